@@ -1,0 +1,1 @@
+"""Geometry: regions of the plane bounded by straight sides."""

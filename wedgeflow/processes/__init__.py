@@ -1,0 +1,1 @@
+"""Equations: drift, diffusion and reflection."""

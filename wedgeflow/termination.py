@@ -1,0 +1,177 @@
+"""When a path ends, and what it then counts for."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import final
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wedgeflow import _checks
+from wedgeflow._arrays import Array, read_only
+from wedgeflow.samples import Samples
+
+
+class Termination(ABC):
+    """A rule for ending paths. Whatever the rule, a path also ends on an absorbing side.
+
+    A subclass defines `horizon`, and overrides `stops` or `weight` if it needs them.
+    ``a | b`` ends a path when either rule does, and multiplies their weights.
+    """
+
+    __slots__ = ()
+
+    @property
+    @abstractmethod
+    def horizon(self) -> float:
+        """The time at which every path ends; ``math.inf`` for none."""
+
+    def stops(self, t: float, x: Array) -> Array:
+        """Which of the ``(n, 2)`` live points end at grid time ``t``, as ``(n,)`` booleans."""
+        return np.zeros(len(x), dtype=bool)
+
+    def weight(self, samples: Samples) -> Array | float:
+        """The factor by which each ended path counts."""
+        return 1.0
+
+    @property
+    def needs_grid(self) -> bool:
+        """Whether `stops` has to be asked along the way."""
+        return type(self).stops is not Termination.stops
+
+    def __or__(self, other: "Termination | float") -> "Termination":
+        return _Either(self, as_termination(other))
+
+    def __ror__(self, other: float) -> "Termination":
+        return _Either(as_termination(other), self)
+
+
+def as_termination(until: Termination | float) -> Termination:
+    """A number means `Horizon`."""
+    if isinstance(until, Termination):
+        if not until.horizon >= 0:
+            raise ValueError(f"The horizon of {until!r} must be 0 or more; got {until.horizon}.")
+        return until
+    _checks.floats("until", until, "a time, or a rule such as wf.Killed(1.0) or wf.FirstExit()")
+    return Horizon(until)
+
+
+def checked_stops(until: Termination, t: float, x: Array) -> Array:
+    """Call `Termination.stops`, and insist on one boolean a path."""
+    stops = np.asarray(until.stops(t, read_only(x)))
+    if stops.shape != (len(x),) or stops.dtype != bool:
+        raise ValueError(
+            f"The predicate of {until!r} must return booleans of shape ({len(x)},), such as "
+            f"x[:, 0] > 2; got {stops.dtype} of shape {stops.shape}."
+        )
+    return stops
+
+
+def weighted(until: Termination, samples: Samples) -> Samples:
+    """Apply `Termination.weight` to ended paths."""
+    name = f"The weight of {until!r}"
+    factor = _checks.finite(name, until.weight(samples))
+    if factor.shape not in ((), (len(samples),)):
+        raise ValueError(f"{name} must have shape ({len(samples)},); got shape {factor.shape}.")
+    if factor.ndim == 0 and factor == 1:
+        return samples
+    return attrs.evolve(samples, weight=samples.weight * factor)
+
+
+def _time(value: ArrayLike) -> float:
+    if isinstance(value, float) and value == math.inf:
+        raise ValueError("The horizon must be finite; got inf. For none, use wf.FirstExit().")
+    time = _checks.number("The horizon", value)
+    if time < 0:
+        raise ValueError(f"The horizon must not be negative; got {time:g}.")
+    return time
+
+
+@final
+@attrs.frozen
+class Horizon(Termination):
+    """Run until ``time``. A path that meets an absorbing side stays there."""
+
+    time: float = attrs.field(converter=_time)
+
+    @property
+    def horizon(self) -> float:
+        return self.time
+
+
+@final
+@attrs.frozen
+class Killed(Termination):
+    """Run until ``time``. A path that meets an absorbing side has weight 0."""
+
+    time: float = attrs.field(converter=_time)
+
+    @property
+    def horizon(self) -> float:
+        return self.time
+
+    def weight(self, samples: Samples) -> Array:
+        return ~samples.exited
+
+
+@final
+@attrs.frozen
+class FirstExit(Termination):
+    """Run until a side absorbs the path.
+
+    One that drifts off for ever has ``time=inf``, ``side=-1`` and a NaN position.
+    """
+
+    @property
+    def horizon(self) -> float:
+        return math.inf
+
+
+@final
+@attrs.frozen
+class When(Termination):
+    """End a path at the first grid time, 0 included, at which ``predicate(t, x)`` holds.
+
+    Examples
+    --------
+    >>> (wf.Horizon(2) | wf.When(lambda t, x: x[:, 0] > 3)).horizon
+    2.0
+    """
+
+    predicate: Callable[[float, Array], Array]
+
+    def __attrs_post_init__(self) -> None:
+        _checks.function("predicate", self.predicate, "(t, x) -> (n,) booleans")
+
+    @property
+    def horizon(self) -> float:
+        return math.inf
+
+    def stops(self, t: float, x: Array) -> Array:
+        return self.predicate(t, x)
+
+
+@final
+@attrs.frozen(repr=False)
+class _Either(Termination):
+    first: Termination
+    second: Termination
+
+    def __repr__(self) -> str:
+        return f"{self.first!r} | {self.second!r}"
+
+    @property
+    def horizon(self) -> float:
+        return min(self.first.horizon, self.second.horizon)
+
+    @property
+    def needs_grid(self) -> bool:
+        return self.first.needs_grid or self.second.needs_grid
+
+    def stops(self, t: float, x: Array) -> Array:
+        return checked_stops(self.first, t, x) | checked_stops(self.second, t, x)
+
+    def weight(self, samples: Samples) -> Array | float:
+        return self.first.weight(samples) * self.second.weight(samples)
