@@ -1,0 +1,1 @@
+"""Samplers: each moves a batch of constant-coefficient paths through one span of time."""

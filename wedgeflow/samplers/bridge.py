@@ -1,0 +1,59 @@
+"""Stopped motion with drift, exactly and without weights.
+
+Draw the free end point y once. Given y the path is a Brownian bridge, whatever the drift. With
+the apex as origin, a bridge from x to y over time t is
+
+    X(s) = Z(u)·t/(t + u),   s = u·t/(t + u),
+
+where Z is Brownian motion from x with drift y/t. A wedge is a cone, so X leaves it exactly when
+Z does. A horizon therefore reduces to no horizon, which `first_exit` samples exactly.
+"""
+
+import math
+from typing import final
+
+import attrs
+import numpy as np
+
+from wedgeflow._arrays import ALL, Rows, put_points, take_points, within
+from wedgeflow.samplers import needs
+from wedgeflow.samplers.base import Sampler
+from wedgeflow.samplers.first_exit import first_exit
+from wedgeflow.samplers.line import near_a_side
+from wedgeflow.samplers.step import Step
+from wedgeflow.samples import Samples
+
+
+@final
+@attrs.frozen
+class BridgeSampler(Sampler):
+    """Exact stopped motion in any wedge, with drift and covariance, with or without a horizon."""
+
+    def objection(self, step: Step) -> str | None:
+        return needs.corner(step) or needs.absorbing(step)
+
+    def move(self, step: Step, rng: np.random.Generator) -> Samples:
+        duration, n = step.duration, len(step)
+        rows: Rows
+        if math.isfinite(duration):
+            end = step.free_end(rng)
+            rows = near_a_side(step, end)
+            near = step.select(rows)
+            u, v = near.frame.whiten(take_points(end, rows))
+            drift = u / duration, v / duration
+        else:
+            end, rows, near = np.full((2, n), np.nan).T, ALL, step
+            drift = step.frame.whiten_vector(np.zeros(2) if step.drift is None else step.drift)
+        if not len(near):
+            return Samples(step.domain, end, duration)
+
+        frame = near.frame
+        exits, legs = first_exit(*frame.polar(near.start), drift, frame.angle, len(near), rng)
+        shrink = 1 / (1 + exits.time / duration)
+        exited = within(rows, exits.rows)
+        put_points(end, exited, frame.select(exits.rows).on_side(exits.side, exits.radius * shrink))
+        time, side, iterations = np.full(n, duration), np.full(n, -1), np.ones(n, dtype=np.int64)
+        time[exited] = np.minimum(exits.time * shrink, duration)
+        side[exited] = exits.side
+        iterations[rows] = legs
+        return Samples(step.domain, end, time, side, iterations=iterations)
