@@ -1,0 +1,1 @@
+"""Schemes: the time grid, and how the drift is handled."""

@@ -1,0 +1,117 @@
+"""Motion at constant velocity that stops at absorbing sides and slides along reflecting ones.
+
+This solves Skorokhod's problem for a straight line, event by event. A path flies until it meets a
+side, slides along it to a vertex, and there stops, sticks, slides on along the next side or, at a
+reflex apex, flies free.
+"""
+
+import numpy as np
+
+from wedgeflow._arrays import Array, columns, put_points, solve, take_points
+from wedgeflow.domains.base import Domain
+from wedgeflow.samples import Samples
+from wedgeflow.schemes.problem import Problem
+
+
+def flow(problem: Problem, position: Array, velocity: Array, duration: float) -> Samples:
+    """Follow ``(2,)`` or ``(n, 2)`` velocities for a while."""
+    domain, n = problem.domain, len(position)
+    end = columns(*(position[:, axis] + velocity[..., axis] * duration for axis in range(2)))
+    rows = np.flatnonzero(np.logical_or.reduce([side.height(end) < 0 for side in domain.sides]))
+    if not rows.size:
+        return Samples(domain, end, duration)
+
+    velocity = take_points(np.broadcast_to(velocity, (n, 2)), rows)
+    met, clock, along = _first_contact(domain, take_points(position, rows), velocity)
+    early = np.flatnonzero(clock < duration)
+    rows, velocity, met, clock, along = (v[early] for v in (rows, velocity, met, clock, along))
+    time, side = np.full(n, duration), np.full(n, -1)
+    local_time = np.zeros((len(domain.sides), n)).T
+    for index in range(len(domain.sides)):
+        group = np.flatnonzero(met == index)
+        contact = _Contact(problem, duration, end, time, side, local_time)
+        contact.slide(index, rows[group], velocity[group], clock[group], along[group])
+    return Samples(domain, end, time, side, local_time=local_time)
+
+
+def _first_contact(domain: Domain, position: Array, velocity: Array) -> tuple[Array, Array, Array]:
+    """The first side that each straight line meets, when (``inf``: never), and where along it."""
+    times, places = [], []
+    for side in domain.sides:
+        height, descent = side.height(position), -(velocity @ side.normal)
+        time = np.maximum(height, 0.0) / descent
+        along = side.along(position) + time * (velocity @ side.direction)
+        meets = descent > 0
+        if not domain.convex:  # the side's line runs on through the domain
+            on_side = domain.touches(position, domain.sides.index(side))
+            past_apex = (along <= 0) & domain.contains(side.origin + velocity)
+            meets &= ((height > 0) | on_side) & (along >= 0) & ~past_apex
+        times.append(np.where(meets, time, np.inf))
+        places.append(np.clip(along, 0, side.length))
+    met, each = np.argmin(times, axis=0), np.arange(len(position))
+    return met, np.array(times)[met, each], np.array(places)[met, each]
+
+
+class _Contact:
+    """Follows paths from their first contact with a side, writing into the results of `flow`."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        duration: float,
+        end: Array,
+        time: Array,
+        side: Array,
+        local_time: Array,
+    ) -> None:
+        self.problem, self.domain, self.duration = problem, problem.domain, duration
+        self.end, self.time, self.side, self.local_time = end, time, side, local_time
+
+    def slide(self, index: int, rows: Array, velocity: Array, clock: Array, along: Array) -> None:
+        """Go on from points of side ``index`` that were reached at time ``clock``."""
+        if not rows.size:
+            return
+        side = self.domain.sides[index]
+        if index in self.problem.absorbing_sides:
+            put_points(self.end, rows, side.at(along))
+            self.time[rows], self.side[rows] = clock, index
+            return
+        rate, speed = self._sliding(index, velocity)
+        to_vertex = np.where(speed < 0, along, side.length - along) / np.abs(speed)
+        spent = np.fmin(to_vertex, self.duration - clock)
+        put_points(self.end, rows, side.at(np.clip(along + speed * spent, 0, side.length)))
+        self.local_time[rows, index] += rate * spent
+        for forward, other in enumerate(self.domain.neighbours[index]):
+            turns = np.flatnonzero((to_vertex < self.duration - clock) & ((speed > 0) == forward))
+            if turns.size:
+                self._turn(index, other, rows[turns], velocity[turns], (clock + spent)[turns])
+
+    def _turn(self, index: int, other: int, rows: Array, velocity: Array, clock: Array) -> None:
+        """Go on from the vertex at which side ``index`` meets side ``other``."""
+        side, vertex = self.domain.sides[other], self.end[rows]
+        along = np.where(side.along(vertex) < side.length / 2, 0.0, side.length)
+        if other in self.problem.absorbing_sides:
+            self.slide(other, rows, velocity, clock, along)
+            return
+        rate, speed = self._sliding(other, velocity)
+        left = (self.duration - clock)[:, None]
+        flies = np.zeros(rows.size, dtype=bool) if self.domain.convex else rate <= 0
+        slides = (rate > 0) & np.where(along == 0, speed > 0, speed < 0)
+        sticks = ~(flies | slides)
+        self.end[rows[flies]] += (velocity * left)[flies]
+        self.slide(other, rows[slides], velocity[slides], clock[slides], along[slides])
+        if sticks.any():
+            pair = [index, other]
+            pushes = columns(*solve(self._directions[:, pair], -(velocity * left)[sticks]))
+            self.local_time[np.ix_(rows[sticks], pair)] += np.fmax(pushes, 0.0)
+
+    def _sliding(self, index: int, velocity: Array) -> tuple[Array, Array]:
+        """The rate of local time that keeps a path on a side, and its speed along that side."""
+        side, push = self.domain.sides[index], self._directions[:, index]
+        rate = -(velocity @ side.normal) / (push @ side.normal)
+        return rate, velocity @ side.direction + rate * (push @ side.direction)
+
+    @property
+    def _directions(self) -> Array:
+        assert self.problem.reflection is not None
+        return self.problem.reflection.directions

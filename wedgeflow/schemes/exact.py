@@ -1,0 +1,43 @@
+"""No time grid: one step to the horizon."""
+
+from collections.abc import Sequence
+from typing import final
+
+import attrs
+
+from wedgeflow._arrays import Array
+from wedgeflow.samplers.base import Sampler
+from wedgeflow.samplers.step import Step
+from wedgeflow.samplers.winding import WindingSampler
+from wedgeflow.schemes.base import Scheme
+from wedgeflow.schemes.problem import Problem
+
+
+@final
+@attrs.frozen
+class Exact(Scheme):
+    """Hand the whole horizon to the sampler. It needs constant coefficients."""
+
+    steps: int = attrs.field(default=1, init=False, repr=False)
+
+    def objection(self, problem: Problem) -> str | None:
+        if not problem.is_constant:
+            return "it needs a constant drift and diffusion"
+        if problem.until.needs_grid:
+            return f"it has no time grid on which to check {problem.until!r}"
+        return None
+
+    def is_exact(self, problem: Problem) -> bool:
+        return True
+
+    def request(self, problem: Problem, t: float, position: Array, duration: float) -> Step:
+        return attrs.evolve(problem.step(t, position, duration), refinable=False)
+
+    def samplers(self, problem: Problem) -> Sequence[Sampler]:
+        return WindingSampler(), *super().samplers(problem)
+
+    def with_steps(self, steps: int) -> Scheme:
+        raise ValueError(
+            "The Exact scheme has no time steps, so there is no bias to extrapolate away. "
+            "Drop extrapolate=True, or pass a scheme such as wf.Euler(steps=100)."
+        )

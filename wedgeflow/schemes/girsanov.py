@@ -1,0 +1,58 @@
+"""Drift by a change of measure."""
+
+from typing import ClassVar, final
+
+import attrs
+import numpy as np
+
+from wedgeflow._arrays import Array, solve
+from wedgeflow.samplers.base import Sampler
+from wedgeflow.samplers.step import Step
+from wedgeflow.samples import Samples
+from wedgeflow.schemes.base import Scheme, step_count
+from wedgeflow.schemes.problem import Problem
+
+
+@final
+@attrs.frozen
+class Girsanov(Scheme):
+    """Simulate without drift, and weight each path by its likelihood ratio.
+
+    A step that moves by Δ in time s contributes exp(β·σ⁻¹Δ − |β|²s/2), with β = σ⁻¹b. This is
+    exact for constant coefficients, but the variance grows exponentially with |β|²·horizon.
+    """
+
+    steps: int = attrs.field(default=1, converter=step_count)
+
+    weighted: ClassVar[bool] = True
+
+    def objection(self, problem: Problem) -> str | None:
+        if problem.reflection is not None:
+            return "its weights need the Brownian increment, which reflection hides"
+        return super().objection(problem)
+
+    def is_exact(self, problem: Problem) -> bool:
+        return problem.is_constant
+
+    def request(self, problem: Problem, t: float, position: Array, duration: float) -> Step:
+        return problem.driftless_step(t, position, duration)
+
+    def advance(
+        self,
+        problem: Problem,
+        sampler: Sampler,
+        t: float,
+        position: Array,
+        duration: float,
+        rng: np.random.Generator,
+    ) -> Samples:
+        step = self.request(problem, t, position, duration)
+        moved = sampler.advance(step, rng)
+        drift = problem.drift(t, position)
+        if drift is None:
+            return moved
+        with np.errstate(all="ignore"):
+            pull = solve(step.diffusion, drift)
+            noise = solve(step.diffusion, moved.position - step.start)
+            exponent = sum(b * (w - 0.5 * b * moved.time) for b, w in zip(pull, noise, strict=True))
+            return attrs.evolve(moved, weight=moved.weight * np.exp(exponent))
