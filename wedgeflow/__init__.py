@@ -1,0 +1,90 @@
+"""Planar diffusions stopped, killed or reflected in a wedge.
+
+The public names are those listed here, and those in ``wedgeflow.laws``, ``wedgeflow.registry``,
+``wedgeflow.plot`` and ``wedgeflow.testing``. Every other module is private.
+"""
+
+import importlib
+from types import ModuleType
+
+from wedgeflow import laws, registry
+from wedgeflow._diagnostics import AccuracyWarning
+from wedgeflow.domains.base import Domain, Side, polar
+from wedgeflow.domains.frame import Frame
+from wedgeflow.domains.quadrant import Quadrant
+from wedgeflow.domains.wedge import Wedge
+from wedgeflow.estimate import Estimate
+from wedgeflow.hookspecs import hookimpl
+from wedgeflow.laws.law import Law
+from wedgeflow.processes.base import Process
+from wedgeflow.processes.brownian import BrownianMotion
+from wedgeflow.processes.ito import ItoProcess
+from wedgeflow.processes.reflected import Reflected
+from wedgeflow.processes.reflection import Reflection
+from wedgeflow.samplers.base import Sampler
+from wedgeflow.samplers.bessel import BesselSampler
+from wedgeflow.samplers.bridge import BridgeSampler
+from wedgeflow.samplers.images import ImageSampler
+from wedgeflow.samplers.metzler import MetzlerSampler
+from wedgeflow.samplers.skorokhod import SkorokhodSampler
+from wedgeflow.samplers.step import Step
+from wedgeflow.samplers.winding import WindingSampler
+from wedgeflow.samples import Samples
+from wedgeflow.schemes.base import Scheme
+from wedgeflow.schemes.euler import Euler
+from wedgeflow.schemes.exact import Exact
+from wedgeflow.schemes.girsanov import Girsanov
+from wedgeflow.schemes.problem import Problem
+from wedgeflow.schemes.two_step import TwoStep
+from wedgeflow.simulation import Simulation
+from wedgeflow.termination import FirstExit, Horizon, Killed, Termination, When
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "BesselSampler",
+    "BridgeSampler",
+    "BrownianMotion",
+    "Domain",
+    "Estimate",
+    "Euler",
+    "Exact",
+    "FirstExit",
+    "Frame",
+    "Girsanov",
+    "Horizon",
+    "ImageSampler",
+    "ItoProcess",
+    "Killed",
+    "Law",
+    "MetzlerSampler",
+    "Problem",
+    "Process",
+    "Quadrant",
+    "Reflected",
+    "Reflection",
+    "Sampler",
+    "Samples",
+    "Scheme",
+    "Side",
+    "Simulation",
+    "SkorokhodSampler",
+    "Step",
+    "Termination",
+    "TwoStep",
+    "Wedge",
+    "When",
+    "WindingSampler",
+    "hookimpl",
+    "laws",
+    "polar",
+    "registry",
+]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Import the two heavy modules only when they are first used."""
+    if name in ("plot", "testing"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

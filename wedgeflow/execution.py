@@ -1,0 +1,203 @@
+"""Cutting a run into chunks, seeding them, and taking their results in order from any workers.
+
+Chunk i always holds the same paths and draws from the same stream, whoever computes it, and
+results are consumed by index. That is why one seed gives the same bits for any ``workers``.
+"""
+
+import contextlib
+import functools
+import numbers
+import os
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from threading import Event
+from typing import Any, Generic, TypeAlias, TypeVar
+
+import attrs
+import numpy as np
+
+from wedgeflow import _checks, _extras, _pickling
+from wedgeflow._interrupt import stop_signal
+
+Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
+Result = TypeVar("Result")
+
+CHUNK = 65_536
+"""Paths in a chunk: enough to hide NumPy's overhead and the GIL, few enough to stay in cache."""
+
+_TASK_SECONDS = 0.2
+_MOST_IN_FLIGHT = 1024
+_GRACE_SECONDS = 0.5  # how long Ctrl-C waits for running tasks
+
+
+def run(
+    job: Callable[[int, np.random.Generator], Result],
+    n: int,
+    consume: Callable[[Result], bool | None],
+    *,
+    rng: Seed,
+    workers: int | Executor = 1,
+    progress: bool = False,
+    bulky: bool = False,
+) -> None:
+    """Give ``consume`` the result of ``job(size, rng)`` for each chunk, until it returns True.
+
+    ``bulky`` results hold paths, so a task returns only a few of them.
+    """
+    threads = None if isinstance(workers, Executor) else _thread_count(workers)
+    whole = _Task(job, _root_seed(rng), n, range(-(-n // CHUNK)))
+    with contextlib.ExitStack() as stack:
+        if isinstance(workers, Executor):
+            results = stack.enter_context(_Pipeline(workers, whole, 4 if bulky else 256))
+        elif threads is not None and min(threads, len(whole.chunks)) > 1:
+            pool = ThreadPoolExecutor(threads, thread_name_prefix="wedgeflow")
+            stack.callback(pool.shutdown, wait=False)
+            results = stack.enter_context(_Pipeline(pool, whole, 4, window=2 * threads))
+        else:
+            results = map(whole.compute, whole.chunks)
+        bar = stack.enter_context(_progress_bar(n)) if progress else None
+        for index, result in enumerate(results):
+            enough = consume(result)
+            if bar is not None:
+                bar.update(whole.size(index))
+            if enough:
+                return
+
+
+class _Stop:
+    """Tells the threads of this process that a run has ended. A copy elsewhere never fires.
+
+    It also makes each run's tasks unique, since Dask merges identical calls.
+    """
+
+    def __init__(self, name: str | None = None) -> None:
+        self.name, self.event = name or uuid.uuid4().hex, Event()
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return _Stop, (self.name,)
+
+
+@attrs.frozen(eq=False)
+class _Task(Generic[Result]):
+    """Some consecutive chunks of a run of ``n`` paths."""
+
+    job: Callable[[int, np.random.Generator], Result]
+    root: np.random.SeedSequence
+    n: int
+    chunks: range
+    stop: _Stop = attrs.field(factory=_Stop)
+
+    def size(self, index: int) -> int:
+        return min(CHUNK, self.n - index * CHUNK)
+
+    def compute(self, index: int) -> Result:
+        _keep_heap()
+        root = self.root
+        # The child that `spawn` would give, without advancing the user's SeedSequence.
+        seed = np.random.SeedSequence(
+            root.entropy, spawn_key=(*root.spawn_key, index), pool_size=root.pool_size
+        )
+        return self.job(self.size(index), np.random.Generator(np.random.SFC64(seed)))
+
+
+def _perform(task: _Task[Result]) -> tuple[list[Result], float]:
+    """What a worker calls. Returns the chunks' results and the seconds that they took."""
+    began, token = time.perf_counter(), stop_signal.set(task.stop.event)
+    try:
+        results = [task.compute(index) for index in task.chunks if not task.stop.event.is_set()]
+    finally:
+        stop_signal.reset(token)
+    return results, time.perf_counter() - began
+
+
+class _Pipeline(Generic[Result]):
+    """Keeps a bounded number of tasks in flight on an executor, and none once it is left.
+
+    Executors do not say how many workers they have. Unless it is given, the window is twice the
+    number seen to be busy, so it grows until they all are.
+    """
+
+    def __init__(
+        self, executor: Executor, whole: _Task[Result], most_chunks: int, window: int | None = None
+    ) -> None:
+        self.executor, self.whole, self.most_chunks = executor, whole, most_chunks
+        self.window = window or 2 * min(_cores(), 8) + 2
+        self.flying: deque[Future[tuple[list[Result], float]]] = deque()
+
+    def __enter__(self) -> Iterator[Result]:
+        _pickling.check(self.executor, self.whole.job)
+        return self._results()
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self.whole.stop.event.set()
+        running = [future for future in reversed(self.flying) if not future.cancel()]
+        wait(running, _GRACE_SECONDS if isinstance(error, KeyboardInterrupt) else None)
+        _pickling.explain(error, self.executor, self.whole.job)
+
+    def _results(self) -> Iterator[Result]:
+        waiting, size = self.whole.chunks, 1
+        began, busy = time.perf_counter(), 0.0
+        while waiting or self.flying:
+            while waiting and len(self.flying) < self.window:
+                task = attrs.evolve(self.whole, chunks=waiting[:size])
+                self.flying.append(self.executor.submit(_perform, task))
+                waiting = waiting[size:]
+            results, seconds = self.flying[0].result()
+            self.flying.popleft()
+            yield from results
+
+            busy += seconds
+            workers = busy / (time.perf_counter() - began)
+            self.window = min(max(self.window, int(2 * workers)), _MOST_IN_FLIGHT)
+            ideal = _TASK_SECONDS * len(results) / max(seconds, 1e-9)
+            fair = max(len(waiting) / self.window, ideal / 4)  # smaller at the end, so none idles
+            size = max(1, int(min(ideal, fair, self.most_chunks)))
+
+
+def _root_seed(rng: Seed) -> np.random.SeedSequence:
+    if isinstance(rng, np.random.SeedSequence):
+        return rng
+    if isinstance(rng, np.random.RandomState):
+        return np.random.SeedSequence(rng.randint(2**31, size=8).tolist())
+    if isinstance(rng, np.random.Generator | np.random.BitGenerator):
+        return np.random.SeedSequence(np.random.default_rng(rng).integers(2**63, size=4).tolist())
+    try:
+        return np.random.SeedSequence(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be None, an integer ≥ 0, a SeedSequence or a Generator; got {rng!r}."
+        ) from None
+
+
+def _thread_count(workers: int) -> int:
+    if isinstance(workers, numbers.Real) and workers == -1:
+        return _cores()
+    name = "workers, unless -1 or a concurrent.futures.Executor (Dask: client.get_executor()),"
+    return _checks.count(name, workers, _MOST_IN_FLIGHT)
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _progress_bar(n: int) -> Any:
+    try:
+        from tqdm.auto import tqdm
+    except ImportError as error:
+        raise _extras.missing("tqdm", "progress", "progress=True") from error
+    return tqdm(total=n, unit=" paths", unit_scale=True)
+
+
+@functools.cache
+def _keep_heap() -> None:
+    """Stop glibc from returning a chunk's temporaries to the system, only to fault them in again.
+
+    It raises its thresholds for that to the size of the largest block freed so far, up to 32 MiB.
+    This block is never touched, so it takes no memory.
+    """
+    np.empty(30 << 20, dtype=np.uint8)
