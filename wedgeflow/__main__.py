@@ -1,4 +1,4 @@
-"""``python -m wedgeflow`` simulates the paper's tables; ``python -m wedgeflow plugins`` lists parts."""
+"""The command line: simulate the paper's tables, or list what is registered."""
 
 import argparse
 import time
@@ -63,9 +63,7 @@ def _show_plugins() -> None:
 
 
 def _main() -> None:
-    parser = argparse.ArgumentParser(
-        prog="python -m wedgeflow", description=wf.__doc__.split("\n")[0]
-    )
+    parser = argparse.ArgumentParser(prog="python -m wedgeflow", description=__doc__)
     parser.add_argument(
         "command",
         nargs="?",

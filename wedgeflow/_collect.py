@@ -71,7 +71,7 @@ class EstimateCollector:
         assert self.total is not None
         shape, moments = self.total.shape, self.total.moments
         value, error, bias = (
-            column if shape else column.item()
+            column.reshape(shape)[()]
             for column in (moments.mean, moments.standard_error, self.total.bias_total / moments.n)
         )
         exact, method = self.method.exact, str(self.method)

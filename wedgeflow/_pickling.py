@@ -43,7 +43,8 @@ def _blame(job: object, dumps: Callable[[object], bytes]) -> None:
 
 def _parts(name: str, value: object) -> Iterator[tuple[str, object]]:
     """An object's attrs fields, innermost first, and then the object."""
-    if attrs.has(type(value)):
-        for field in attrs.fields(type(value)):
+    kind = type(value)
+    if attrs.has(kind):
+        for field in attrs.fields(kind):
             yield from _parts(field.name, getattr(value, field.name))
     yield name, value

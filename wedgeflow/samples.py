@@ -11,12 +11,8 @@ from wedgeflow._arrays import Array, norm
 from wedgeflow.domains.base import Domain
 
 
-def _per_path(value: ArrayLike, samples: "Samples") -> Array:
-    array = np.asarray(value)
-    return array if array.ndim else np.broadcast_to(array, len(samples.position))
-
-
-_PER_PATH = attrs.Converter(_per_path, takes_self=True)
+def _array(value: ArrayLike) -> Array:
+    return np.asarray(value)
 
 
 @final
@@ -48,11 +44,16 @@ class Samples:
 
     domain: Domain
     position: Array
-    time: Array = attrs.field(converter=_PER_PATH)
-    side: Array = attrs.field(default=-1, converter=_PER_PATH)
-    weight: Array = attrs.field(default=1.0, converter=_PER_PATH)
-    iterations: Array = attrs.field(default=1, converter=_PER_PATH)
+    time: Array = attrs.field(converter=_array)
+    side: Array = attrs.field(default=-1, converter=_array)
+    weight: Array = attrs.field(default=1.0, converter=_array)
+    iterations: Array = attrs.field(default=1, converter=_array)
     local_time: Array | None = None
+
+    def __attrs_post_init__(self) -> None:
+        for name in ("time", "side", "weight", "iterations"):
+            if getattr(self, name).ndim == 0:
+                object.__setattr__(self, name, np.broadcast_to(getattr(self, name), len(self)))
 
     def __len__(self) -> int:
         return len(self.position)

@@ -112,7 +112,8 @@ class Domain(ABC):
         array = _checks.points("points", points)
         slack = self._slack(array)
         inside = np.array([side.height(array) >= -slack for side in self.sides])
-        return inside.all(axis=0) if self.convex else inside.any(axis=0)
+        contained: Array = (np.logical_and if self.convex else np.logical_or).reduce(inside)
+        return contained
 
     def touches(self, points: ArrayLike, side: int) -> Array:
         """Whether each of ``(..., 2)`` points lies on a side, to rounding."""

@@ -43,7 +43,8 @@ class WedgeExit:
         """Chance of exit through a side by time ``t``."""
         if not any(self.drift) and np.all(t == np.inf):
             return np.full(t.shape, self._sides[1 - side].angle / self.opening)
-        return np.minimum(self._split(t, side)[0], 1.0)
+        probability: Array = np.minimum(self._split(t, side)[0], 1.0)
+        return probability
 
     def survival(self, t: Array) -> Array:
         """Chance of no exit by time ``t``, from whichever of its two forms does not cancel."""
@@ -51,7 +52,7 @@ class WedgeExit:
         return np.where(before < 0.5, 1 - before, self._never() + after)
 
     def mean_time(self) -> float:
-        """The mean exit time, which is infinite unless the drift or a sharp corner forces an exit."""
+        """The mean exit time; infinite unless the drift or a sharp corner forces an exit."""
         if any(self.drift):
             if -ROUNDING <= self._heading <= self.opening + ROUNDING:
                 return math.inf

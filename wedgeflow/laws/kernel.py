@@ -1,7 +1,7 @@
 """The heat kernel of a wedge, as a ratio to that of the plane.
 
 The ratio depends on the two angles and on z = r·r₀/t alone. For killed motion it is the chance
-that a Brownian bridge stays inside. Two forms cover everything, each used where it keeps its digits:
+that a Brownian bridge stays inside. There are two forms, each used where it keeps its digits:
 
 - the Bessel series, which loses a factor exp(z(1 − cos(θ − θ₀))), while that is at most e⁴;
 - otherwise images plus a diffraction integral, which vanishes for α = π/m.

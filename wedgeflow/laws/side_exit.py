@@ -63,7 +63,7 @@ class SideExit:
         return float(self._table.split_at(np.array([np.inf]), power=1)[0][0])
 
     def _log_flux(self, t: Array, z: Array, miss: Array) -> Array:
-        """Log density in time and log radius; ``miss`` is the radius less its free mean, over √t."""
+        """Log density in time and log radius; ``miss`` is (radius − its free mean)/√t."""
         root = np.sqrt(t)
         height = math.sin(self.angle) / root + self.climb * root
         slope = log_ratio(z, np.array(self.angle), _GRAZING, self.opening, True) - np.log(_GRAZING)

@@ -124,7 +124,7 @@ def _leg(
     if not hit.size:
         return hit, hit, np.empty(0), np.empty(0)
 
-    table = np.empty((4, 2, size))
+    table: Array = np.empty((4, 2, size))
     for index, line in enumerate(lines):
         for row, value in zip(table, line, strict=True):
             row[index] = value

@@ -86,7 +86,7 @@ def _sum_over_rotations(
 ) -> Array:
     """Add ``terms(1 − cos 2kΘ, sin 2kΘ, *state)`` for k = 1 … m/2, each a pair of rotations.
 
-    ``terms`` also returns its largest exponent. The half turn is its own inverse, so it counts half.
+    ``terms`` also returns its largest exponent. The half turn pairs with itself, so counts half.
     """
     total = np.zeros(size)
     rows: Rows = ALL

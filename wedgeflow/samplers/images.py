@@ -55,7 +55,7 @@ class ImageSampler(Sampler):
     """
 
     epsilon: float = attrs.field(default=0.0, converter=_epsilon)
-    max_folds: int = attrs.field(default=1000, converter=_max_folds)
+    max_folds: int = attrs.field(default=200, converter=_max_folds)
 
     def objection(self, step: Step) -> str | None:
         if (

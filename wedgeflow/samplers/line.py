@@ -48,4 +48,5 @@ def hit_time(height: Array, climb: Array, size: int, rng: np.random.Generator) -
     half_square = 0.5 * rng.standard_normal(size) ** 2 + 1e-100
     root = pull + half_square + np.sqrt(half_square * (half_square + 2 * pull))
     early = rng.random(size) * (root + pull) <= root
-    return np.where(early, height * height / root, root / (climb * climb))
+    time: Array = np.where(early, height * height / root, root / (climb * climb))
+    return time

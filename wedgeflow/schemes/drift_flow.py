@@ -101,7 +101,7 @@ class _Contact:
         self.end[rows[flies]] += (velocity * left)[flies]
         self.slide(other, rows[slides], velocity[slides], clock[slides], along[slides])
         if sticks.any():
-            pair = [index, other]
+            pair = np.array([index, other])
             pushes = columns(*solve(self._directions[:, pair], -(velocity * left)[sticks]))
             self.local_time[np.ix_(rows[sticks], pair)] += np.fmax(pushes, 0.0)
 

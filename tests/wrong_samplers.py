@@ -1,0 +1,46 @@
+"""Plausible samplers with the wrong law, which the statistical tests must reject."""
+
+import attrs
+import numpy as np
+
+import wedgeflow as wf
+
+
+@attrs.frozen
+class NoWinding(wf.Sampler):
+    """The winding sampler without its whole turns: right only for angles π/m."""
+
+    def objection(self, step):
+        return wf.WindingSampler().objection(step)
+
+    def move(self, step, rng):
+        frame = step.frame
+        radius, angle = frame.polar(step.position)
+        u, v = np.sqrt(step.duration) * rng.standard_normal((2, len(step)))
+        angle = (angle + np.arctan2(v, u + radius)) % (2 * frame.angle)
+        angle, radius = np.minimum(angle, 2 * frame.angle - angle), np.hypot(u + radius, v)
+        position = frame.restore(radius * np.cos(angle), radius * np.sin(angle))
+        return wf.Samples(step.domain, position, step.duration)
+
+
+@attrs.frozen
+class EndPointsOnly(wf.Sampler):
+    """Looks at the sides only at 200 grid times, and so misses excursions between them."""
+
+    def objection(self, step):
+        return None if step.reflection is None and step.duration < np.inf else "it only stops"
+
+    def move(self, step, rng):
+        n, sides = len(step), step.domain.sides
+        position, time, side = np.array(step.position), np.full(n, step.duration), np.full(n, -1)
+        live, short = np.arange(n), step.duration / 200
+        for index in range(200):
+            end = attrs.evolve(step, position=position, duration=short).select(live).free_end(rng)
+            position[live], out = end, ~step.domain.contains(end)
+            side[live[out]] = np.argmin([each.gap(end[out]) for each in sides], axis=0)
+            time[live[out]] = (index + 0.5) * short
+            live = live[~out]
+        for index, each in enumerate(sides):
+            along = np.clip(each.along(position[side == index]), 1e-9, each.length)
+            position[side == index] = each.at(along)
+        return wf.Samples(step.domain, position, time, side)
