@@ -1,0 +1,49 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from sampler_suite import (
+    DriftSuite,
+    FirstExitSuite,
+    ObliqueSuite,
+    ReflectedSuite,
+    StoppedSuite,
+    ThinReflectedSuite,
+    ThinStoppedSuite,
+)
+from support import PLAIN, REFLECTED, setting_a
+
+import wedgeflow as wf
+
+
+class TestWinding(ReflectedSuite, ThinReflectedSuite):
+    sampler = wf.registry.samplers["numba-winding"]()
+
+
+class TestBridge(StoppedSuite, FirstExitSuite, DriftSuite, ThinStoppedSuite):
+    sampler = wf.registry.samplers["numba-bridge"]()
+
+
+class TestSkorokhod(ObliqueSuite):
+    sampler = wf.registry.samplers["numba-skorokhod"]()
+
+
+@pytest.mark.parametrize(
+    ("process", "name"), [(PLAIN, "numba-bridge"), (REFLECTED, "numba-winding")]
+)
+def test_runs_only_when_named_and_repeats_on_threads(process, name):
+    assert type(setting_a(process).sampler).__module__.startswith("wedgeflow.")
+    serial, threaded = (
+        setting_a(process, sampler=name).sample(2e5, rng=0, workers=w) for w in (1, 2)
+    )
+    assert np.array_equal(serial.position, threaded.position)
+
+
+def test_numba_is_not_imported_until_it_is_used():
+    code = (
+        "import sys, wedgeflow; wedgeflow.registry.samplers['numba-bridge'](); print(*sys.modules)"
+    )
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "wedgeflow_numba" in modules
+    assert "numba" not in modules

@@ -1,0 +1,17 @@
+"""Convex polygons as wedgeflow domains: double barriers and finite buffers."""
+
+import wedgeflow as wf
+from wedgeflow_polygon._polygon import Polygon
+from wedgeflow_polygon._sampler import PolygonSampler
+
+__all__ = ["Polygon", "PolygonSampler"]
+
+
+@wf.hookimpl
+def wedgeflow_domains() -> dict[str, type[wf.Domain]]:
+    return {"polygon": Polygon}
+
+
+@wf.hookimpl
+def wedgeflow_samplers() -> dict[str, type[wf.Sampler]]:
+    return {"polygon": PolygonSampler}
