@@ -88,7 +88,9 @@ def joint_p_value(case, samples):
     observed, expected = np.ravel(observed), n * np.ravel(masses)
     full = expected > 25
     assert expected[full].sum() > 0.05 * n
-    return stats.chisquare(*(np.append(c[full], n - c[full].sum()) for c in (observed, expected)))[1]
+    return stats.chisquare(*(np.append(c[full], n - c[full].sum()) for c in (observed, expected)))[
+        1
+    ]
 
 
 def gauss(edges):

@@ -6,7 +6,17 @@ import numpy as np
 import pytest
 from oracle import P_VALUE, Case, interval_survival, joint_p_value, passage_cdf, reflected_cdf
 from scipy import special, stats
-from support import PLAIN, REFLECTED, assert_law, assert_mean, simulate, standard
+from support import (
+    PDE,
+    PLAIN,
+    REFLECTED,
+    assert_law,
+    assert_mean,
+    assert_near,
+    simulate,
+    square,
+    standard,
+)
 
 import wedgeflow as wf
 
@@ -147,7 +157,9 @@ class DriftSuite(SamplerSuite):
         alpha = math.acos(-correlation)
         case = Case(alpha, 0.5 / math.sin(alpha / 3), alpha / 3, 0.5, (0.1, -0.3))
         matrix = [[0, 1], [math.sin(alpha), correlation]]  # the distances to the two sides
-        process = wf.BrownianMotion(np.dot(matrix, case.drift), [[1, correlation], [correlation, 1]])
+        process = wf.BrownianMotion(
+            np.dot(matrix, case.drift), [[1, correlation], [correlation, 1]]
+        )
         samples = self.draw(wf.Quadrant(), process, matrix @ case.start, 0.5, self.n)
         assert joint_p_value(case, standard(samples, matrix)) > P_VALUE
 
@@ -160,9 +172,82 @@ class ThinStoppedSuite(SamplerSuite):
         chance = 1 - interval_survival(horizon, 0.3, 1.0)
         assert_mean(samples.exited, chance, slack=1e-12)
         assert_mean(samples.y, 0.3)
-        assert_law(samples.time[samples.exited], lambda t: (1 - interval_survival(t, 0.3, 1)) / chance)
+        assert_law(
+            samples.time[samples.exited], lambda t: (1 - interval_survival(t, 0.3, 1)) / chance
+        )
 
 
 class ThinReflectedSuite(SamplerSuite):
     def test_thin_wedge_reflects_like_a_strip(self):
         self.assert_joint_law(Case(1e-4, 1e4, 3e-5, 0.2, reflected=True))
+
+
+def exponential_start(means):
+    return lambda n, rng: rng.exponential(means, (n, 2))
+
+
+TANDEM = wf.Reflected(wf.BrownianMotion((-1, 0), [[2, -1], [-1, 2]]), directions=[[1, 0], [-1, 1]])
+PRODUCT_FORM = wf.Reflected(
+    wf.BrownianMotion((-0.85, 0), [[1, -0.425], [-0.425, 1]]), directions=[[1, -0.6], [-0.25, 1]]
+)
+
+
+class ObliqueSuite(SamplerSuite):
+    """Reflection with drift, correlation and oblique directions, in steps."""
+
+    def euler(self, domain, process, start, until, steps):
+        scheme = wf.Euler(steps)
+        return wf.Simulation(domain, process, start, until, sampler=self.sampler, scheme=scheme)
+
+    @pytest.mark.parametrize(("process", "means"), [(TANDEM, (1, 1)), (PRODUCT_FORM, (0.5, 2))])
+    def test_exponential_laws_are_stationary(self, process, means):
+        simulation = self.euler(wf.Quadrant(), process, exponential_start(means), 2.0, 400)
+        samples = simulation.sample(50_000, rng=0)
+        for values, mean in zip(samples.position.T, means, strict=True):
+            assert_mean(values, mean)
+            assert_law(values, stats.expon(scale=mean).cdf)
+        assert_mean((samples.x - means[0]) * (samples.y - means[1]), 0)
+        assert_mean(
+            samples.local_time / 2, -np.linalg.solve(process.directions, process.process.drift)
+        )
+
+    @pytest.mark.parametrize(("rho", "r"), [(0.5, 0.4), (-0.5, -0.3)])
+    def test_symmetric_stationary_mean(self, rho, r):
+        motion = wf.BrownianMotion((-1, -1), [[1, rho], [rho, 1]])
+        process = wf.Reflected(motion, directions=[[1, -r], [-r, 1]])
+        mean = (1 + r * rho) / (2 * (1 + r))
+        simulation = self.euler(wf.Quadrant(), process, exponential_start(mean), 6.0, 150)
+        estimate = simulation.estimate(lambda s: (s.x + s.y) / 2, 65_000, rng=0, extrapolate=True)
+        assert_near(estimate, mean)
+
+    def test_drifted_row_of_setting_a(self):
+        process = wf.Reflected(wf.BrownianMotion((-1, 0.5)))
+        simulation = self.euler(wf.Wedge(0.9), process, wf.polar(1.5, 0.3), 1.0, 20)
+        assert_near(simulation.estimate(square, 500_000, rng=0, extrapolate=True), 2.55133, PDE)
+
+    def test_tends_to_the_winding_law(self):
+        case = Case(0.9, 0.5, 0.3, reflected=True)
+        coarse, fine = (
+            joint_p_value(case, standard(simulation.sample(50_000, rng=0)))
+            for steps in (10, 600)
+            for simulation in [simulate(case, sampler=self.sampler, scheme=wf.Euler(steps))]
+        )
+        assert coarse < P_VALUE < fine
+
+    def test_one_step_is_exact_with_independent_sides(self):
+        process = wf.Reflected(
+            wf.BrownianMotion((-1, -0.5), np.diag([4, 1])), directions=np.diag([2, -1])
+        )
+        samples = self.draw(wf.Quadrant((1, 0), (1, -1)), process, (1.4, 0), 1.5, self.n)
+        assert_law((samples.x - 1) / 2, lambda x: reflected_cdf(x, 1.5, 0.2, -0.5))
+        assert_law(-samples.y, lambda y: reflected_cdf(y, 1.5, 0, 0.5))
+        assert_law(samples.x - 2 * samples.local_time[:, 0], stats.norm(-0.1, math.sqrt(6)).cdf)
+
+    def test_one_step_is_exact_in_a_half_plane(self):
+        motion = wf.BrownianMotion((0.3, -1), [[2, 0.5], [0.5, 1]])
+        process = wf.Reflected(motion, directions=[[2, 2], [1, 1]])
+        samples = self.draw(wf.Wedge(math.pi), process, (0.2, 0.4), 1.0, self.n)
+        assert_law(samples.y, lambda y: reflected_cdf(y, 1.0, 0.4, -1))
+        assert_law(
+            samples.x - 2 * samples.local_time.sum(axis=1), stats.norm(0.5, math.sqrt(2)).cdf
+        )

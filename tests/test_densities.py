@@ -35,7 +35,9 @@ def test_reference_densities(alpha, start, point, t, expected):
 def assert_matches_mpmath(alpha, z, theta0, theta, atol=1e-10):
     found = [law.logpdf(wf.polar(1.25, theta)) for law in laws(alpha, wf.polar(0.8, theta0), 1 / z)]
     expected = precise_logpdf(alpha, 0.8, theta0, 1.25, theta, 1 / z)
-    np.testing.assert_allclose(found, expected, rtol=0, atol=atol, err_msg=f"{z=} {theta0=} {theta=}")
+    np.testing.assert_allclose(
+        found, expected, rtol=0, atol=atol, err_msg=f"{z=} {theta0=} {theta=}"
+    )
 
 
 ANGLES = [0.02, 0.3, 0.65, 0.9, math.pi / 3, math.pi / 2 + 1e-7, 2.5, math.pi - 1e-7, math.pi, 3.2]
@@ -55,7 +57,9 @@ def test_pdf_keeps_ten_digits_in_the_far_tail(alpha, theta):
 
 
 @pytest.mark.parametrize("miss", [0, 1e-13, -1e-9, 1e-5, -1e-2])
-@pytest.mark.parametrize(("alpha", "theta0", "theta"), [(5, 0.5, 0.5 + math.pi), (2.5, 1, math.pi - 1)])
+@pytest.mark.parametrize(
+    ("alpha", "theta0", "theta"), [(5, 0.5, 0.5 + math.pi), (2.5, 1, math.pi - 1)]
+)
 def test_pdf_on_shadow_lines(alpha, theta0, theta, miss):
     for z in (2.5, 40):
         assert_matches_mpmath(alpha, z, theta0, theta + miss)
@@ -111,7 +115,9 @@ def test_mass_is_one_or_survival(case):
 
 def test_drifted_pdf_matches_the_series():
     case, r, theta = Case(2.2, 1.0, 0.8, 0.7, (1.0, -2.0)), np.array([0.4, 1.5]), np.array([2, 0.3])
-    np.testing.assert_allclose(simulate(case).law().pdf(wf.polar(r, theta)), case.pdf(r, theta), 1e-11)
+    np.testing.assert_allclose(
+        simulate(case).law().pdf(wf.polar(r, theta)), case.pdf(r, theta), 1e-11
+    )
 
 
 def test_pdf_broadcasts_and_vanishes_outside():
@@ -135,7 +141,9 @@ def test_log_ive_beyond_scipy():
 def test_half_line(reflected):
     x, sign = np.linspace(0, 4, 9), 1 if reflected else -1
     images = stats.norm.pdf(x, 0.7, 2**0.5) + sign * stats.norm.pdf(x, -0.7, 2**0.5)
-    np.testing.assert_allclose(wf.laws.half_line_pdf(x, 0.7, 2, reflected=reflected), images, atol=1e-15)
+    np.testing.assert_allclose(
+        wf.laws.half_line_pdf(x, 0.7, 2, reflected=reflected), images, atol=1e-15
+    )
     free = np.random.default_rng(0).normal(0.7, 2**0.5, 400_000)
     weights = wf.laws.half_line_weight(free, 0.7, 2, reflected=reflected)
     assert_mean(weights, 1 if reflected else special.erf(0.35))
@@ -157,7 +165,11 @@ def test_cone_formula_in_a_half_space(sign):
     """Spherical harmonics that are even (reflected) or odd (killed) about the equator."""
     pairs = [(k, m) for k in range(22) for m in range(-k, k + 1) if (-1) ** (k + m) == sign]
     degree, m = np.array(pairs).T
-    scale = (2 * degree + 1) / np.where(m, np.pi, 2 * np.pi) / special.poch(degree - abs(m) + 1, 2 * abs(m))
+    scale = (
+        (2 * degree + 1)
+        / np.where(m, np.pi, 2 * np.pi)
+        / special.poch(degree - abs(m) + 1, 2 * abs(m))
+    )
 
     def modes(u):
         azimuth = np.arctan2(u[:, 1:2], u[:, :1])
@@ -166,5 +178,7 @@ def test_cone_formula_in_a_half_space(sign):
 
     start, points = np.array([0.3, -0.5, 0.6]), np.array([[1, 0.2, 0.4], [-1, 0, 1], [0, 0, 0]])
     found = wf.laws.cone_pdf(points, start, 0.8, degree * (degree + 1), modes)
-    direct, mirror = (stats.multivariate_normal(start * [1, 1, s], 0.8).pdf(points) for s in (1, -1))
+    direct, mirror = (
+        stats.multivariate_normal(start * [1, 1, s], 0.8).pdf(points) for s in (1, -1)
+    )
     np.testing.assert_allclose(found, direct + sign * mirror, rtol=1e-11, atol=1e-100)

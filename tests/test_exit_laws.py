@@ -27,18 +27,24 @@ def test_race_density():
 @pytest.mark.parametrize("alpha", [0.3, 0.9, math.pi / 2, 2.5, math.pi, 4.5, 2 * math.pi - 1e-6])
 def test_survival_keeps_its_digits_in_the_tail(alpha):
     law = simulate(Case(alpha, 1.5, 0.4 * alpha)).law()
-    np.testing.assert_allclose(law.survival(TIMES), wedge_survival(alpha, 1.5, 0.4 * alpha, TIMES), 1e-9)
+    np.testing.assert_allclose(
+        law.survival(TIMES), wedge_survival(alpha, 1.5, 0.4 * alpha, TIMES), 1e-9
+    )
     assert law.survival([-1, 0, np.inf]).tolist() == [1, 1, 0]
     assert law.exit_probability(1) == pytest.approx(0.4)
     assert law.exit_probability(1, 1e100) == pytest.approx(0.4, rel=1e-9)
 
 
-@pytest.mark.parametrize("drift", [(0.5, 1), (-0.5, 0.2), (0, -3), (1e-20, 0), (-1e3, 1e3), (0, 1)], ids=str)
+@pytest.mark.parametrize(
+    "drift", [(0.5, 1), (-0.5, 0.2), (0, -3), (1e-20, 0), (-1e3, 1e3), (0, 1)], ids=str
+)
 @pytest.mark.parametrize("start", [(1, 0.4), (1e-12, 1), (1e8, 0.7)], ids=str)
 def test_survival_in_a_quadrant_is_a_product(start, drift):
     law = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(drift), start, 1.0).law()
     t = np.array([1e-24, 1e-3, 0.3, 5, 1e5])
-    expected = np.prod([1 - passage_cdf(t, x, b) for x, b in zip(start, drift, strict=True)], axis=0)
+    expected = np.prod(
+        [1 - passage_cdf(t, x, b) for x, b in zip(start, drift, strict=True)], axis=0
+    )
     np.testing.assert_allclose(law.survival(t), expected, rtol=0, atol=2e-8)
 
 
@@ -58,7 +64,9 @@ def test_exit_laws_agree_with_the_series_and_add_up(alpha, drift):
         length = np.linalg.norm(matrix @ wf.polar(1, side * alpha))
         found = law.exit_pdf(t, r * length, side) * length
         np.testing.assert_allclose(found, case.exit_pdf(r, t, side), rtol=1e-9)
-        marginal = integrate.quad(lambda u, s=side: 2 * u * case.exit_pdf(np.array(u * u), 0.8, s), 0, 3.3)
+        marginal = integrate.quad(
+            lambda u, s=side: 2 * u * case.exit_pdf(np.array(u * u), 0.8, s), 0, 3.3
+        )
         assert law.exit_time_pdf(0.8, side) == pytest.approx(marginal[0], rel=1e-7)
     early = np.sum(law.exit_time_pdf(np.exp(log_t)) * np.exp(log_t) * weights)
     assert early + law.survival(1) == pytest.approx(1, abs=1e-9)

@@ -7,6 +7,7 @@ from oracle import P_VALUE, Case, joint_p_value
 from sampler_suite import (
     DriftSuite,
     FirstExitSuite,
+    ObliqueSuite,
     ReflectedSuite,
     StoppedSuite,
     ThinReflectedSuite,
@@ -35,6 +36,10 @@ class TestImages(ReflectedSuite, StoppedSuite, FirstExitSuite):
 class TestBessel(ReflectedSuite, StoppedSuite, ThinReflectedSuite, ThinStoppedSuite):
     sampler = wf.BesselSampler()
     n = 40_000
+
+
+class TestSkorokhod(ObliqueSuite):
+    sampler = wf.SkorokhodSampler()
 
 
 def p_value(case, claimed=None, **method):

@@ -42,9 +42,8 @@ class WedgeExit:
     def probability(self, t: Array, side: int) -> Array:
         """Chance of exit through a side by time ``t``."""
         if not any(self.drift) and np.all(t == np.inf):
-            return np.full(t.shape, self._sides[1 - side].angle / self.opening)
-        probability: Array = np.minimum(self._split(t, side)[0], 1.0)
-        return probability
+            return np.full_like(t, self._sides[1 - side].angle / self.opening)
+        return np.asarray(np.minimum(self._split(t, side)[0], 1.0))
 
     def survival(self, t: Array) -> Array:
         """Chance of no exit by time ``t``, from whichever of its two forms does not cancel."""

@@ -1,0 +1,153 @@
+"""Every speed and memory target. Each function yields (what, measured, relation, target)."""
+
+import subprocess
+import sys
+
+import attrs
+import numpy as np
+from sampler_suite import TANDEM, exponential_start
+from support import PLAIN, REFLECTED, ou_drift, setting_a, square
+
+import wedgeflow as wf
+from benchmarks.timing import best, pairs
+
+OU = wf.ItoProcess(ou_drift)
+STEPPED = 65_536
+
+
+def run(simulation, n, **options):
+    return lambda: simulation.estimate(square, n, rng=0, **options)
+
+
+def per_path(simulation, n):
+    return pairs(run(simulation, n), n)
+
+
+def per_live_step(simulation, repeats=3):
+    step = simulation.until.horizon / simulation.scheme.steps
+    steps = np.ceil(simulation.sample(STEPPED, rng=0).time / step - 1e-9).sum()
+    return pairs(run(simulation, STEPPED), steps, repeats)
+
+
+def tandem(**method):
+    return wf.Simulation(
+        wf.Quadrant(), TANDEM, exponential_start(1), 4.0, scheme=wf.Euler(160), **method
+    )
+
+
+def exact():
+    for name, process, most, aim in (("reflected", REFLECTED, 3.5, 1.5), ("stopped", PLAIN, 15, 5)):
+        cost = per_path(setting_a(process), 4e6)
+        yield f"{name}, pairs a path", cost, "<=", most
+        yield f"{name}, pairs a path (the aim)", cost, "<=", aim
+
+
+def thin():
+    for name, process in (("reflected", REFLECTED), ("stopped", PLAIN)):
+        narrow = wf.Simulation(wf.Wedge(1e-3), process, wf.polar(1.5, 1e-3 / 3), 1.0)
+        costs = best(run(narrow, 1e6), run(setting_a(process), 1e6))
+        yield f"{name}, angle 1e-3 over angle 0.9", costs[0] / costs[1], "<=", 5
+
+
+def threads():
+    for name, process, n in (("reflected", REFLECTED, 1e7), ("stopped", PLAIN, 3e6)):
+        one, two = best(*(run(setting_a(process), n, workers=w) for w in (1, 2)))
+        yield f"{name}, speed-up on two threads", one / two, ">=", 1.5
+
+
+def memory():
+    code = (
+        "import wedgeflow as wf; from pathlib import Path;"
+        "wf.Simulation(wf.Wedge(0.9), {}, wf.polar(1.5, 0.3), 1).estimate(lambda s: s.x, {});"
+        "print(Path('/proc/self/status').read_text().split('VmHWM:')[1].split()[0])"
+    )
+    if sys.platform != "linux":
+        return
+    for name, process in (("reflected", "wf.Reflected({})"), ("stopped", "{}")):
+        small, large = (
+            int(
+                subprocess.check_output(
+                    [sys.executable, "-c", code.format(process.format("wf.BrownianMotion()"), n)]
+                )
+            )
+            for n in (1e7, 1e8)
+        )
+        yield f"{name}, peak MB at n = 1e8", large * 1024 / 1e6, "<=", 250
+        yield f"{name}, peak memory at 1e8 over 1e7", large / small, "<=", 1.1
+
+
+def images():
+    yield (
+        "ImageSampler stopped, pairs a path",
+        per_path(setting_a(sampler="images"), 3e5),
+        "<=",
+        150,
+    )
+    folded = setting_a(REFLECTED, sampler=wf.ImageSampler(epsilon=0.03))
+    yield "ImageSampler(0.03) reflected, pairs a path", per_path(folded, 2e5), "<=", 600
+
+
+def density():
+    points = wf.polar(np.linspace(0.01, 5, 300)[:, None], np.linspace(0, 0.9, 300))
+    for name, process in (("reflected", REFLECTED), ("killed", PLAIN)):
+        law = setting_a(process).law()
+        yield (
+            f"{name} pdf, pairs a point",
+            pairs(lambda law=law: law.pdf(points), 300**2),
+            "<=",
+            250,
+        )
+
+
+def steps():
+    stopped, sliding = (
+        setting_a(OU, scheme=wf.Euler(500)),
+        setting_a(wf.Reflected(OU), scheme=wf.TwoStep(500)),
+    )
+    yield "OU stopped, Euler(500), pairs a live step", per_live_step(stopped), "<=", 5
+    yield "OU reflected, TwoStep(500), pairs a step", per_live_step(sliding), "<=", 5
+    yield "tandem queue, Euler(160), pairs a step", per_live_step(tandem()), "<=", 5
+
+
+def far():
+    domain = wf.Wedge(0.9, apex=wf.polar(100, 0.45 + np.pi))
+
+    def plain():
+        rng, x = np.random.default_rng(0), np.zeros((2, STEPPED)).T
+        for index in range(100):
+            x += ou_drift(index / 100, x) / 100 + 0.1 * rng.standard_normal((2, STEPPED)).T
+
+    for process, scheme in ((OU, wf.Euler(100)), (wf.Reflected(OU), wf.TwoStep(100))):
+        ours, theirs = best(
+            run(wf.Simulation(domain, process, (0, 0), 1, scheme=scheme), STEPPED), plain
+        )
+        yield (
+            f"far from the sides, {type(scheme).__name__} over a plain loop",
+            ours / theirs,
+            "<=",
+            1.5,
+        )
+
+
+def compiled():
+    if "numba-bridge" not in wf.registry.samplers:
+        print("(install plugins/wedgeflow-numba for the compiled samplers)")
+        return
+    yield "numba-bridge, pairs a path", per_path(setting_a(sampler="numba-bridge"), 2e6), "<=", 8
+    for name, twin, n in (
+        ("winding", setting_a(REFLECTED), 4e6),
+        ("bridge", setting_a(), 1e6),
+        ("skorokhod", tandem(), STEPPED),
+    ):
+        costs = best(run(attrs.evolve(twin, sampler=f"numba-{name}"), n), run(twin, n))
+        yield f"numba-{name} over its NumPy twin", costs[0] / costs[1], "<=", 1
+
+
+def linear():
+    small, large = best(run(setting_a(), 4e6), run(setting_a(), 4e7), repeats=2)
+    yield "cost a path at n = 4e7 over 4e6", large / small / 10, "<=", 1.1
+    few, many = (per_live_step(setting_a(OU, scheme=wf.Euler(s)), repeats=1) for s in (500, 5000))
+    yield "cost a step at 5,000 steps over 500", many / few, "<=", 1.1
+
+
+GROUPS = [exact, thin, threads, memory, images, density, steps, far, compiled, linear]
