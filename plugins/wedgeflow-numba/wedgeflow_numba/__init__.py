@@ -5,6 +5,7 @@ one of them first runs, so that installing this package slows nothing else.
 """
 
 import math
+from abc import abstractmethod
 from typing import Any, ClassVar
 
 import attrs
@@ -27,6 +28,16 @@ class _Compiled(wf.Sampler):
     def is_exact(self, step: wf.Step) -> bool:
         return self.twin.is_exact(step)
 
+    def move(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
+        return self._run(step, rng) if self._has_kernel(step) else self.twin.move(step, rng)
+
+    def _has_kernel(self, step: wf.Step) -> bool:
+        """The kernels owe their speed to a geometry that all paths share."""
+        return step.diffusion.ndim == 2
+
+    @abstractmethod
+    def _run(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples: ...
+
 
 @attrs.frozen
 class NumbaWindingSampler(_Compiled):
@@ -34,11 +45,17 @@ class NumbaWindingSampler(_Compiled):
 
     twin: ClassVar[wf.Sampler] = wf.WindingSampler()
 
-    def move(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
+    def _has_kernel(self, step: wf.Step) -> bool:
+        """Where a few mirrors cannot fold most paths, NumPy's trigonometry is the faster."""
+        return super()._has_kernel(step) and bool(math.pi / 6 < step.frame.angle < math.pi)
+
+    def _run(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
         from wedgeflow_numba._winding import reflect
 
         frame, end = step.frame, np.empty((2, len(step)))
-        reflect(_flat(*frame.whiten(step.start), frame.angle), float(step.duration), rng, end)
+        reflect(
+            _flat(*frame.whiten(step.start)), float(frame.angle), float(step.duration), rng, end
+        )
         return wf.Samples(step.domain, frame.restore(*end), step.duration)
 
 
@@ -48,40 +65,44 @@ class NumbaBridgeSampler(_Compiled):
 
     twin: ClassVar[wf.Sampler] = wf.BridgeSampler()
 
-    def move(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
-        from wedgeflow_numba._bridge import stop
+    def _run(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
+        from wedgeflow_numba._bridge import LANES, place_exits, stop
 
-        n, frame = len(step), step.frame
+        n, frame, sides = len(step), step.frame, step.domain.sides
         drift = frame.whiten_vector(np.zeros(2) if step.drift is None else step.drift)
-        state = _flat(*frame.whiten(step.start), *drift, frame.angle)
-        end, time = np.empty((2, n)), np.empty(n)
-        side, legs = np.empty((2, n), dtype=np.int64)
-        stop(state, float(step.duration), rng, end, time, side, legs)
-        position, exited = frame.restore(*end), np.flatnonzero(side >= 0)
-        on_side = frame.select(exited).on_side(side[exited], end[0][exited])
-        for axis in range(2):
-            position[:, axis][exited] = on_side[:, axis]
+        inputs = _flat(*frame.whiten(step.start), *drift)
+        free, (radius, time), (side, legs) = (
+            np.empty((2, n)),
+            np.empty((2, n)),
+            np.empty((2, n), np.int64),
+        )
+        outputs = free, radius, time, side, legs
+        stop(inputs, float(frame.angle), float(step.duration), rng, np.empty(1, LANES), outputs)
+        position = frame.restore(*free)
+        rays = np.array([each.direction / frame.stretch(i) for i, each in enumerate(sides)])
+        place_exits(rays, np.array(sides[0].origin), radius, side, position.T)
         return wf.Samples(step.domain, position, time, side, iterations=legs)
 
 
 @attrs.frozen
 class NumbaSkorokhodSampler(_Compiled):
-    """`wedgeflow.SkorokhodSampler`, compiled; half-planes and mixed sides go to that twin."""
+    """`wedgeflow.SkorokhodSampler`, compiled."""
 
     twin: ClassVar[wf.Sampler] = wf.SkorokhodSampler()
 
-    def move(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
+    def _has_kernel(self, step: wf.Step) -> bool:
         assert step.reflection is not None
-        if not step.reflection.reflects.all() or np.all(step.frame.angle == math.pi):
-            return self.twin.move(step, rng)
+        two_mirrors = step.reflection.reflects.all()
+        return super()._has_kernel(step) and bool(two_mirrors and step.frame.angle < math.pi)
+
+    def _run(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
         from wedgeflow_numba._skorokhod import push
 
+        assert step.reflection is not None
         drift = np.zeros(2) if step.drift is None else step.drift
-        apex, normals = step.domain.sides[0].origin, step.domain.normals
+        geometry = step.domain.sides[0].origin, step.domain.normals, step.reflection.directions
         end, local_time = np.empty((2, 2, len(step)))
-        inputs = _flat(
-            *step.start.T, *drift.T, step.diffusion, apex, normals, step.reflection.directions
-        )
+        inputs = _flat(*step.start.T, *drift.T, step.diffusion, *geometry)
         push(inputs, float(step.duration), rng, end, local_time)
         return wf.Samples(step.domain, end.T, step.duration, local_time=local_time.T)
 

@@ -1,4 +1,10 @@
-"""How every kernel is compiled: without the GIL, cached on disk, and dividing as NumPy does."""
+"""How every kernel is compiled: without the GIL, cached on disk, and dividing as NumPy does.
+
+A mispredicted branch costs as much as a normal draw, and an array passed to a helper costs an
+atomic reference count. So the kernels draw ahead in loops of their own, select where they could
+branch, and give per-path helpers only numbers. Numba's cache watches only a kernel's own file:
+after editing a helper in another, delete ``__pycache__``.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar, cast
@@ -11,15 +17,13 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def compiled(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(nogil=True, cache=True, error_model="numpy")(function))
+    jit = numba.njit(
+        nogil=True, cache=True, error_model="numpy", fastmath={"contract"}, forceinline=True
+    )
+    return cast(_Function, jit(function))
 
 
-def inlined(function: _Function) -> _Function:
-    """For helpers that take arrays or the generator, whose reference counts cost more than they."""
-    return cast(_Function, numba.njit(inline="always", error_model="numpy")(function))
-
-
-@inlined
-def entry(values: Array, path: int) -> float:
-    """A path's value, from a vector that has one for each path or one for all."""
-    return float(values[min(path, len(values) - 1)])
+@compiled
+def row(length: int, path: int) -> int:
+    """Where a path's value is, in a vector that has one for each path or one for all."""
+    return min(path, length - 1)
