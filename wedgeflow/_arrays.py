@@ -16,6 +16,7 @@ Rows: TypeAlias = Array | slice
 """A selection of paths: their indices, or `ALL`."""
 
 ALL = slice(None)
+_ONE: Array = np.ones(())[()]
 
 
 def columns(*values: Array) -> Array:
@@ -26,11 +27,18 @@ def columns(*values: Array) -> Array:
     return stacked.transpose(*range(1, stacked.ndim), 0)
 
 
+def indices(mask: Array) -> Array:
+    """The paths for which a mask holds; taking these is faster than indexing by the mask."""
+    return mask.nonzero()[0]
+
+
 def take(values: Array, rows: Rows) -> Array:
     """Select paths along the last axis; a scalar stands for all of them."""
-    if isinstance(rows, slice) or np.ndim(values) == 0:
+    if isinstance(rows, slice) or values.ndim == 0:
         return values
-    return values.take(rows, axis=-1)
+    # `take` is the faster for several rows, but gives up the GIL however few the paths.
+    selected: Array = values[rows] if values.ndim == 1 else values.take(rows, axis=-1)
+    return selected
 
 
 def take_points(points: Array, rows: Rows) -> Array:
@@ -46,7 +54,7 @@ def put_points(points: Array, rows: Rows, values: Array) -> None:
 
 def within(rows: Rows, subset: Array) -> Array:
     """Turn indices into a selection into indices into the whole batch."""
-    return subset if isinstance(rows, slice) else rows.take(subset)
+    return subset if isinstance(rows, slice) else take(rows, subset)
 
 
 def shared(values: Array) -> Array:
@@ -57,7 +65,7 @@ def shared(values: Array) -> Array:
 
 def combine(a: Array, x: Array, b: Array, y: Array) -> Array:
     """``a·x + b·y``, skipping the work for shared coefficients that are 0 or 1."""
-    if np.ndim(a) == np.ndim(b) == 0:
+    if a.ndim == b.ndim == 0:
         if b == 0:
             return x if a == 1 else a * x
         if a == 0:
@@ -98,8 +106,13 @@ def norm(x: Array, y: Array) -> Array:
 def cartesian(radius: Array, angle: Array) -> tuple[Array, Array]:
     """``radius·(cos, sin)`` through one tangent, which NumPy vectorises better than either."""
     tangent = np.tan(0.5 * angle)
-    scale = radius / (0.5 + 0.5 * tangent * tangent)
+    scale = 2 * radius / (1 + tangent * tangent)
     return scale - radius, scale * tangent
+
+
+def unit(angle: Array) -> tuple[Array, Array]:
+    """``(cos, sin)``, likewise."""
+    return cartesian(_ONE, angle)
 
 
 def read_only(values: Array) -> Array:

@@ -50,15 +50,20 @@ class Draw:
     start: Point | RandomStart
 
     def __call__(self, n: int, rng: np.random.Generator) -> tuple[Samples, Weights]:
-        start = starts(self.problem.domain, self.start, n, rng)
+        start = self._starts(n, rng)
         samples = march(self.problem, self.scheme, self.sampler, start, rng)
         weights = Weights.of(samples.weight) if self.scheme.weighted else Weights()
         return weighted(self.problem.until, samples), weights
 
     def at_times(self, times: Array, n: int, rng: np.random.Generator) -> Array:
         """Positions along the way."""
-        start = starts(self.problem.domain, self.start, n, rng)
+        start = self._starts(n, rng)
         return record(self.problem, self.scheme, self.sampler, start, rng, times)
+
+    def _starts(self, n: int, rng: np.random.Generator) -> Array:
+        if callable(self.start):
+            return starts(self.problem.domain, self.start, n, rng)
+        return np.broadcast_to(self.start, (n, 2))  # checked when the simulation was built
 
 
 @attrs.frozen(eq=False)

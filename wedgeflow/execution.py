@@ -4,6 +4,7 @@ Chunk i always holds the same paths and draws from the same stream, whoever comp
 results are consumed by index. That is why one seed gives the same bits for any ``workers``.
 """
 
+import bisect
 import contextlib
 import functools
 import numbers
@@ -25,8 +26,12 @@ from wedgeflow._interrupt import stop_signal
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 Result = TypeVar("Result")
 
-CHUNK = 65_536
-"""Paths in a chunk: enough to hide NumPy's overhead and the GIL, few enough to stay in cache."""
+SMALL_CHUNK = 65_536
+"""Paths in each of the first two chunks, and in every chunk of a run with many steps."""
+
+LARGE_CHUNK = 262_144
+"""Chunks of a one-step run double up to this. It hides NumPy's overhead, during which a thread
+holds the GIL, while a chunk's arrays still fit in the heap that `_keep_heap` retains."""
 
 _TASK_SECONDS = 0.2
 _MOST_IN_FLIGHT = 1024
@@ -41,30 +46,51 @@ def run(
     rng: Seed,
     workers: int | Executor = 1,
     progress: bool = False,
+    largest: int = SMALL_CHUNK,
     bulky: bool = False,
 ) -> None:
     """Give ``consume`` the result of ``job(size, rng)`` for each chunk, until it returns True.
 
-    ``bulky`` results hold paths, so a task returns only a few of them.
+    No chunk is above ``largest``. ``bulky`` results hold paths, so a task returns only a few.
     """
     threads = None if isinstance(workers, Executor) else _thread_count(workers)
-    whole = _Task(job, _root_seed(rng), n, range(-(-n // CHUNK)))
+    layout = _Layout(n, largest)
+    whole = _Task(job, _root_seed(rng), layout, layout.chunks)
     with contextlib.ExitStack() as stack:
         if isinstance(workers, Executor):
-            results = stack.enter_context(_Pipeline(workers, whole, 4 if bulky else 256))
+            results = stack.enter_context(_Pipeline(workers, whole, 2 if bulky else 256))
         elif threads is not None and min(threads, len(whole.chunks)) > 1:
             pool = ThreadPoolExecutor(threads, thread_name_prefix="wedgeflow")
             stack.callback(pool.shutdown, wait=False)
-            results = stack.enter_context(_Pipeline(pool, whole, 4, window=2 * threads))
+            results = stack.enter_context(_Pipeline(pool, whole, 1, window=2 * threads))
         else:
             results = map(whole.compute, whole.chunks)
         bar = stack.enter_context(_progress_bar(n)) if progress else None
         for index, result in enumerate(results):
             enough = consume(result)
             if bar is not None:
-                bar.update(whole.size(index))
+                bar.update(layout.size(index))
             if enough:
                 return
+
+
+@attrs.frozen
+class _Layout:
+    """The chunks of ``n`` paths. They start small, so short runs can share work or stop early."""
+
+    n: int
+    largest: int
+
+    @property
+    def chunks(self) -> range:
+        return range(bisect.bisect_left(range(self.n + 1), self.n, key=self._offset))
+
+    def size(self, index: int) -> int:
+        return min(self.n, self._offset(index + 1)) - self._offset(index)
+
+    def _offset(self, index: int) -> int:
+        doublings = min(index - 1, (self.largest // SMALL_CHUNK).bit_length() - 1)
+        return (index - doublings) * (SMALL_CHUNK << doublings) if index else 0
 
 
 class _Stop:
@@ -82,16 +108,13 @@ class _Stop:
 
 @attrs.frozen(eq=False)
 class _Task(Generic[Result]):
-    """Some consecutive chunks of a run of ``n`` paths."""
+    """Some consecutive chunks of a run."""
 
     job: Callable[[int, np.random.Generator], Result]
     root: np.random.SeedSequence
-    n: int
+    layout: _Layout
     chunks: range
     stop: _Stop = attrs.field(factory=_Stop)
-
-    def size(self, index: int) -> int:
-        return min(CHUNK, self.n - index * CHUNK)
 
     def compute(self, index: int) -> Result:
         _keep_heap()
@@ -100,7 +123,7 @@ class _Task(Generic[Result]):
         seed = np.random.SeedSequence(
             root.entropy, spawn_key=(*root.spawn_key, index), pool_size=root.pool_size
         )
-        return self.job(self.size(index), np.random.Generator(np.random.SFC64(seed)))
+        return self.job(self.layout.size(index), np.random.Generator(np.random.SFC64(seed)))
 
 
 def _perform(task: _Task[Result]) -> tuple[list[Result], float]:

@@ -1,6 +1,7 @@
 """The one object that users drive: it composes the parts, and checks that they fit."""
 
 import functools
+from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import final
 
@@ -117,9 +118,7 @@ class Simulation:
         """
         n = _checks.count("n", n, _MOST_PATHS)
         collector = SampleCollector(self.domain, n)
-        execution.run(
-            self._draw, n, collector, rng=rng, workers=workers, progress=progress, bulky=True
-        )
+        self._run(self._draw, n, collector, rng=rng, workers=workers, progress=progress, bulky=True)
         warn(collector.weights.doubts())
         return collector.samples
 
@@ -167,7 +166,7 @@ class Simulation:
         job = Summarise(f, self._draw, finer)
         collector = EstimateCollector(self._method, tolerance, finer is not None)
         try:
-            execution.run(job, n, collector, rng=rng, workers=workers, progress=progress)
+            self._run(job, n, collector, rng=rng, workers=workers, progress=progress)
         except KeyboardInterrupt as interrupt:
             so_far = collector.estimate() if collector.total else None
             interrupt.estimate = so_far  # type: ignore[attr-defined]
@@ -203,6 +202,11 @@ class Simulation:
         if self.until.needs_grid:
             raise no_closed_form(f"for until={self.until!r}")
         return Law(self.domain, self.process, self.start, self.until.horizon)
+
+    @property
+    def _run(self) -> Callable[..., None]:
+        largest = execution.LARGE_CHUNK if self.scheme.steps == 1 else execution.SMALL_CHUNK
+        return functools.partial(execution.run, largest=largest)
 
     @property
     def _draw(self) -> Draw:

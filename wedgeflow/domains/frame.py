@@ -1,5 +1,6 @@
 """Whitening: the coordinates in which a corner's problem takes its standard form."""
 
+from functools import lru_cache
 from typing import final
 
 import attrs
@@ -32,35 +33,12 @@ class Frame:
     matrix: Array
     inverse: Array
 
-    @classmethod
-    def of(cls, domain: Corner, diffusion: Array) -> "Frame":
-        """The frame for a ``(2, 2)`` or ``(n, 2, 2)`` diffusion σ.
-
-        v is the distance from side 0 in units of its own standard deviation, and u is what
-        remains of the coordinate along that side after regressing it on v.
-        """
-        side = domain.sides[0]
-        tangent, normal = np.array(side.direction), np.array(side.normal)
-        transposed = np.swapaxes(diffusion, -1, -2)
-        along, across = transform(transposed, *tangent), transform(transposed, *normal)
-        across_scale = norm(*across)
-        along_scale = np.abs(determinant(diffusion)) / across_scale
-        shear = (along[0] * across[0] + along[1] * across[1]) / across_scale
-
-        matrix = np.empty((2, 2, *np.shape(shear)))
-        inverse = np.empty_like(matrix)
-        for axis in range(2):
-            matrix[1, axis] = normal[axis] / across_scale
-            matrix[0, axis] = (tangent[axis] - shear * matrix[1, axis]) / along_scale
-            inverse[axis, 0] = tangent[axis] * along_scale
-            inverse[axis, 1] = tangent[axis] * shear + normal[axis] * across_scale
-
-        if domain.flat:
-            angle = np.full_like(shear, np.pi)[()]
-        else:
-            v = np.sin(domain.angle) / across_scale
-            angle = np.arctan2(v, (np.cos(domain.angle) - shear * v) / along_scale) % (2 * np.pi)
-        return cls(domain, angle, *(np.moveaxis(m, (0, 1), (-2, -1)) for m in (matrix, inverse)))
+    @staticmethod
+    def of(domain: Corner, diffusion: Array) -> "Frame":
+        """The frame for a ``(2, 2)`` or ``(n, 2, 2)`` diffusion σ."""
+        if diffusion.ndim == 2:
+            return _shared_frame(domain, diffusion.astype(float).tobytes())
+        return _whiten(domain, diffusion)
 
     def select(self, rows: Rows) -> "Frame":
         """The frame of the paths with these indices."""
@@ -85,10 +63,7 @@ class Frame:
 
     def restore(self, u: Array, v: Array) -> Array:
         """The user's points at coordinates (u, v)."""
-        points = columns(*transform(self.inverse, u, v))
-        if self.domain.apex != (0, 0):
-            points += self.domain.apex
-        return points
+        return self._from_apex(*transform(self.inverse, u, v))
 
     def stretch(self, side: int) -> Array:
         """Whitened length of a unit length along a side."""
@@ -96,12 +71,50 @@ class Frame:
 
     def on_side(self, side: Array, radius: Array) -> Array:
         """The user's points at a whitened radius along side 0 or 1, on that side to rounding."""
-        first, second = (each.direction for each in self.domain.sides)
         on_second = side == 1
-        distance = radius / np.where(on_second, self.stretch(1), self.stretch(0))
-        return columns(
-            *(
-                apex + distance * np.where(on_second, b, a)
-                for apex, a, b in zip(self.domain.apex, first, second, strict=True)
-            )
+        first, second = (
+            [component / self.stretch(index) for component in each.direction]
+            for index, each in enumerate(self.domain.sides)
         )
+        return self._from_apex(
+            *(radius * np.where(on_second, b, a) for a, b in zip(first, second, strict=True))
+        )
+
+    def _from_apex(self, x: Array, y: Array) -> Array:
+        points = columns(x, y)
+        if self.domain.apex != (0, 0):
+            points += self.domain.apex
+        return points
+
+
+@lru_cache(maxsize=64)
+def _shared_frame(domain: Corner, diffusion: bytes) -> Frame:
+    return _whiten(domain, np.frombuffer(diffusion).reshape(2, 2))
+
+
+def _whiten(domain: Corner, diffusion: Array) -> Frame:
+    """v is the distance from side 0 in units of its own standard deviation, and u is what
+    remains of the coordinate along that side after regressing it on v.
+    """
+    side = domain.sides[0]
+    tangent, normal = np.array(side.direction), np.array(side.normal)
+    transposed = np.swapaxes(diffusion, -1, -2)
+    along, across = transform(transposed, *tangent), transform(transposed, *normal)
+    across_scale = norm(*across)
+    along_scale = np.abs(determinant(diffusion)) / across_scale
+    shear = (along[0] * across[0] + along[1] * across[1]) / across_scale
+
+    matrix = np.empty((2, 2, *np.shape(shear)))
+    inverse = np.empty_like(matrix)
+    for axis in range(2):
+        matrix[1, axis] = normal[axis] / across_scale
+        matrix[0, axis] = (tangent[axis] - shear * matrix[1, axis]) / along_scale
+        inverse[axis, 0] = tangent[axis] * along_scale
+        inverse[axis, 1] = tangent[axis] * shear + normal[axis] * across_scale
+
+    if domain.flat:
+        angle = np.full_like(shear, np.pi)[()]
+    else:
+        v = np.sin(domain.angle) / across_scale
+        angle = np.arctan2(v, (np.cos(domain.angle) - shear * v) / along_scale) % (2 * np.pi)
+    return Frame(domain, angle, *(np.moveaxis(m, (0, 1), (-2, -1)) for m in (matrix, inverse)))

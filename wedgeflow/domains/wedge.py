@@ -1,6 +1,7 @@
 """A wedge of any angle."""
 
 import math
+from functools import cached_property
 from typing import final
 
 import attrs
@@ -78,6 +79,10 @@ class Wedge(Corner):
 
     @property
     def sides(self) -> tuple[Side, ...]:
+        return self._sides
+
+    @cached_property
+    def _sides(self) -> tuple[Side, ...]:
         turn = -1 if self.clockwise else 1
         x, y = math.cos(self.rotation), math.sin(self.rotation)
         cos, sin = (-1.0, 0.0) if self.flat else (math.cos(self.angle), math.sin(self.angle))

@@ -48,7 +48,8 @@ class WedgeExit:
     def survival(self, t: Array) -> Array:
         """Chance of no exit by time ``t``, from whichever of its two forms does not cancel."""
         before, after = np.add(self._split(t, 0), self._split(t, 1))
-        return np.where(before < 0.5, 1 - before, self._never() + after)
+        survival: Array = np.where(before < 0.5, 1 - before, self._never() + after)
+        return survival
 
     def mean_time(self) -> float:
         """The mean exit time; infinite unless the drift or a sharp corner forces an exit."""

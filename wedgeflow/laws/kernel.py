@@ -16,7 +16,7 @@ from itertools import count
 import numpy as np
 from scipy.special import expit
 
-from wedgeflow._arrays import Array, cartesian
+from wedgeflow._arrays import Array, unit
 from wedgeflow.domains.base import ROUNDING
 from wedgeflow.laws.bessel import log_ive
 
@@ -159,7 +159,7 @@ def _diffraction(
 
 
 def _sin(angle: Array) -> Array:
-    return cartesian(np.ones(()), angle)[1]
+    return unit(angle)[1]
 
 
 def _softplus(x: Array) -> Array:

@@ -17,7 +17,7 @@ import attrs
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from wedgeflow._arrays import Array, Rows, cartesian, norm, put_points, take
+from wedgeflow._arrays import Array, Rows, cartesian, indices, norm, put_points, take
 from wedgeflow._interrupt import checkpoint
 from wedgeflow.laws.bessel import log_ive
 from wedgeflow.samplers import needs
@@ -66,7 +66,7 @@ class BesselSampler(Sampler):
         position = frame.restore(*cartesian(radius, low + phase / scale))
 
         time, side = np.full(n, step.duration), np.full(n, -1)
-        killed = np.flatnonzero(np.isnan(phase))
+        killed = indices(np.isnan(phase))
         if killed.size:
             x, y, time[killed], side[killed] = _given_exit(step.select(killed), rng)
             put_points(position, killed, np.array([x, y]).T)
@@ -85,7 +85,7 @@ def _phase(z: Array, order: Array, start: Array, killed: bool, rng: np.random.Ge
     alive = np.arange(len(z))
     if killed:
         odd = np.arange(1, len(series), 2)[:, None]
-        alive = np.flatnonzero(rng.random(len(z)) < 4 / np.pi * (series[1::2] / odd).sum(axis=0))
+        alive = indices(rng.random(len(z)) < 4 / np.pi * (series[1::2] / odd).sum(axis=0))
         series = take(series, alive)
     ceiling = np.abs(series).sum(axis=0)
 

@@ -1,21 +1,25 @@
 """The first exit of drifting Brownian motion from a wedge, exactly and without weights.
 
 The path crosses a chain of sub-wedges of angle Θ = π/m, in which images give closed forms. Three
-suffice: one flush with each side and one centred. In each leg the path either never leaves the
-sub-wedge, or a hit of one of its two lines is proposed from the half-plane law, and accepted with
-the chance that the other line was not hit before. The two hitting probabilities add up to at most
-twice the exit probability, so at least half of the proposals are accepted.
+suffice: one flush with each side and one centred. Let pᵢ be the chance of ever hitting the whole
+line i of the current one. A leg proposes a hit of line i from the half-plane law, and accepts it
+with the chance that the other line was not hit before.
+
+- If p₀ + p₁ ≤ 1, line i is proposed with chance pᵢ, once; without an accepted hit, no exit.
+- Otherwise an image sum first decides whether the path exits. If so, lines are proposed in
+  proportion to pᵢ until a hit is accepted, which at least half of them are.
+
+Retries and new legs share one loop, so that there are few rounds with few paths.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from wedgeflow._arrays import ALL, Array, Rows, cartesian, take, within
+from wedgeflow._arrays import Array, Rows, cartesian, indices, take, unit
 from wedgeflow.domains.base import ROUNDING
 from wedgeflow.samplers import image_sums
 from wedgeflow.samplers.line import hit_probability, hit_time
-from wedgeflow.samplers.rejection import until_accepted
 
 _HAIR = 1e-30  # a start on a line is moved off it by this angle, so that no time is zero
 
@@ -29,13 +33,20 @@ class Exits(NamedTuple):
     radius: Array
 
 
-class _Line(NamedTuple):
-    """A start and its drift, resolved along and across one line of a sub-wedge."""
+class _Paths(NamedTuple):
+    """Paths at the start of a leg. ``retrying`` ones are known to exit its sub-wedge."""
 
-    along: Array
-    height: Array
-    slide: Array
-    climb: Array
+    rows: Array
+    radius: Array
+    angle: Array
+    drift_u: Array
+    drift_v: Array
+    opening: Array
+    clock: Array
+    retrying: Array
+
+    def select(self, rows: Rows) -> "_Paths":
+        return _Paths(*[take(values, rows) for values in self])
 
 
 def sub_wedge_order(opening: Array) -> Array:
@@ -56,96 +67,88 @@ def first_exit(
 
     Returns the exits, and each path's number of legs.
     """
-    legs = np.ones(size, dtype=np.int64)
-    found = []
-    rows: Rows = ALL
-    time: Array = np.zeros(())
-    radius = np.maximum(radius, 1e-120)
-    while size:
-        order = sub_wedge_order(opening)
-        width = np.pi / order
-        shift = np.maximum(0.5 * (opening - width), _HAIR)
-        slot = np.clip(np.rint((angle - 0.5 * width) / shift), 0, 2)
-        lines = _lines(radius, angle, drift, slot * shift, width)
-        hit, line, elapsed, radius = _leg(lines, order, size, rng)
-
-        rows, time = within(rows, hit), take(time, hit) + elapsed
-        slot, shift = take(slot, hit), take(shift, hit)
-        width, opening = take(width, hit), take(opening, hit)
-        on_side = (slot == 2 * line) | (shift <= ROUNDING * width)
-        done, rest = np.flatnonzero(on_side), np.flatnonzero(~on_side)
-        found.append([take(value, done) for value in (rows, line, time, radius)])
-
-        angle = take(slot * shift + line * width, rest)
-        rows, time, radius, opening = (take(v, rest) for v in (rows, time, radius, opening))
-        going = take(hit, rest)
-        drift, size = (take(drift[0], going), take(drift[1], going)), rest.size
-        legs[rows] += 1
+    legs, found = np.ones(size, dtype=np.int64), []
+    radius, clock, retrying = np.maximum(radius, 1e-120), np.zeros(()), np.zeros((), dtype=bool)
+    paths = _Paths(np.arange(size), radius, angle, *drift, opening, clock, retrying)
+    while paths.rows.size:
+        exits, paths = _round(paths, rng)
+        found.append(exits)
+        legs[paths.rows] += ~paths.retrying
     return Exits(*map(np.concatenate, zip(*found, strict=True))), legs
 
 
-def _lines(
-    radius: Array, angle: Array, drift: tuple[Array, Array], offset: Array, width: Array
-) -> tuple[_Line, _Line]:
-    """The two lines of the sub-wedge from ``offset`` to ``offset + width``."""
-    along, height = cartesian(radius, angle - offset)
-    cos, sin = cartesian(np.ones(()), offset)
-    slide, climb = drift[0] * cos + drift[1] * sin, drift[1] * cos - drift[0] * sin
-    cos, sin = cartesian(np.ones(()), width)
-    floor = _HAIR * radius
-    return (
-        _Line(along, np.maximum(height, floor), slide, climb),
-        _Line(
-            along * cos + height * sin,
-            np.maximum(along * sin - height * cos, floor),
-            slide * cos + climb * sin,
-            slide * sin - climb * cos,
-        ),
+def _round(paths: _Paths, rng: np.random.Generator) -> tuple[Exits, _Paths]:
+    """Give each path one proposal. Returns the exits, and the paths that are not finished."""
+    order = sub_wedge_order(paths.opening)
+    width = np.pi / order
+    shift = np.maximum(0.5 * (paths.opening - width), _HAIR)
+    slot = np.rint((paths.angle - 0.5 * width) / shift).clip(0, 2)
+    tries, insists, second, start = _choose_lines(
+        _lines(paths, slot * shift, width), order, paths.retrying, rng
+    )
+    accepted, second, elapsed, place = _propose(start, second, take(order, tries), rng)
+
+    slot, shift, width = take(slot, tries), take(shift, tries), take(width, tries)
+    ends = accepted & ((slot == 2.0 * second) | (shift <= ROUNDING * width))
+    done, rest = indices(ends), indices((accepted | insists) ^ ends)
+    ending, going, moved = tries[done], paths.select(tries[rest]), accepted[rest]
+    time = take(paths.clock, ending) + elapsed[done]
+    line = take(slot, rest) * take(shift, rest) + second[rest] * take(width, rest)
+    return Exits(paths.rows[ending], second[done], time, place[done]), going._replace(
+        radius=np.where(moved, place[rest], going.radius),
+        angle=np.where(moved, line, going.angle),
+        clock=going.clock + moved * elapsed[rest],
+        retrying=~moved,
     )
 
 
-def _leg(
-    lines: tuple[_Line, _Line], order: Array, size: int, rng: np.random.Generator
+def _lines(paths: _Paths, offset: Array, width: Array) -> Array:
+    """Starts and drifts, resolved along and across each line of a sub-wedge.
+
+    The shape is (4, 2, paths): along, height, slide and climb, for each line, for each path.
+    """
+    lines = np.empty((4, 2, paths.rows.size))
+    lengthwise, crosswise = lines[0::2], lines[1::2]
+    lengthwise[0, 0], crosswise[0, 0] = cartesian(paths.radius, paths.angle - offset)
+    cos, sin = unit(offset)
+    np.add(paths.drift_u * cos, paths.drift_v * sin, out=lengthwise[1, 0])
+    np.subtract(paths.drift_v * cos, paths.drift_u * sin, out=crosswise[1, 0])
+    cos, sin = unit(width)
+    np.add(lengthwise[:, 0] * cos, crosswise[:, 0] * sin, out=lengthwise[:, 1])
+    np.subtract(lengthwise[:, 0] * sin, crosswise[:, 0] * cos, out=crosswise[:, 1])
+    np.maximum(lines[1], _HAIR * paths.radius, out=lines[1])
+    return lines
+
+
+def _choose_lines(
+    lines: Array, order: Array, retrying: Array, rng: np.random.Generator
 ) -> tuple[Array, Array, Array, Array]:
-    """The paths that leave their sub-wedge, with the line, time and radius at which they do."""
-    chances = [hit_probability(line.height, line.climb) for line in lines]
-    half_plane = order == 1  # whose two lines are one
-    if half_plane.any():
-        chances[1] = chances[1] * ~half_plane
-    either = chances[0] + chances[1]
-
-    uniform = rng.random(size)
-    leaves = uniform < either
-    unsure = np.flatnonzero(leaves & (uniform >= np.maximum(*chances)))
+    """The paths that get a proposal; for each, whether it is known to exit, whether it tries
+    line 1, and its part of ``lines`` for the line that it tries.
+    """
+    first, second = hit_probability(lines[1], lines[3])
+    second *= order > 1  # a half-plane's two lines are one
+    either, uniform = first + second, rng.random(len(first))
+    proposes = uniform < either
+    unsure = indices((either > 1) & (uniform >= np.maximum(first, second)) & ~retrying)
     if unsure.size:
-        start = (take(value, unsure) for value in lines[0])
-        leaves[unsure] = ~image_sums.escapes(1 - uniform[unsure], take(order, unsure), *start)
-    hit = np.flatnonzero(leaves)
-    if not hit.size:
-        return hit, hit, np.empty(0), np.empty(0)
+        start = take(lines.reshape(8, -1), unsure)[::2]
+        proposes[unsure] = ~image_sums.escapes(1 - uniform[unsure], take(order, unsure), *start)
+    tries = indices(proposes)
+    either = either[tries]
+    on_second = rng.random(tries.size) * either < second[tries]
+    return tries, either > 1, on_second, take(lines.reshape(4, -1), tries + on_second * len(first))
 
-    table: Array = np.empty((4, 2, size))
-    for index, line in enumerate(lines):
-        for row, value in zip(table, line, strict=True):
-            row[index] = value
-    table = table.reshape(4, -1)
-    share_of_second = chances[1] / either
 
-    def propose(rows: Rows, count: int) -> tuple[Array, tuple[Array, ...]]:
-        paths = take(hit, rows)
-        second = rng.random(count) < take(share_of_second, paths)
-        along, height, slide, climb = table.take(paths + second * size, axis=1)
-        time = hit_time(height, climb, count, rng)
-        place = along + slide * time + np.sqrt(time) * rng.standard_normal(count)
-        flat = take(half_plane, paths)
-        if flat.all():
-            return np.ones(count, dtype=bool), (place < 0, time, np.abs(place))
-        first = image_sums.hits_first(
-            rng.random(count), take(order, paths), along, height, place / time
-        )
-        if flat.any():
-            return first | flat, (second | (place < 0), time, np.abs(place))
-        return first, (second, time, place)
-
-    line_hit, time, radius = until_accepted(propose, hit.size)
-    return hit, line_hit, time, radius
+def _propose(
+    start: Array, second: Array, order: Array, rng: np.random.Generator
+) -> tuple[Array, Array, Array, Array]:
+    """Draw hits of the chosen lines: whether each is accepted, its line, time and radius."""
+    along, height, slide, climb = start
+    time = hit_time(height, climb, rng)
+    place = along + slide * time + np.sqrt(time) * rng.standard_normal(len(time))
+    accepted = image_sums.hits_first(rng.random(len(time)), order, along, height, place / time)
+    flat = order == 1
+    if flat.any():  # every hit is the first, and the sign of its place tells the ray
+        return accepted | flat, second | (place < 0), time, np.abs(place)
+    return accepted, second, time, place

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wedgeflow._arrays import Array, Rows, cartesian, norm, take
+from wedgeflow._arrays import Array, Rows, cartesian, indices, norm, take, unit
 from wedgeflow.samplers import image_sums
 from wedgeflow.samplers.conformal import exit_place
 from wedgeflow.samplers.rejection import until_accepted
@@ -22,13 +22,13 @@ def image_leg(
     second, incidence, reach = exit_place(angle, width, size, rng)
     time = np.empty(size)
     for m in np.unique(order):
-        group = np.flatnonzero(np.broadcast_to(order == m, size))
+        group = indices(np.broadcast_to(order == m, size))
         for rows in np.array_split(group, 1 + group.size * int(m) // _CELLS):
             time[rows] = _exit_time(incidence[rows], reach[rows], int(m), rng)
     time *= radius**2
     end_radius, end_angle = radius * reach, second * width
 
-    late = np.flatnonzero(time >= remaining)
+    late = indices(time >= remaining)
     if late.size:
         state = (take(value, late) for value in (radius, angle, order, remaining))
         end_radius[late], end_angle[late] = _survivor(*state, rng=rng)
@@ -43,7 +43,7 @@ def _exit_time(incidence: Array, reach: Array, order: int, rng: np.random.Genera
     with sin γₖ > 0 make the envelope, a mixture of inverse exponentials.
     """
     half_angle = incidence / 2 + np.pi / order * np.arange(order)[:, None]
-    cos, sin = cartesian(np.ones(()), half_angle)
+    cos, sin = unit(half_angle)
     sines, squares = 2 * sin * cos, (reach - 1) ** 2 + 4 * reach * sin**2
     mixture = np.cumsum(np.maximum(sines, 0.0) / squares, axis=0)
 
@@ -71,7 +71,7 @@ def _survivor(
         u, v = rng.standard_normal((2, count)) * np.sqrt(t) + (x, y)
         end_angle = np.arctan2(v, u)
         accepted = (end_angle > 0) & (end_angle < take(width, rows))
-        inside = np.flatnonzero(accepted)
+        inside = indices(accepted)
         if inside.size:
             state = (take(value, inside) for value in (take(order, rows), x, y, u / t, v / t))
             accepted[inside] = image_sums.escapes(rng.random(inside.size), *state)

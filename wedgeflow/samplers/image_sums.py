@@ -1,19 +1,20 @@
 """Accept–reject tests in a wedge of angle Θ = π/m, where the method of images is exact.
 
-Points are given as (along, height) relative to one side. Both sums run over the rotations by
-±2kΘ. In a thin wedge they stop when their terms die out, and they are skipped where the Bessel
-series shows the answer to be nil, so that cost does not grow with m.
+Points are given as (along, height) relative to one side. Both sums run over the m − 1 rotations by
+multiples of 2Θ. In a thin wedge they stop when their terms die out, and they are skipped where the
+Bessel series shows the answer to be nil, so that cost does not grow with m.
 """
 
 from collections.abc import Callable
-from itertools import count
+from functools import lru_cache
 
 import numpy as np
 
-from wedgeflow._arrays import ALL, Array, Rows, cartesian, norm, take, within
+from wedgeflow._arrays import ALL, Array, Rows, indices, norm, take, unit, within
 from wedgeflow.laws.bessel import decay
 
-_FEW_IMAGES = 12
+_FEW_IMAGES = 8
+_BATCH = 4  # rotations handled in one array
 _DEAD = -45.0  # exponent below which a term, and all after it, cannot matter
 
 
@@ -24,16 +25,21 @@ def escapes(
 
     The drift must point into the wedge. The chance is Σ ± exp(drift·(image − start)).
     """
-    if np.max(order) > _FEW_IMAGES:
+    possible = uniform < 1
+    if _most(order) > _FEW_IMAGES:
         z = norm(along, height) * norm(slide, climb)
-        possible = uniform < 4 * order * _bessel_bound(z, order)
-    else:
-        possible = None
-    lengthwise, crosswise = slide * along, climb * height
-    state = (lengthwise, crosswise, climb * along, slide * height)
-    total = _sum_over_rotations(_escape_terms, order, state, possible, len(uniform))
-    escaped: Array = uniform < total - np.expm1(-2 * crosswise)
-    return escaped if possible is None else escaped & possible
+        possible &= uniform < 4 * order * _bessel_bound(z, order)
+    lengthwise, crosswise, lift, skew = slide * along, climb * height, climb * along, slide * height
+    state = (
+        lengthwise + crosswise,
+        lift - skew,
+        lengthwise - crosswise,
+        lift + skew,
+        2 * crosswise,
+    )
+    total = _sum_over_rotations(_escape_term, order, state, possible)
+    escaped: Array = possible & (uniform < total - np.expm1(-state[-1]))
+    return escaped
 
 
 def hits_first(uniform: Array, order: Array, along: Array, height: Array, speed: Array) -> Array:
@@ -43,69 +49,76 @@ def hits_first(uniform: Array, order: Array, along: Array, height: Array, speed:
     density over the half-plane's: Σ (heightₖ/height)·exp(speed·(alongₖ − along)).
     """
     possible = speed > 0
-    if np.max(order) > _FEW_IMAGES:
+    if _most(order) > _FEW_IMAGES:
         z = speed * norm(along, height)
         possible &= uniform < np.pi * order**3 / z * _bessel_bound(z, order)
-        rows = possible
-    else:
-        rows = None
-    state = (along, height, np.maximum(speed, 0.0))
-    total = _sum_over_rotations(_hit_terms, order, state, rows, len(uniform))
+    total = _sum_over_rotations(_hit_term, order, (along, height, speed), possible)
     first: Array = possible & ((uniform - 1) * height < total)
     return first
 
 
-def _escape_terms(
-    versine: Array, sine: Array, lengthwise: Array, crosswise: Array, lift: Array, skew: Array
+def _escape_term(
+    versine: Array, sine: Array, dot: Array, cross: Array, dot_: Array, cross_: Array, gap: Array
 ) -> tuple[Array, Array]:
-    rotated, rotated_swing = -versine * (lengthwise + crosswise), sine * (lift - skew)
-    mirrored = -versine * (lengthwise - crosswise) - 2 * crosswise
-    mirrored_swing = sine * (lift + skew)
-    value = _exp(rotated + rotated_swing) + _exp(rotated - rotated_swing)
-    value -= _exp(mirrored + mirrored_swing) + _exp(mirrored - mirrored_swing)
-    return value, np.maximum(rotated + np.abs(rotated_swing), mirrored + mirrored_swing)
+    """Rotations of the start, less those of its mirror image, whose products end in _."""
+    rotated, mirrored = sine * cross - versine * dot, sine * cross_ - versine * dot_ - gap
+    return _exp(rotated) - _exp(mirrored), np.maximum(rotated, mirrored)
 
 
-def _hit_terms(
+def _hit_term(
     versine: Array, sine: Array, along: Array, height: Array, speed: Array
 ) -> tuple[Array, Array]:
-    drop, swing = along * versine, height * sine
-    middle, spread = height * (1 - versine), along * sine
-    nearer = speed * (swing - drop)
-    return (middle - spread) * _exp(nearer) + (middle + spread) * _exp(
-        speed * (-swing - drop)
-    ), nearer
+    exponent, value = along * -versine, along * sine
+    exponent -= height * sine
+    exponent *= speed
+    value += height * (1 - versine)
+    value *= _exp(exponent)
+    return value, exponent
 
 
 def _sum_over_rotations(
-    terms: Callable[..., tuple[Array, Array]],
-    order: Array,
-    state: tuple[Array, ...],
-    wanted: Array | None,
-    size: int,
+    term: Callable[..., tuple[Array, Array]], order: Array, state: tuple[Array, ...], wanted: Array
 ) -> Array:
-    """Add ``terms(1 − cos 2kΘ, sin 2kΘ, *state)`` for k = 1 … m/2, each a pair of rotations.
+    """Add ``term(1 − cos 2kΘ, sin 2kΘ, *state)`` for k = −1, 1, −2, 2, … on the wanted paths.
 
-    ``terms`` also returns its largest exponent. The half turn pairs with itself, so counts half.
+    ``term`` also returns its exponent, which falls as |k| grows.
     """
-    total = np.zeros(size)
+    total, most = np.zeros(len(wanted)), int(_most(order))
     rows: Rows = ALL
-    for k in count(1):
-        if wanted is not None:
-            keep = np.flatnonzero(wanted)
+    for first in range(1, most, _BATCH):
+        if most > _FEW_IMAGES:
+            keep = indices(wanted)
             rows, order = within(rows, keep), take(order, keep)
             state = tuple(take(value, keep) for value in state)
             if not keep.size:
                 break
-        cos, sin = cartesian(np.ones(()), k * np.pi / order)
-        value, exponent = terms(2 * sin * sin, 2 * sin * cos, *state)
-        share = np.clip((order + 1) / 2 - k, 0, 1)
-        total[rows] += value if np.all(share == 1) else value * share
-        more = order >= 2 * k + 2
-        if not more.any():
-            break
-        wanted = more & (exponent > _DEAD) if k > 1 else None
+        span = first, min(first + _BATCH, most)
+        if order.ndim:
+            values, exponents = term(*_rotations(*span, order), *state)
+            exists = np.arange(*span)[:, None] < order
+            values, exponents = values * exists, np.where(exists, exponents, _DEAD)
+        else:
+            values, exponents = term(*_shared_rotations(*span, float(order)), *state)
+        total[rows] += values.sum(axis=0)
+        if most > _FEW_IMAGES:
+            wanted = exponents[-2:].max(axis=0) > _DEAD
     return total
+
+
+def _rotations(first: int, stop: int, order: Array) -> tuple[Array, Array]:
+    """Versines and sines of some of the rotations, one row each."""
+    index = np.arange(first, stop)[:, None]
+    cos, sin = unit((-1) ** index * ((index + 1) // 2) * np.pi / order)
+    return 2 * sin * sin, 2 * sin * cos
+
+
+@lru_cache(maxsize=256)
+def _shared_rotations(first: int, stop: int, order: float) -> tuple[Array, Array]:
+    return _rotations(first, stop, np.array(order))
+
+
+def _most(order: Array) -> Array:
+    return order.max(initial=1) if order.ndim else order
 
 
 def _bessel_bound(z: Array, order: Array) -> Array:
@@ -115,14 +128,14 @@ def _bessel_bound(z: Array, order: Array) -> Array:
     bounds it by q·√(π/8Λ), with Λ = √(m² + z²) and q = exp(Λ − z − m·asinh(m/z)); by convexity
     the n-th term is then at most qⁿ·√(π/8Λ).
     """
-    size = norm(order, z)
     log_q = decay(order, z)
-    growth = z * (0.5 * (np.pi / order) ** 2)
-    bound: Array = _exp(log_q + growth) * np.sqrt(np.pi / (2 * size)) / -(np.expm1(log_q) ** 3)
+    growth, gap = z * (0.5 * (np.pi / order) ** 2), -np.expm1(log_q)
+    bound: Array = _exp(log_q + growth) * np.sqrt(np.pi / 2 / norm(order, z)) / (gap * gap * gap)
     return bound
 
 
 def _exp(exponent: Array) -> Array:
     """`numpy.exp`, kept off its slow paths for underflow and overflow."""
-    value: Array = np.exp(np.clip(exponent, -600.0, 100.0))
+    value = np.asarray(exponent.clip(-600.0, 100.0))
+    np.exp(value, out=value)
     return value

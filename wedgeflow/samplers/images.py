@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from wedgeflow import _checks
-from wedgeflow._arrays import Array, cartesian, norm, put_points, take
+from wedgeflow._arrays import Array, cartesian, indices, norm, put_points, take
 from wedgeflow._interrupt import checkpoint
 from wedgeflow.domains.base import ROUNDING
 from wedgeflow.samplers import needs
@@ -145,6 +145,6 @@ def _stopped(step: Step, radius: Array, angle: Array, rng: np.random.Generator) 
         side[live[on_side]] = turn[on_side] > 0
         live = live[hit & ~on_side]
 
-    position, exited = frame.restore(*cartesian(radius, angle)), np.flatnonzero(side >= 0)
+    position, exited = frame.restore(*cartesian(radius, angle)), indices(side >= 0)
     put_points(position, exited, frame.select(exited).on_side(side[exited], radius[exited]))
     return Samples(step.domain, position, clock, side, iterations=legs)

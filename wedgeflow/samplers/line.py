@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wedgeflow._arrays import ALL, Array, Rows
+from wedgeflow._arrays import ALL, Array, Rows, indices
 from wedgeflow.samplers.step import Step
 
 NEGLIGIBLE = 38.0
@@ -24,7 +24,7 @@ def near_a_side(step: Step, end: Array) -> Rows:
         threshold = 0.5 * NEGLIGIBLE * step.duration * step.covariance(normal, normal)
         before = side.height(step.position)
         near.append((before * side.height(end) < threshold) | (before <= 0))
-    rows = np.flatnonzero(near[0] | near[1] if step.domain.convex else near[0] & near[1])
+    rows = indices(near[0] | near[1] if step.domain.convex else near[0] & near[1])
     return rows if rows.size < 0.8 * len(step) else ALL
 
 
@@ -33,20 +33,22 @@ def hit_probability(height: Array, climb: Array) -> Array:
 
     Values under exp(−100) are raised to it, which keeps `numpy.exp` off its slow path.
     """
-    probability: Array = np.exp(np.clip(-2 * height * climb, -100.0, 0.0))
+    probability: Array = np.exp((-2 * height * climb).clip(-100.0, 0.0))
     return probability
 
 
-def hit_time(height: Array, climb: Array, size: int, rng: np.random.Generator) -> Array:
+def hit_time(height: Array, climb: Array, rng: np.random.Generator) -> Array:
     """When that line is reached, given that it is.
 
     The law is inverse Gaussian with mean height/|climb| and shape height². This is the method of
     Michael, Schucany and Haas (1976), arranged without subtractions; `Generator.wald` loses all
     accuracy as the drift goes to zero, where this tends to the Lévy law height²/N².
     """
-    pull = height * np.abs(climb)
-    half_square = 0.5 * rng.standard_normal(size) ** 2 + 1e-100
-    root = pull + half_square + np.sqrt(half_square * (half_square + 2 * pull))
-    early = rng.random(size) * (root + pull) <= root
-    time: Array = np.where(early, height * height / root, root / (climb * climb))
+    pull, square = 2 * height * np.abs(climb), rng.standard_normal(len(height)) ** 2 + 1e-100
+    root = pull + square
+    root += np.sqrt(square * (root + pull))
+    early = 2 * height * height / root
+    time: Array = np.where(
+        rng.random(len(root)) * (root + pull) <= root, early, early * (root / pull) ** 2
+    )
     return time

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wedgeflow._arrays import ALL, Array, Rows
+from wedgeflow._arrays import ALL, Array, Rows, indices
 from wedgeflow._interrupt import checkpoint
 
-_SMALL_ROUND = 1024  # below this many proposals, a round costs NumPy's overhead and little else
+_SMALL_ROUND = 500  # up to here a round costs only NumPy's overhead, and keeps hold of the GIL
 _LARGEST_ROUND = 32_768
 _PATIENCE = 6
 
@@ -24,19 +24,18 @@ def until_accepted(
     """
     accepted, first = propose(ALL, count)
     results = list(first)
-    pending = np.flatnonzero(~accepted)
+    pending = indices(~accepted)
     rounds = 0
     while pending.size:
         checkpoint()
         rounds += 1
         budget = min(_SMALL_ROUND << min(max(rounds - _PATIENCE, 0), 8), _LARGEST_ROUND)
-        copies = max(1, budget // max(pending.size, 1 if rounds > _PATIENCE else 64))
-        rows = np.repeat(pending, copies) if copies > 1 else pending
+        copies = max(1, budget // max(pending.size, 1 if rounds > _PATIENCE else 32))
+        rows = np.repeat(pending, copies)
         accepted, values = propose(rows, rows.size)
-        hits = np.flatnonzero(accepted)
+        hits = indices(accepted)
         winners = rows.take(hits)
         for result, value in zip(results, values, strict=True):
             result[winners] = value.take(hits)
-        done = accepted.reshape(-1, copies).any(axis=1) if copies > 1 else accepted
-        pending = pending.take(np.flatnonzero(~done))
+        pending = pending[~accepted.reshape(-1, copies).any(axis=1)]
     return results

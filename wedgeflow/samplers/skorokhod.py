@@ -17,6 +17,7 @@ from wedgeflow._arrays import (
     Array,
     columns,
     determinant,
+    indices,
     norm,
     put_points,
     solve,
@@ -83,7 +84,7 @@ class SkorokhodSampler(Sampler):
         matrix = step.domain.normals @ pushes
         first = _depth(near, near_end, 0, rng)
         second = np.full_like(first, -np.inf) if _is_flat(step) else _depth(near, near_end, 1, rng)
-        touched = np.flatnonzero((first > 0) | (second > 0))
+        touched = indices((first > 0) | (second > 0))
         pushed = _complementary(matrix, take(first, touched), take(second, touched))
 
         rows = within(rows, touched)
@@ -119,7 +120,7 @@ def _complementary(matrix: Array, first: Array, second: Array) -> tuple[Array, A
     first_suffices = (first > 0) & (c * first_alone >= second)
     second_suffices = (second > 0) & (b * second_alone >= first) & ~first_suffices
     local = first_alone * first_suffices, second_alone * second_suffices
-    both = np.flatnonzero(~(first_suffices | second_suffices))
+    both = indices(~(first_suffices | second_suffices))
     if both.size:
         for result, value in zip(
             local, solve(matrix, columns(first[both], second[both])), strict=True
@@ -146,13 +147,11 @@ def _with_absorbing_side(
     end += columns(push[0] * local, push[1] * local)
     before, after = np.maximum(sides[wall].height(step.position), 0.0), sides[wall].height(end)
     variance = step.covariance(normals[wall], normals[wall])
-    rows = np.flatnonzero(
-        2 * before * after <= variance * duration * rng.standard_exponential(len(step))
-    )
+    rows = indices(2 * before * after <= variance * duration * rng.standard_exponential(len(step)))
 
     stopped, variance = step.select(rows), take(variance, rows)
     before, scale = before[rows], np.sqrt(variance)
-    stretched = hit_time(before / scale, after[rows] / (scale * duration), rows.size, rng)
+    stretched = hit_time(before / scale, after[rows] / (scale * duration), rng)
     fraction = stretched / (stretched + duration)
     # The height above the mirror is a multiple of that above the wall, plus an independent bridge.
     slope = stopped.covariance(*normals) / variance

@@ -16,7 +16,17 @@ from typing import final
 import attrs
 import numpy as np
 
-from wedgeflow._arrays import ALL, Array, cartesian, norm, put_points, take, take_points
+from wedgeflow._arrays import (
+    ALL,
+    Array,
+    cartesian,
+    indices,
+    norm,
+    put_points,
+    take,
+    take_points,
+    unit,
+)
 from wedgeflow.samplers import needs
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.line import near_a_side
@@ -44,7 +54,7 @@ class WindingSampler(Sampler):
         frame = near.frame
         start_radius, start_angle = frame.polar(near.position)
         u, v = frame.whiten(take_points(end, rows))
-        cos, sin = cartesian(np.ones(()), start_angle)
+        cos, sin = unit(start_angle)
         radius, turn = _unwind(
             start_radius, u * cos + v * sin, v * cos - u * sin, step.duration, rng
         )
@@ -95,8 +105,8 @@ def _unwind(
 ) -> tuple[Array, Array]:
     """Radius and continuous change of angle of bridges from (start_radius, 0) to given ends."""
     radius, turn = norm(along, across), np.arctan2(across, along)
-    excess = rng.standard_exponential(len(radius)) * (duration / start_radius) - along
-    rows = np.flatnonzero(excess > radius)
+    excess = np.log(rng.random(len(radius))) * (-duration / start_radius) - along
+    rows = indices(excess > radius)
     # From the apex the ratio is infinite, and a very large one makes the angle uniform.
     ratio = np.fmin(take(excess, rows) / take(radius, rows), 1e300)
     spread = np.arccosh(ratio) * np.tan(np.pi * (rng.random(rows.size) - 0.5))

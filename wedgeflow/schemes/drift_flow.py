@@ -7,7 +7,7 @@ reflex apex, flies free.
 
 import numpy as np
 
-from wedgeflow._arrays import Array, columns, put_points, solve, take_points
+from wedgeflow._arrays import Array, columns, indices, put_points, solve, take_points
 from wedgeflow.domains.base import Domain
 from wedgeflow.samples import Samples
 from wedgeflow.schemes.problem import Problem
@@ -17,18 +17,18 @@ def flow(problem: Problem, position: Array, velocity: Array, duration: float) ->
     """Follow ``(2,)`` or ``(n, 2)`` velocities for a while."""
     domain, n = problem.domain, len(position)
     end = columns(*(position[:, axis] + velocity[..., axis] * duration for axis in range(2)))
-    rows = np.flatnonzero(np.logical_or.reduce([side.height(end) < 0 for side in domain.sides]))
+    rows = indices(np.logical_or.reduce([side.height(end) < 0 for side in domain.sides]))
     if not rows.size:
         return Samples(domain, end, duration)
 
     velocity = take_points(np.broadcast_to(velocity, (n, 2)), rows)
     met, clock, along = _first_contact(domain, take_points(position, rows), velocity)
-    early = np.flatnonzero(clock < duration)
+    early = indices(clock < duration)
     rows, velocity, met, clock, along = (v[early] for v in (rows, velocity, met, clock, along))
     time, side = np.full(n, duration), np.full(n, -1)
     local_time = np.zeros((len(domain.sides), n)).T
     for index in range(len(domain.sides)):
-        group = np.flatnonzero(met == index)
+        group = indices(met == index)
         contact = _Contact(problem, duration, end, time, side, local_time)
         contact.slide(index, rows[group], velocity[group], clock[group], along[group])
     return Samples(domain, end, time, side, local_time=local_time)
@@ -82,7 +82,7 @@ class _Contact:
         put_points(self.end, rows, side.at(np.clip(along + speed * spent, 0, side.length)))
         self.local_time[rows, index] += rate * spent
         for forward, other in enumerate(self.domain.neighbours[index]):
-            turns = np.flatnonzero((to_vertex < self.duration - clock) & ((speed > 0) == forward))
+            turns = indices((to_vertex < self.duration - clock) & ((speed > 0) == forward))
             if turns.size:
                 self._turn(index, other, rows[turns], velocity[turns], (clock + spent)[turns])
 

@@ -6,7 +6,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wedgeflow._arrays import ALL, Array, Rows, put_points, shared, take, take_points, within
+from wedgeflow._arrays import (
+    ALL,
+    Array,
+    Rows,
+    indices,
+    put_points,
+    shared,
+    take,
+    take_points,
+    within,
+)
 from wedgeflow._interrupt import checkpoint
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samples import Samples
@@ -121,7 +131,7 @@ class _Batch:
         if not ends.any():
             return
         ends = np.broadcast_to(ends, len(self.position))
-        ended, going = np.flatnonzero(ends), np.flatnonzero(~ends)
+        ended, going = indices(ends), indices(~ends)
         rows = within(self.live, ended)
         put_points(self.end, rows, take_points(self.position, ended))
         self.time[rows] = np.minimum(since + take(elapsed, ended), self.clock)

@@ -6,7 +6,7 @@ from typing import final
 import attrs
 import numpy as np
 
-from wedgeflow._arrays import ALL, Array, Rows, put_points
+from wedgeflow._arrays import ALL, Array, Rows, indices, put_points
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.step import Step
 from wedgeflow.samplers.winding import WindingSampler
@@ -53,7 +53,7 @@ class TwoStep(Scheme):
             return sampler.advance(step, rng)
         with np.errstate(all="ignore"):
             drifted = flow(problem, position, drift, duration)
-        going = np.flatnonzero(~drifted.exited) if drifted.exited.any() else ALL
+        going = indices(~drifted.exited) if drifted.exited.any() else ALL
         step = attrs.evolve(step, position=drifted.position).select(going)
         if not len(step):
             return drifted
