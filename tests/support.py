@@ -7,7 +7,7 @@ docs/references.md gives the source of every reference value.
 import math
 
 import numpy as np
-from oracle import P_VALUE
+from oracle import P_VALUE, wedge_survival
 from scipy import stats
 
 import wedgeflow as wf
@@ -67,3 +67,16 @@ def standard(samples, matrix=((1, 0), (0, 1)), shift=(0, 0)):
     """(side, time, radius, angle) of samples, mapped back to the standard case."""
     x, y = np.linalg.inv(matrix) @ (samples.position - shift).T
     return samples.side, samples.time, np.hypot(x, y), np.arctan2(y, x) % (2 * math.pi)
+
+
+def fitted_order(steps, errors):
+    return -np.polyfit(np.log(steps), np.log(np.abs(errors)), 1)[0]
+
+
+def metzler_error(terms, n):
+    """The largest gap between the sampled and exact distribution functions of τ in setting A."""
+    times = setting_a(until=wf.FirstExit(), sampler=wf.MetzlerSampler(terms)).sample(n, rng=0).time
+    t = np.geomspace(0.002, 50, 200)
+    return np.abs(
+        np.searchsorted(np.sort(times), t) / n - 1 + wedge_survival(0.9, 1.5, 0.3, t)
+    ).max()

@@ -11,11 +11,12 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import numpy as np
 
+from benchmarks.accuracy import accuracy
 from benchmarks.peers import peers
 from benchmarks.targets import GROUPS
 from benchmarks.timing import pair_seconds
 
-groups = {group.__name__: group for group in [*GROUPS, peers]}
+groups = {group.__name__: group for group in [*GROUPS, peers, accuracy]}
 if unknown := set(sys.argv[1:]) - set(groups):
     sys.exit(f"Unknown {', '.join(unknown)}. The groups are: {', '.join(groups)}.")
 

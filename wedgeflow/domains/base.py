@@ -90,6 +90,11 @@ class Domain(ABC):
         return True
 
     @property
+    def flat(self) -> bool:
+        """Whether the domain is a half-plane, whose two sides lie on one line."""
+        return False
+
+    @property
     def normals(self) -> Array:
         """Unit inward normals, one row a side."""
         return np.array([side.normal for side in self.sides])

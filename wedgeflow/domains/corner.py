@@ -30,7 +30,6 @@ class Corner(Domain):
 
     @property
     def flat(self) -> bool:
-        """Whether this is a half-plane."""
         return bool(abs(self.angle - math.pi) <= ROUNDING)
 
     @property

@@ -10,7 +10,6 @@ from wedgeflow import _checks
 from wedgeflow._arrays import Array, determinant, norm
 from wedgeflow._checks import Matrix
 from wedgeflow.domains.base import Domain
-from wedgeflow.domains.corner import Corner
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.reflection import PARALLEL, Reflection
 
@@ -115,7 +114,7 @@ def _check_inward(domain: Domain, reflection: Reflection) -> None:
 
 
 def _check_corners(domain: Domain, reflection: Reflection) -> None:
-    if not domain.convex or (isinstance(domain, Corner) and domain.flat):
+    if not domain.convex or domain.flat:
         return
     for side, neighbours in enumerate(domain.neighbours):
         for pair in ([side, int(other)] for other in neighbours if other > side):

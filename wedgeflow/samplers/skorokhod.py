@@ -25,7 +25,6 @@ from wedgeflow._arrays import (
     take_points,
     within,
 )
-from wedgeflow.domains.corner import Corner
 from wedgeflow.processes.reflection import PARALLEL, Reflection
 from wedgeflow.samplers import needs
 from wedgeflow.samplers.base import Sampler
@@ -54,14 +53,14 @@ class SkorokhodSampler(Sampler):
                 "Σ·normal, which the winding sampler does (under wf.TwoStep if there is a drift)"
             )
         pushes = step.reflection.directions
-        if _is_flat(step) and abs(determinant(pushes)) >= PARALLEL * norm(*pushes).prod():
+        if step.domain.flat and abs(determinant(pushes)) >= PARALLEL * norm(*pushes).prod():
             return "in a half-plane it needs both sides to reflect, in the same direction"
         if not (step.refinable or self.is_exact(step)):
             return "one step is exact only in a half-plane or with independent sides"
         return None
 
     def is_exact(self, step: Step) -> bool:
-        if _is_flat(step):
+        if step.domain.flat:
             return True
         assert step.reflection is not None
         first, second = normals = step.domain.normals
@@ -83,7 +82,9 @@ class SkorokhodSampler(Sampler):
         pushes = step.reflection.directions
         matrix = step.domain.normals @ pushes
         first = _depth(near, near_end, 0, rng)
-        second = np.full_like(first, -np.inf) if _is_flat(step) else _depth(near, near_end, 1, rng)
+        second = (
+            np.full_like(first, -np.inf) if step.domain.flat else _depth(near, near_end, 1, rng)
+        )
         touched = indices((first > 0) | (second > 0))
         pushed = _complementary(matrix, take(first, touched), take(second, touched))
 
@@ -93,10 +94,6 @@ class SkorokhodSampler(Sampler):
         for axis in range(2):
             end[:, axis][rows] += pushes[axis, 0] * pushed[0] + pushes[axis, 1] * pushed[1]
         return Samples(step.domain, end, step.duration, local_time=local_time)
-
-
-def _is_flat(step: Step) -> bool:
-    return isinstance(step.domain, Corner) and step.domain.flat
 
 
 def _depth(step: Step, end: Array, side: int, rng: np.random.Generator) -> Array:

@@ -27,9 +27,9 @@ def flow(problem: Problem, position: Array, velocity: Array, duration: float) ->
     rows, velocity, met, clock, along = (v[early] for v in (rows, velocity, met, clock, along))
     time, side = np.full(n, duration), np.full(n, -1)
     local_time = np.zeros((len(domain.sides), n)).T
+    contact = _Contact(problem, duration, end, time, side, local_time)
     for index in range(len(domain.sides)):
         group = indices(met == index)
-        contact = _Contact(problem, duration, end, time, side, local_time)
         contact.slide(index, rows[group], velocity[group], clock[group], along[group])
     return Samples(domain, end, time, side, local_time=local_time)
 
@@ -37,13 +37,13 @@ def flow(problem: Problem, position: Array, velocity: Array, duration: float) ->
 def _first_contact(domain: Domain, position: Array, velocity: Array) -> tuple[Array, Array, Array]:
     """The first side that each straight line meets, when (``inf``: never), and where along it."""
     times, places = [], []
-    for side in domain.sides:
+    for index, side in enumerate(domain.sides):
         height, descent = side.height(position), -(velocity @ side.normal)
         time = np.maximum(height, 0.0) / descent
         along = side.along(position) + time * (velocity @ side.direction)
         meets = descent > 0
-        if not domain.convex:  # the side's line runs on through the domain
-            on_side = domain.touches(position, domain.sides.index(side))
+        if domain.flat or not domain.convex:  # a path can meet the line beyond the side
+            on_side = domain.touches(position, index)
             past_apex = (along <= 0) & domain.contains(side.origin + velocity)
             meets &= ((height > 0) | on_side) & (along >= 0) & ~past_apex
         times.append(np.where(meets, time, np.inf))

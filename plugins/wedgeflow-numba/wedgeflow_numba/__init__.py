@@ -93,7 +93,7 @@ class NumbaSkorokhodSampler(_Compiled):
     def _has_kernel(self, step: wf.Step) -> bool:
         assert step.reflection is not None
         two_mirrors = step.reflection.reflects.all()
-        return super()._has_kernel(step) and bool(two_mirrors and step.frame.angle < math.pi)
+        return super()._has_kernel(step) and bool(two_mirrors) and not step.domain.flat
 
     def _run(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
         from wedgeflow_numba._skorokhod import push

@@ -1,0 +1,82 @@
+"""Really installed plugins, good and broken, seen from a fresh interpreter."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+import wedgeflow as wf
+
+DOMAIN = "@wf.hookimpl\ndef wedgeflow_domains():\n    return {{'{0}': wf.Wedge}}\n"
+PLUGINS = {
+    "a_import_error": "import no_such_module",
+    "b_signature": "@wf.hookimpl\ndef wedgeflow_samplers(extra):\n    return {}",
+    "c_duplicate": "@wf.hookimpl\ndef wedgeflow_samplers(): return {'bridge': wf.ImageSampler}",
+    "d_misspelt": "@wf.hookimpl\ndef wedgeflow_sampler():\n    return {}",
+    "e_instances": "@wf.hookimpl\ndef wedgeflow_samplers():\n    return {'e': wf.ImageSampler()}",
+    "f_exits": "raise SystemExit(1)",
+    "z_good": "assert 'bridge' in wf.registry.samplers",
+}
+BROKEN = [name for name in PLUGINS if name != "z_good"]
+
+
+@pytest.fixture(scope="module")
+def python(tmp_path_factory):
+    root = tmp_path_factory.mktemp("plugins")
+    for name, code in PLUGINS.items():
+        (root / name / name).mkdir(parents=True)
+        (root / name / name / "__init__.py").write_text(
+            f"import wedgeflow as wf\n{DOMAIN.format(name)}{code}\n"
+        )
+        (root / name / "pyproject.toml").write_text(
+            f'[build-system]\nrequires = []\nbuild-backend = "hatchling.build"\n'
+            f'[project]\nname = "{name}"\nversion = "1"\n'
+            f'[project.entry-points.wedgeflow]\n{name} = "{name}"\n'
+        )
+    install = ["install", "-q", "--no-index", "--no-build-isolation", "--target", root / "site"]
+    subprocess.run(
+        [sys.executable, "-m", "pip", *install, *(root / n for n in PLUGINS)], check=True
+    )
+    environment = os.environ | {"PYTHONPATH": str(root / "site")}
+    return lambda *arguments: subprocess.run(
+        [sys.executable, *arguments], env=environment, capture_output=True, text=True, check=True
+    )
+
+
+def test_broken_plugins_are_named_and_leave_nothing_behind(python):
+    result = python(
+        "-c",
+        "import json, wedgeflow as wf;"
+        "print(json.dumps([list(wf.registry.domains), wf.registry.samplers['bridge'].__name__]))",
+    )
+    domains, bridge = json.loads(result.stdout)
+    assert set(PLUGINS) & set(domains) == {"z_good"}
+    assert bridge == "BridgeSampler"
+    assert [name for name in PLUGINS if f"plugin '{name}'" in result.stderr] == BROKEN
+
+
+def test_plugins_load_lazily_and_change_no_result(python):
+    code = (
+        "wf.Simulation(wf.Wedge(0.9), wf.BrownianMotion(), (1, 0.5), 1).sample(3, rng=0).x.tolist()"
+    )
+    result = python("-c", f"import sys, wedgeflow as wf; print([{code}, 'z_good' in sys.modules])")
+    assert eval(result.stdout) == [eval(code), False]
+    assert not result.stderr
+
+
+def test_the_command_lists_parts_and_failures(python):
+    working, failed = python("-m", "wedgeflow", "plugins").stdout.split("failed to load\n")
+    rows = [line.split() for line in working.splitlines()]
+    assert ["winding", "WindingSampler", "wedgeflow"] in rows
+    assert ["polygon", "Polygon", "wedgeflow-polygon"] in rows
+    assert [name for name in PLUGINS if name in failed] == BROKEN
+    assert "'bridge' is taken by wedgeflow" in failed
+
+
+def test_registries_are_read_only():
+    assert wf.registry.processes["drifted"] is wf.BrownianMotion
+    assert "nothing" not in wf.registry.schemes
+    with pytest.raises(TypeError):
+        wf.registry.samplers["mine"] = wf.BridgeSampler
