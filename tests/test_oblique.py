@@ -33,8 +33,8 @@ def test_weak_order_is_one_where_projection_gives_a_half():
 
 
 def test_extrapolated_tandem_queue_is_within_half_a_percent():
-    """The mean of both queues is 1; 4.5 standard errors come to less than the 0.005 allowed."""
-    estimate = tandem(80).estimate(lambda s: s.position, 4.2e6, rng=0, extrapolate=True, workers=2)
+    """Both means are 1. About 0.002 of bias remains, and the standard error is 0.0008."""
+    estimate = tandem(80).estimate(lambda s: s.position, 7e6, rng=0, extrapolate=True, workers=2)
     assert np.all(np.abs(estimate.value - 1) < 0.005)
 
 

@@ -55,11 +55,13 @@ class Side:
         return columns(*(o + d * along for o, d in zip(self.origin, self.direction, strict=True)))
 
     def _component(self, axis: Point, points: Array) -> Array:
-        x, y = points[..., 0], points[..., 1]
-        if self.origin != (0, 0):
-            x, y = x - self.origin[0], y - self.origin[1]
         a, b = np.array(axis)
-        return combine(a, x, b, y)
+        component = combine(a, points[..., 0], b, points[..., 1])
+        return (
+            component
+            if self.origin == (0, 0)
+            else component - (a * self.origin[0] + b * self.origin[1])
+        )
 
 
 class Domain(ABC):

@@ -1,0 +1,88 @@
+"""Tables 1 to 3 and the figure on N of Bras and Kohatsu-Higa, arXiv:2107.02171, by its algorithms.
+
+docs/references.md gives the source of the reference column. Writes paper.png.
+"""
+
+import time
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy.special import exp1
+
+import wedgeflow as wf
+
+# In setting A, tau and the squared exit radius have infinite variance: their intervals are a guide.
+warnings.filterwarnings("ignore", ".*heavy-tailed", wf.AccuracyWarning)
+
+A = wf.Wedge(0.9), wf.polar(1.5, 0.3)
+B = wf.Wedge(0.58), wf.polar(3, 0.4)
+stopped, exit_ = wf.BrownianMotion(), wf.FirstExit()
+reflected = wf.Reflected(stopped)
+ou = wf.ItoProcess(lambda t, x: (np.array([0.7, 0.5]) - x) * [0.1, 0.2])
+payoffs = {
+    "r^2": lambda s: s.radius**2,
+    "tau": lambda s: s.time,
+    "x": lambda s: s.x,
+    "sin^2": lambda s: np.sin(s.angle) ** 2,
+}
+
+
+def simulation(setting, process, until=1.0, epsilon=0.0, sampler=None, scheme=None):
+    sampler = sampler or wf.ImageSampler(epsilon, max_folds=150)
+    return wf.Simulation(setting[0], process, setting[1], until, sampler=sampler, scheme=scheme)
+
+
+def row(payoff, label, sim, n, paper, reference):
+    began = time.perf_counter()
+    found = sim.estimate(lambda s: np.column_stack([payoffs[payoff](s), s.iterations]), n, rng=0)
+    print(
+        f"  E {payoff:<6}{label:<24}{found.value[0]:7.4f} ± {1.96 * found.standard_error[0]:.4f}"
+        f"   paper {paper:5.3f}   reference {reference:6.4f}"
+        f"   E N {found.value[1]:6.2f}   {n:>6} paths in {time.perf_counter() - began:.2f} s"
+    )
+
+
+print("Table 1")
+row(
+    "r^2",
+    "at exit, Metzler",
+    simulation(A, stopped, exit_, sampler="metzler"),
+    20_000,
+    3.473,
+    3.457968,
+)
+row("r^2", "at exit", simulation(A, stopped, exit_), 200_000, 3.489, 3.457968)
+row("tau", "Metzler", simulation(A, stopped, exit_, sampler="metzler"), 20_000, 0.742, 0.603984)
+row("tau", "", simulation(A, stopped, exit_), 200_000, 0.590, 0.603984)
+row("r^2", "stopped", simulation(A, stopped), 200_000, 2.980, 3.030957)
+row("x", "stopped", simulation(A, stopped), 200_000, 1.441, 1.433005)
+row("r^2", "reflected, N <= 150", simulation(A, reflected), 50_000, 4.138, 4.25)
+row("r^2", "reflected, eps = 0.03", simulation(A, reflected, epsilon=0.03), 50_000, 4.313, 4.25)
+
+print("Table 2")
+row("sin^2", "stopped", simulation(B, stopped), 200_000, 0.195, 0.19534)
+row(
+    "sin^2", "reflected, eps = 0.03", simulation(B, reflected, epsilon=0.03), 50_000, 0.117, 0.11897
+)
+
+print("Table 3, in 500 steps")
+row("r^2", "stopped, Girsanov", simulation(A, ou, scheme=wf.Girsanov(500)), 5000, 2.83, 2.85905)
+row("r^2", "stopped, two-step", simulation(A, ou, scheme=wf.TwoStep(500)), 5000, 2.84, 2.85905)
+sliding = simulation(A, wf.Reflected(ou), epsilon=0.01, scheme=wf.TwoStep(500))
+row("r^2", "reflected, eps = 0.01", sliding, 5000, 3.77, 3.85190)
+
+figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+folds = simulation(A, reflected).sample(50_000, rng=0).iterations
+left.hist(folds, bins=np.arange(0, 156, 5), log=True)
+left.set(xlabel="N (the last bar is N ≥ 150)", ylabel="paths", title="Exact Algorithm II")
+tail = exp1(1.5**2 / 2) / np.sqrt(2 * np.pi * 150 * (np.pi / 8) ** 2)
+print(f"P(N >= 150) = {np.mean(folds >= 150):.4f}; the paper's tail formula gives {tail:.4f}")
+
+epsilons = np.geomspace(0.001, 0.1, 7)
+means = [
+    simulation(A, reflected, epsilon=e).sample(50_000, rng=0).iterations.mean() for e in epsilons
+]
+right.semilogx(epsilons, means, "o-")
+right.set(xlabel="ε", ylabel="mean of N", title="With the corner approximation")
+figure.savefig("paper.png")

@@ -1,0 +1,60 @@
+"""Imports run one way, and the public surface is the documented one."""
+
+import ast
+import re
+from pathlib import Path
+
+import pytest
+
+import wedgeflow as wf
+
+ROOT = Path(__file__).parents[1]
+LAYERS = [
+    "_arrays _checks _interrupt _extras",
+    "domains",
+    "processes",
+    "samples termination",
+    "laws",
+    "samplers",
+    "schemes",
+    "hookspecs _builtin _plugins registry estimate _moments _diagnostics execution _pickling",
+    "_choice _jobs _collect",
+    "simulation",
+    "__init__",
+    "__main__ plot testing _conformance",
+]
+RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer.split()}
+
+
+def imports(path):
+    """The dotted names of what a file imports from wedgeflow."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            yield from (
+                prefix + a.name
+                for a in node.names
+                if (prefix + a.name).split(".")[0] == "wedgeflow"
+            )
+
+
+def test_imports_run_one_way():
+    for path in (ROOT / "wedgeflow").rglob("*.py"):
+        layer = path.relative_to(ROOT / "wedgeflow").parts[0].removesuffix(".py")
+        for name in imports(path):
+            assert RANK[f"{name}.__init__".split(".")[1]] <= RANK[layer], f"{path} imports {name}"
+
+
+@pytest.mark.parametrize("plugin", ["ou", "numba", "polygon"])
+def test_plugins_use_only_public_names(plugin):
+    paths = list((ROOT / f"plugins/wedgeflow-{plugin}/wedgeflow_{plugin}").glob("*.py"))
+    assert {name for path in paths for name in imports(path)} == {"wedgeflow"}
+    used = re.findall(r"\bwf\.(\w+)", "".join(path.read_text("utf-8") for path in paths))
+    assert set(used) <= set(wf.__all__)
+
+
+def test_the_api_reference_lists_exactly_the_public_names():
+    listed = set(re.findall(r"`wf\.([\w.]+)", (ROOT / "docs/api.md").read_text("utf-8")))
+    modules = ("laws", "registry", "plot", "testing")
+    public = {f"{module}.{name}" for module in modules for name in getattr(wf, module).__all__}
+    assert listed == public | set(wf.__all__) - set(modules)
