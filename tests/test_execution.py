@@ -139,7 +139,7 @@ def test_remote_tasks_are_few_bounded_and_small():
     assert len(pickle.dumps(results)) < 0.1 * estimate.n  # under a bit for each path
 
 
-@pytest.mark.parametrize("workers", [1, 2, "processes"], indirect=True)
+@pytest.mark.parametrize("workers", [1, 2, "processes", "dask"], indirect=True)
 def test_ctrl_c_leaves_the_estimate_so_far(workers):
     setting_a().estimate(square, 2e5, workers=workers)  # starts the pool
     error = interrupt_after(

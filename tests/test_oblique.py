@@ -103,6 +103,11 @@ class Mirrored(Case):
             wf.Reflected(wf.BrownianMotion(covariance=SKEWED), directions=SKEWED),
             wf.WindingSampler,
         ),
+        (
+            wf.Wedge(math.pi - 1e-12),
+            wf.Reflected(PLAIN, directions=[[0, 1e-12], [1, 1]]),
+            wf.WindingSampler,
+        ),
         (wf.Wedge(math.pi), wf.Reflected(wf.BrownianMotion((1, -1), SKEWED)), wf.SkorokhodSampler),
         (
             wf.Quadrant(),

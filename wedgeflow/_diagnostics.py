@@ -74,7 +74,8 @@ class Extremes:
     def doubts(self, moments: Moments) -> list[str]:
         """A complaint about a tail too heavy for a variance, if one value also carries 2% of it.
 
-        A tail like x^(−1/ξ) has a variance only for ξ < ½. The margin is one standard error of ξ.
+        A tail like x^(−1/ξ) has a variance only for ξ < ½. The margin of a little over one
+        standard error of ξ spares lognormal payoffs, whose ξ creeps down to 0 only very slowly.
         """
         mean, squares = moments.mean, moments.squares
         # Only the top of the pooled values is sure to be the top of all values.
@@ -86,7 +87,7 @@ class Extremes:
                 if len(np.unique(excess)) < _FEWEST or leap < math.sqrt(0.02 * squares[column]):
                     continue
                 shape = _pareto_shape(excess)
-                if shape > 0.5 + 1.5 / math.sqrt(len(excess)):
+                if shape > 0.5 + 2 / math.sqrt(len(excess)):
                     which = f"Column {column} of the payoff" if len(tails) > 1 else "The payoff"
                     return [
                         f"{which} is heavy-tailed (tail index about {1 / shape:.1f}; a variance "

@@ -1,7 +1,12 @@
 """Every speed and memory target. Each function yields (what, measured, relation, target)."""
 
+import contextlib
+import os
+import signal
 import subprocess
 import sys
+import threading
+import time
 
 import attrs
 import numpy as np
@@ -9,7 +14,7 @@ from sampler_suite import TANDEM, exponential_start
 from support import PLAIN, REFLECTED, ou_drift, setting_a, square
 
 import wedgeflow as wf
-from benchmarks.timing import best, pairs
+from benchmarks.timing import pairs, ratio
 
 OU = wf.ItoProcess(ou_drift)
 STEPPED = 65_536
@@ -45,14 +50,14 @@ def exact():
 def thin():
     for name, process in (("reflected", REFLECTED), ("stopped", PLAIN)):
         narrow = wf.Simulation(wf.Wedge(1e-3), process, wf.polar(1.5, 1e-3 / 3), 1.0)
-        costs = best(run(narrow, 1e6), run(setting_a(process), 1e6))
-        yield f"{name}, angle 1e-3 over angle 0.9", costs[0] / costs[1], "<=", 5
+        cost = ratio(run(narrow, 1e6), run(setting_a(process), 1e6))
+        yield f"{name}, angle 1e-3 over angle 0.9", cost, "<=", 5
 
 
 def threads():
-    for name, process, n in (("reflected", REFLECTED, 1e7), ("stopped", PLAIN, 3e6)):
-        one, two = best(*(run(setting_a(process), n, workers=w) for w in (1, 2)))
-        yield f"{name}, speed-up on two threads", one / two, ">=", 1.5
+    for name, process, n in (("reflected", REFLECTED, 1e7), ("stopped", PLAIN, 4e6)):
+        gain = ratio(*(run(setting_a(process), n, workers=w) for w in (1, 2)))
+        yield f"{name}, speed-up on two threads", gain, ">=", 1.5
 
 
 def memory():
@@ -118,12 +123,10 @@ def far():
             x += ou_drift(index / 100, x) / 100 + 0.1 * rng.standard_normal((2, STEPPED)).T
 
     for process, scheme in ((OU, wf.Euler(100)), (wf.Reflected(OU), wf.TwoStep(100))):
-        ours, theirs = best(
-            run(wf.Simulation(domain, process, (0, 0), 1, scheme=scheme), STEPPED), plain
-        )
+        cost = ratio(run(wf.Simulation(domain, process, (0, 0), 1, scheme=scheme), STEPPED), plain)
         yield (
             f"far from the sides, {type(scheme).__name__} over a plain loop",
-            ours / theirs,
+            cost,
             "<=",
             1.5,
         )
@@ -139,15 +142,25 @@ def compiled():
         ("bridge", setting_a(), 1e6),
         ("skorokhod", tandem(), STEPPED),
     ):
-        costs = best(run(attrs.evolve(twin, sampler=f"numba-{name}"), n), run(twin, n))
-        yield f"numba-{name} over its NumPy twin", costs[0] / costs[1], "<=", 1
+        cost = ratio(run(attrs.evolve(twin, sampler=f"numba-{name}"), n), run(twin, n))
+        yield f"numba-{name} over its NumPy twin", cost, "<=", 1
 
 
 def linear():
-    small, large = best(run(setting_a(), 4e6), run(setting_a(), 4e7), repeats=2)
-    yield "cost a path at n = 4e7 over 4e6", large / small / 10, "<=", 1.1
-    few, many = (per_live_step(setting_a(OU, scheme=wf.Euler(s)), repeats=1) for s in (500, 5000))
+    cost = ratio(run(setting_a(), 4e7), run(setting_a(), 4e6), repeats=3) / 10
+    yield "cost a path at n = 4e7 over 4e6", cost, "<=", 1.1
+    few, many = (per_live_step(setting_a(OU, scheme=wf.Euler(s)), repeats=3) for s in (500, 5000))
     yield "cost a step at 5,000 steps over 500", many / few, "<=", 1.1
 
 
-GROUPS = [exact, thin, threads, memory, images, density, steps, far, compiled, linear]
+def interrupt():
+    slow = setting_a(wf.Reflected(OU), scheme=wf.TwoStep(1e5))
+    for name, simulation in (("one step", setting_a()), ("100,000 steps", slow)):
+        threading.Timer(1, os.kill, [os.getpid(), signal.SIGINT]).start()
+        began = time.perf_counter()
+        with contextlib.suppress(KeyboardInterrupt):
+            run(simulation, 1e12, workers=2)()
+        yield f"seconds to obey Ctrl-C, {name}", time.perf_counter() - began - 1, "<=", 1
+
+
+GROUPS = [exact, thin, threads, memory, images, density, steps, far, compiled, linear, interrupt]

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 BATCH = 32_768
-PAIRS = 30 * BATCH
+PAIRS = 100 * BATCH
 
 
 def seconds(function):
@@ -14,20 +14,19 @@ def seconds(function):
     return time.perf_counter() - began
 
 
-def best(*functions, repeats=5):
-    """Each function's least time. They take turns, so a slow spell of the machine hits them all."""
-    return np.min([[seconds(function) for function in functions] for _ in range(repeats)], axis=0)
+def ratio(first, second, repeats=7):
+    """The median ratio of two times. They take turns, so a slow spell of the machine hits both."""
+    return np.median([seconds(first) / seconds(second) for _ in range(repeats)])
 
 
 def pair_seconds():
     """The time that `Generator.standard_normal` takes for two doubles."""
-    return best(_normals)[0] / PAIRS
+    return np.median([seconds(_normals) for _ in range(7)]) / PAIRS
 
 
-def pairs(function, count, repeats=5):
+def pairs(function, count, repeats=7):
     """The time of a call, per item, in pairs."""
-    work, unit = best(function, _normals, repeats=repeats)
-    return (work / count) / (unit / PAIRS)
+    return ratio(function, _normals, repeats) * PAIRS / count
 
 
 def _normals():

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from wedgeflow import _checks
 from wedgeflow._arrays import Array, determinant, norm
 from wedgeflow._checks import Matrix
-from wedgeflow.domains.base import Domain
+from wedgeflow.domains.base import ROUNDING, Domain
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.reflection import PARALLEL, Reflection
 
@@ -121,7 +121,7 @@ def _check_corners(domain: Domain, reflection: Reflection) -> None:
             normals, pushes = domain.normals[pair], reflection.directions[:, pair]
             # det R = det(normals)·det(pushes), and each factor keeps its digits in a thin corner.
             turn = determinant(pushes) * np.sign(determinant(normals))
-            if reflection.reflects[pair].all() and turn <= PARALLEL * norm(*pushes).prod():
+            if reflection.reflects[pair].all() and turn <= ROUNDING / 4 * norm(*pushes).prod():
                 matrix = normals @ pushes
                 raise ValueError(
                     f"directions need det R > 0, where R[i, j] = normal i · direction j; sides "

@@ -39,7 +39,7 @@ class SkorokhodSampler(Sampler):
     """Reflected motion in a convex wedge, with local times; one side may absorb.
 
     A step is exact in a half-plane, and where the sides are independent (a quadrant with diagonal
-    Σ and R). A half-plane has one boundary line, whose local time is reported as side 0's.
+    Σ and R). A half-plane has one boundary line, so only the sum of its local times has meaning.
     """
 
     def objection(self, step: Step) -> str | None:
