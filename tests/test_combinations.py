@@ -4,6 +4,7 @@ In a quadrant with independent coordinates, each law is a product of one-dimensi
 """
 
 import itertools
+import re
 
 import numpy as np
 import pytest
@@ -88,7 +89,7 @@ def assert_advice_works(message, process, arguments):
     if "would never end" in message:
         options = ["until=1.0, sampler=None, scheme='euler'"]
     else:
-        reasons, advice = message.split("Any of these would work:\n")
+        reasons, advice = re.split("Any of these would work.*:\n", message)
         assert "cannot run this: it" in reasons or "cannot run this: one step" in reasons
         options = advice.splitlines()
     for option in options:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from baselines import projected_euler
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -73,8 +74,11 @@ def test_oblique_sliding_is_the_limit_of_small_pushes(angle, share, heading, til
     np.testing.assert_allclose(
         samples.position, start + drift + samples.local_time @ directions.T, atol=1e-8
     )
-    process = wf.Reflected(wf.BrownianMotion(drift, QUIET), directions=directions)
-    fine = wf.Simulation(wf.Wedge(angle), process, start, 1.0, scheme=wf.Euler(100)).sample(
-        3, rng=0
+    normals = wf.Wedge(angle).normals  # heights above the sides live in a quadrant
+    process = wf.Reflected(
+        wf.BrownianMotion(normals @ drift, QUIET), directions=normals @ directions
     )
-    np.testing.assert_allclose(samples.position, fine.position, atol=0.03)
+    heights = projected_euler(
+        process, lambda n, rng: np.array([normals @ start]), 1, 1000, 1, np.random.default_rng(0)
+    )
+    np.testing.assert_allclose(samples.position[0], np.linalg.solve(normals, heights[0]), atol=0.01)

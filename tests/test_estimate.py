@@ -119,6 +119,11 @@ def test_printing(value, error, text):
     assert str(wf.Estimate(value, error, 10, False)).startswith(f"{text}, approximate")
 
 
+def test_printing_shows_the_bias_and_a_payoff_that_never_varied():
+    assert "a bias of +0.25 removed" in str(wf.Estimate(1.0, 0.1, 10, False, bias=0.2512))
+    assert "rare events" in str(FREE.estimate(lambda s: s.exited, 100))
+
+
 def test_printing_names_the_method():
     simulation = setting_a()
     for text in (str(simulation), repr(simulation.estimate(square, 10))):

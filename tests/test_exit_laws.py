@@ -74,6 +74,18 @@ def test_exit_laws_agree_with_the_series_and_add_up(alpha, drift):
     assert total == pytest.approx(1, abs=1e-9)
 
 
+def test_log_likelihood_of_times_and_sides():
+    """In a quadrant the density is one coordinate's first passage times the other's survival."""
+    start, drift = np.array([1.0, 0.6]), np.array([-1.5, -0.7])
+    law = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(drift), start, 1.0).law()
+    t, side = np.array([1e-5, 5e-4, 0.4, 2.0]), np.array([0, 1, 1, 0])
+    x, b = start[side], drift[side]
+    winner = np.log(x / np.sqrt(2 * np.pi * t**3)) - (x + b * t) ** 2 / (2 * t)
+    loser = np.log1p(-passage_cdf(t, start[1 - side], drift[1 - side]))
+    np.testing.assert_allclose(law.exit_time_logpdf(t, side), winner + loser, rtol=1e-10)
+    assert law.exit_probability([0, 1], [[1.0], [np.inf]]).shape == (2, 2)
+
+
 def test_mean_exit_time():
     assert setting_a().law().mean_exit_time() == pytest.approx(0.603984, abs=1e-6)
     barely = setting_a(wf.BrownianMotion((-1e-12, 0))).law()

@@ -141,6 +141,21 @@ def test_extrapolation_removes_the_bias_and_reports_it():
     assert estimate.standard_error / plain.standard_error == pytest.approx(math.sqrt(5), rel=0.05)
 
 
+def test_a_plain_class_serves_as_a_scheme():
+    class Mine(wf.Scheme):
+        def __init__(self, steps):
+            self.steps = steps
+
+        def request(self, problem, t, position, duration):
+            return problem.step(t, position, duration)
+
+    mine, euler = (
+        setting_a(OU, scheme=s).estimate(square, 500, rng=0, extrapolate=True)
+        for s in (Mine(3), wf.Euler(3))
+    )
+    assert mine.value == euler.value
+
+
 def test_finished_paths_cost_nothing():
     sizes = []
     process = wf.ItoProcess(lambda t, x: sizes.append(len(x)) or 0 * x)

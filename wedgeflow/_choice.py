@@ -10,7 +10,7 @@ import numpy as np
 from wedgeflow import _checks, registry
 from wedgeflow._arrays import Array
 from wedgeflow.samplers.base import Sampler
-from wedgeflow.schemes.base import Scheme
+from wedgeflow.schemes.base import MOST_STEPS, Scheme
 from wedgeflow.schemes.exact import Exact
 from wedgeflow.schemes.problem import Problem
 from wedgeflow.termination import Horizon
@@ -43,6 +43,10 @@ def choose(
         scheme = _named("scheme", scheme, registry.schemes)
     elif scheme is not None:
         _checks.instance("scheme", scheme, Scheme, "wf.Euler(steps=100), or a name")
+    if scheme is not None:
+        _checks.count(
+            f"The steps attribute of {scheme!r}", getattr(scheme, "steps", None), MOST_STEPS
+        )
     if math.isinf(problem.until.horizon) and not problem.absorbing_sides:
         raise ValueError(
             f"Every side reflects, so until={problem.until!r} would never end. "
@@ -60,7 +64,9 @@ def choose(
 
 def _named(kind: str, name: str, known: Mapping[str, type[_Part]]) -> _Part:
     if name not in known:
-        raise ValueError(f"Unknown {kind} {name!r}. The known ones are: {', '.join(known)}.")
+        other = "scheme" if name in registry.schemes else "sampler" * (name in registry.samplers)
+        hint = f" For that one, write {other}={name!r}." * bool(other)
+        raise ValueError(f"Unknown {kind} {name!r}. The known ones are: {', '.join(known)}.{hint}")
     return known[name]()
 
 
@@ -105,7 +111,11 @@ def _advice(problem: Problem, probe: Array, sampler: Sampler | None, scheme: Sch
         until = "until=wf.Horizon(10.0)" + " | wf.When(...)" * problem.until.needs_grid
         problem = attrs.evolve(problem, until=Horizon(10.0) | problem.until)
         options = [f"{until}, sampler=None, {text}" for text in schemes_for(None)]
-    return ["Any of these would work:", *(f"    {text}" for text in options)] if options else []
+    if not options:
+        return []
+    about_steps = " (a long horizon needs more steps; extrapolate=True measures the bias)"
+    heading = f"Any of these would work{about_steps * any('steps=' in each for each in options)}:"
+    return [heading, *(f"    {text}" for text in options)]
 
 
 def _schemes(problem: Problem) -> Iterator[tuple[str, Scheme]]:

@@ -93,7 +93,8 @@ def _check_contract(simulation: Simulation, samples: Samples) -> None:
         require(absorbs or not len(exits), f"a path stopped on reflecting side {side}")
     if samples.local_time is not None:
         require(np.all(samples.local_time >= 0), "local time must not be negative")
-    if math.isfinite(horizon) and (reflection is None or samples.local_time is not None):
+    noise_is_known = samples.local_time is not None or (reflection is None and simulation.exact)
+    if math.isfinite(horizon) and noise_is_known:
         _check_noise(simulation, samples, reflection)
 
 
@@ -107,8 +108,10 @@ def _check_noise(simulation: Simulation, samples: Samples, reflection: Reflectio
         moved -= samples.local_time @ reflection.directions.T
     u, v = np.linalg.solve(diffusion, moved.T)
     martingales = np.array([u, v, u * v, u * u - samples.time, v * v - samples.time])
-    errors = np.abs(martingales.mean(axis=1) / stats.sem(martingales, axis=1)).max()
-    require(errors < STANDARD_ERRORS, f"a martingale is off by {errors:.1f} standard errors")
+    errors = martingales.mean(axis=1) / stats.sem(martingales, axis=1)
+    for name, error in zip(("W₀", "W₁", "W₀W₁", "W₀² − t", "W₁² − t"), errors, strict=True):
+        complaint = f"the martingale {name} of the noise is off by {error:.1f} standard errors"
+        require(abs(error) < STANDARD_ERRORS, complaint)
 
 
 def _check_same_law(draws: list[Samples]) -> None:

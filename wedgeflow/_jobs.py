@@ -27,7 +27,9 @@ Payoff: TypeAlias = Callable[[Samples], ArrayLike]
 def starts(domain: Domain, start: Point | RandomStart, n: int, rng: np.random.Generator) -> Array:
     """``(n, 2)`` starting points, checked to lie in the domain."""
     if callable(start):
-        drawn = _checks.shaped("start(n, rng)", start(n, rng), (n, 2), f"of shape ({n}, 2)")
+        drawn = _checks.shaped(
+            "start(n, rng)", start(n, rng), (n, 2), f"of shape (n, 2) = ({n}, 2)"
+        )
         points = columns(drawn[:, 0], drawn[:, 1])
     else:
         points = np.array([start])
@@ -35,7 +37,8 @@ def starts(domain: Domain, start: Point | RandomStart, n: int, rng: np.random.Ge
     if not inside.all():
         raise ValueError(
             f"start must lie in the domain; {tuple(points[~inside][0].tolist())} is outside "
-            f"{domain!r}. Points are Cartesian; wf.polar(r, theta) converts from polar."
+            f"{domain!r}. Points are Cartesian (wf.polar converts), and a Quadrant lies above its "
+            "corner unless its signs are -1."
         )
     return np.broadcast_to(points, (n, 2))
 
@@ -111,7 +114,15 @@ class Summarise:
     def _payoff(self, draw: Draw, n: int, rng: np.random.Generator) -> tuple[Array, Weights]:
         """Weighted values, with paths along the last axis."""
         samples, weights = draw(n, rng)
-        values = _checks.floats("f(samples)", self.f(samples))
+        try:
+            values = _checks.floats("f(samples)", self.f(samples))
+        except TypeError as error:
+            if samples.local_time is None and "None" in str(error):
+                error.add_note(
+                    f"Samples.local_time is None, since {draw.sampler!r} does not yield it. For a "
+                    "Reflected process, scheme=wf.Euler(steps) chooses a sampler that does."
+                )
+            raise
         if values.ndim not in (1, 2) or len(values) != n or not values.size:
             raise ValueError(
                 f"f must return one value or one row for each path, shape ({n},) or ({n}, k); got "

@@ -1,6 +1,7 @@
 """A Monte Carlo answer and its uncertainty."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple, final
 
 import attrs
@@ -60,15 +61,19 @@ class Estimate:
 
     def __str__(self) -> str:
         widths = np.ravel(half_width(self.standard_error))
-        numbers = ", ".join(map(_with_error, np.ravel(self.value), widths))
-        numbers = f"[{numbers}]" if np.ndim(self.value) else numbers
+        numbers = self._listed(map(_with_error, np.ravel(self.value), widths))
         kind = "exact sampling" if self.exact else "approximate"
-        kind += ", extrapolated" * (self.bias is not None)
-        details = filter(None, ["95% interval", f"n = {self.n:,}", self.method])
+        if self.bias is not None:
+            kind += f", a bias of {self._listed(f'{b:+.2g}' for b in np.ravel(self.bias))} removed"
+        interval = "95% interval" if widths.any() else "no path differed, so rare events go unseen"
+        details = filter(None, [interval, f"n = {self.n:,}", self.method])
         return f"{numbers}, {kind} ({', '.join(details)})"
 
     def __repr__(self) -> str:
         return f"<Estimate {self}>"
+
+    def _listed(self, texts: Iterable[str]) -> str:
+        return ("[{}]" if np.ndim(self.value) else "{}").format(", ".join(texts))
 
 
 def half_width(standard_error: Array, level: float = 0.95) -> Array:

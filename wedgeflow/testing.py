@@ -32,10 +32,11 @@ def check_sampler(
 ) -> list[str]:
     """Check a sampler on each standard problem that it accepts, and return their descriptions.
 
-    Every problem checks the contract: shapes, containment, exits on their sides, seeding, and the
-    mean and variance of the noise. Where the sampler claims to be exact, its whole law is compared
-    with the closed form, or if there is none with its own law over several shorter steps. Each
-    problem runs with coefficients shared by all paths, and again with an array of them.
+    Every problem checks the contract: shapes, containment, exits on their sides, seeding, and that
+    local times leave a noise of the right mean and variance. Where the sampler claims to be exact,
+    its whole law is compared with the closed form, or if there is none with its own law over
+    several shorter steps. Each problem runs with coefficients shared by all paths, and again with
+    an array of them.
 
     Parameters
     ----------

@@ -2,7 +2,8 @@
 
 A firm defaults when its log asset value first falls to the log of its debt. Both processes are
 driftless here, as when debt grows at the expected rate of log assets, so that the textbook series
-can serve as a check; the simulation takes any drift.
+can serve as a check; the simulation takes any drift. For safe firms or short horizons a joint
+default is too rare to sample, and law() is the way to get it.
 """
 
 import numpy as np

@@ -4,6 +4,7 @@ The first to reach its threshold makes the choice. The published densities are f
 the R package dynConfiR. Writes race_model.png.
 """
 
+import attrs
 import numpy as np
 
 import wedgeflow as wf
@@ -36,5 +37,11 @@ for row in zip(times, estimate.value, law.exit_time_pdf(times, side=0), referenc
             *row
         )
     )
+
+# Fitting: the log-likelihood of 300 trials, as the first accumulator's drift varies.
+for drift in (0.0, 0.2, 0.4):
+    model = attrs.evolve(race, process=attrs.evolve(race.process, drift=(drift, -0.2))).law()
+    likelihood = model.exit_time_logpdf(trials.time[:300], side=trials.side[:300]).sum()
+    print(f"drift {drift}: log-likelihood {likelihood:.1f}")
 
 wf.plot.exit_times(race, trials).figure.savefig("race_model.png")

@@ -16,9 +16,11 @@ horizon = 4.0
 queue = wf.Simulation(
     domain=wf.Quadrant(),
     process=wf.Reflected(wf.BrownianMotion(drift, covariance), directions=routing),
-    start=lambda n, rng: rng.exponential(size=(n, 2)),  # from empty queues, allow a longer horizon
+    start=lambda n, rng: rng.exponential(size=(n, 2)),  # the stationary law
     until=horizon,
-    scheme=wf.Euler(steps=80),
+    scheme=wf.Euler(
+        steps=20 * horizon
+    ),  # from empty queues, lengthen the horizon and keep the step
 )
 estimate = queue.estimate(
     lambda s: np.column_stack([s.position, s.local_time / horizon]), n=2e5, rng=0, extrapolate=True

@@ -21,9 +21,9 @@ class WedgeExit:
     angle: float
     drift: tuple[float, float]
 
-    def pdf(self, t: Array, radius: Array, side: int) -> Array:
+    def pdf(self, side: int, t: Array, radius: Array) -> Array:
         """Joint density of the exit time and radius on a side."""
-        t, radius = np.broadcast_arrays(t / self.radius**2, radius / self.radius)
+        t, radius = t / self.radius**2, radius / self.radius
         valid = (t > 0) & (radius >= 0) & np.isfinite(t + radius)
         density = np.zeros(t.shape)
         density[valid] = np.exp(
@@ -31,15 +31,15 @@ class WedgeExit:
         )
         return density / self.radius**3
 
-    def time_pdf(self, t: Array, side: int) -> Array:
-        """Density of the exit time through a side."""
-        t = np.asarray(t / self.radius**2)
+    def log_time_pdf(self, side: int, t: Array) -> Array:
+        """Log density of the exit time through a side."""
+        t = t / self.radius**2
         valid = (t > 0) & np.isfinite(t)
-        density = np.zeros(t.shape)
-        density[valid] = np.exp(self._sides[side].log_time_pdf(t[valid]))
-        return density / self.radius**2
+        density = np.full(t.shape, -np.inf)
+        density[valid] = self._sides[side].log_time_pdf(t[valid]) - 2 * math.log(self.radius)
+        return density
 
-    def probability(self, t: Array, side: int) -> Array:
+    def probability(self, side: int, t: Array) -> Array:
         """Chance of exit through a side by time ``t``."""
         if not any(self.drift) and np.all(t == np.inf):
             return np.full_like(t, self._sides[1 - side].angle / self.opening)

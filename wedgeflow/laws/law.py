@@ -1,6 +1,7 @@
 """The law of a simulation, in the user's coordinates."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import final
 
@@ -32,7 +33,7 @@ class Law:
     """Closed forms for Brownian motion in a wedge; `Simulation.law` builds one.
 
     Arguments broadcast as in SciPy. Only `pdf` and `logpdf` depend on the horizon: the exit laws
-    describe the first exit, however late it comes.
+    describe the first exit, however late it comes. None of them applies a termination's weights.
 
     Examples
     --------
@@ -78,9 +79,7 @@ class Law:
 
         If the sides absorb, this is the surviving part: it integrates to ``survival(horizon)``.
         """
-        with np.errstate(under="ignore"):
-            density: Array = np.exp(self.logpdf(points))
-        return density
+        return _exp(self.logpdf(points))
 
     def survival(self, t: ArrayLike) -> Array:
         """Chance of no exit by time ``t``; ``survival(inf)`` is that of none ever."""
@@ -90,33 +89,35 @@ class Law:
         with np.errstate(all="ignore"):
             return self._exit.survival(times)[()]
 
-    def exit_time_pdf(self, t: ArrayLike, side: int | None = None) -> Array:
-        """Density of the exit time, through one side or through either."""
-        times, sides = _not_nan("t", t), (0, 1) if side is None else (_side(side),)
-        density = np.zeros(times.shape)
-        if self._exit is not None:
+    def exit_time_logpdf(self, t: ArrayLike, side: ArrayLike | None = None) -> Array:
+        """Log of `exit_time_pdf`. Summed over observed times and sides, it is a log-likelihood."""
+        if side is None:
             with np.errstate(all="ignore"):
-                for each in sides:
-                    density += self._exit.time_pdf(times, each)
-        return density[()]
+                either: Array = np.logaddexp(*(self.exit_time_logpdf(t, each) for each in (0, 1)))
+            return either
+        formula = self._exit.log_time_pdf if self._exit else lambda side, t: -np.inf
+        return _by_side(formula, side, _not_nan("t", t))
 
-    def exit_pdf(self, t: ArrayLike, distance: ArrayLike, side: int) -> Array:
+    def exit_time_pdf(self, t: ArrayLike, side: ArrayLike | None = None) -> Array:
+        """Density of the exit time, through one side or through either."""
+        return _exp(self.exit_time_logpdf(t, side))
+
+    def exit_pdf(self, t: ArrayLike, distance: ArrayLike, side: ArrayLike) -> Array:
         """Joint density of the exit time and the exit point's distance from the apex, on a side."""
-        times, distances, side = _not_nan("t", t), _not_nan("distance", distance), _side(side)
-        if self._exit is None:
-            return np.zeros(np.broadcast(times, distances).shape)[()]
-        stretch = self._frame.stretch(side)
-        with np.errstate(all="ignore"):
-            density: Array = stretch * self._exit.pdf(times, stretch * distances, side)
-        return density[()]
 
-    def exit_probability(self, side: int, t: ArrayLike = math.inf) -> Array:
+        def formula(side: int, t: Array, distance: Array) -> Array | float:
+            stretch = self._frame.stretch(side)
+            return stretch * self._exit.pdf(side, t, stretch * distance) if self._exit else 0.0
+
+        return _by_side(formula, side, _not_nan("t", t), _not_nan("distance", distance))
+
+    def exit_probability(self, side: ArrayLike, t: ArrayLike = math.inf) -> Array:
         """Chance that the first exit is through a side: ever, or by time ``t``."""
-        times, side = _not_nan("t", t), _side(side)
-        if self._exit is None:
-            return np.where((self._start_side == side) & (times >= 0), 1.0, 0.0)[()]
-        with np.errstate(all="ignore"):
-            return self._exit.probability(times, side)[()]
+
+        def at_once(side: int, t: Array) -> Array:
+            return (t >= 0) & (self._start_side == side)
+
+        return _by_side(self._exit.probability if self._exit else at_once, side, _not_nan("t", t))
 
     def mean_exit_time(self) -> float:
         """Mean time of the first exit; ``inf`` where it is infinite."""
@@ -180,7 +181,19 @@ def _not_nan(name: str, value: ArrayLike) -> Array:
     return array
 
 
-def _side(side: int) -> int:
-    if np.ndim(side) or side not in (0, 1):
-        raise ValueError(f"side must be 0 or 1; got {side!r}.")
-    return int(side)
+def _exp(logs: Array) -> Array:
+    with np.errstate(all="ignore"):
+        values: Array = np.exp(logs)
+    return values
+
+
+def _by_side(formula: Callable[..., Array | float], side: ArrayLike, *arguments: Array) -> Array:
+    """Broadcast, and evaluate ``formula(side, *arguments)`` once for each side."""
+    sides, *broadcast = np.broadcast_arrays(_checks.floats("side", side, "0 or 1"), *arguments)
+    if (wrong := sides[(sides != 0) & (sides != 1)]).size:
+        raise ValueError(f"side must be 0 or 1; got {wrong[0]:g}.")
+    result = np.empty(sides.shape)
+    for each in np.unique(sides):
+        with np.errstate(all="ignore"):
+            result[sides == each] = formula(int(each), *(a[sides == each] for a in broadcast))
+    return result[()]

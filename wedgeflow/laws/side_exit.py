@@ -33,13 +33,12 @@ class SideExit:
         value: Array = self._log_flux(t, radius / t, miss) - np.log(radius)
         return value
 
-    def log_time_pdf(self, times: Array) -> Array:
+    def log_time_pdf(self, t: Array) -> Array:
         """Log density of the exit time.
 
         The integral over the radius ρ runs in v, with ρ/√t = centre·exp(v). That resolves a peak
         of unit width however far out it lies, and turns the power law at the apex into a tail.
         """
-        t = times.ravel()
         root, order = np.sqrt(t), math.pi / self.opening
         free = math.cos(self.angle) / root + self.slide * root
         aim = math.cos(min(self.angle, math.pi)) / root + self.slide * root
@@ -52,7 +51,7 @@ class SideExit:
             miss = centre[i] - free[i] + centre[i] * np.expm1(v)
             return self._log_flux(t[i], centre[i] * np.exp(v) / root[i], miss)
 
-        return log_integral(log_f, low, high).reshape(times.shape)
+        return log_integral(log_f, low, high)
 
     def probability(self, t: Array) -> tuple[Array, Array]:
         """The chances of this exit happening by time ``t``, and later."""
@@ -75,4 +74,8 @@ class SideExit:
         """The density of log τ. Before its first time, that is below exp(−800)."""
         gap = math.sin(min(self.angle, math.pi / 2))
         earliest = gap / (6400 / gap + 2 * math.hypot(self.slide, self.climb))
-        return LogTable.of(lambda s: self.log_time_pdf(np.exp(s)) + s, math.log(earliest), _LATEST)
+        return LogTable.of(
+            lambda s: self.log_time_pdf(np.exp(s.ravel())).reshape(s.shape) + s,
+            math.log(earliest),
+            _LATEST,
+        )

@@ -30,7 +30,8 @@ def _sides(value: ArrayLike | None) -> tuple[int, ...] | None:
     if value is None:
         return None
     sides = _checks.finite("sides", value, "a list of side numbers").ravel()
-    if np.any((sides < 0) | (sides % 1 != 0)) or len(set(sides)) < len(sides):
+    is_mask = np.asarray(value).dtype == bool
+    if is_mask or np.any((sides < 0) | (sides % 1 != 0)) or len(set(sides)) < len(sides):
         raise ValueError(f"sides must list distinct side numbers, such as [0]; got {value!r}.")
     return tuple(sorted(int(side) for side in sides))
 

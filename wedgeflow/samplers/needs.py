@@ -8,7 +8,7 @@ from wedgeflow.samplers.step import Step
 
 def corner(step: Step) -> str | None:
     if not isinstance(step.domain, Corner):
-        return f"it needs a Wedge or Quadrant, not a {type(step.domain).__name__}"
+        return "it needs a Wedge or Quadrant; another domain brings its own samplers()"
     if step.diffusion.ndim == 2 and step.frame.angle < THINNEST * (1 - 1e-6):
         return (
             f"whitening narrows the angle to {step.frame.angle:g}, below the thinnest, {THINNEST:g}"

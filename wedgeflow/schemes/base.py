@@ -1,11 +1,11 @@
 """What every scheme is."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, cast
+from typing import ClassVar
 
-import attrs
 import numpy as np
 
 from wedgeflow import _checks
@@ -29,7 +29,7 @@ def step_count(value: float) -> int:
 class Scheme(ABC):
     """Cuts the horizon into ``steps`` equal spans, and says how to cross each with a sampler.
 
-    A subclass is an attrs class with a field ``steps``. It writes `request`, and overrides
+    A subclass has an attribute ``steps``. It writes `request`, and overrides
     `advance` if there is more to a span than the sampler's step.
     """
 
@@ -71,6 +71,7 @@ class Scheme(ABC):
         return BridgeSampler(), SkorokhodSampler(), WindingSampler()
 
     def with_steps(self, steps: int) -> "Scheme":
-        """The same scheme on another grid."""
-        scheme: Scheme = attrs.evolve(cast(Any, self), steps=steps)
+        """The same scheme on another grid, for extrapolation."""
+        scheme = copy.copy(self)
+        object.__setattr__(scheme, "steps", step_count(steps))  # it may be frozen
         return scheme

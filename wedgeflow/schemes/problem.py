@@ -54,7 +54,7 @@ class Problem:
         if constant is not None:
             return constant if constant.any() else None
         drift = self.process.drift_at(t, read_only(position))
-        expected = f"an array of shape {position.shape}, one row for each point"
+        expected = f"an array like x in drift(t, x), here of shape {position.shape}"
         return shared(_checks.shaped(f"The drift at t={t:g}", drift, position.shape, expected))
 
     def diffusion(self, t: float, position: Array) -> Array:
