@@ -234,6 +234,12 @@ class ObliqueSuite(SamplerSuite):
         )
         assert coarse < P_VALUE < fine
 
+    @pytest.mark.parametrize("gap", [1e-3, 1e-9, 1e-14])
+    def test_a_hair_from_a_half_plane_needs_few_steps(self, gap):
+        case = Case(math.pi - gap, 0.5, 0.3, reflected=True)
+        samples = simulate(case, sampler=self.sampler, scheme=wf.Euler(4)).sample(self.n, rng=0)
+        assert joint_p_value(case, standard(samples)) > P_VALUE
+
     def test_one_step_is_exact_with_independent_sides(self):
         process = wf.Reflected(
             wf.BrownianMotion((-1, -0.5), np.diag([4, 1])), directions=np.diag([2, -1])

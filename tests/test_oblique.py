@@ -86,6 +86,15 @@ def test_mixed_sides_are_a_stopped_wedge_of_twice_the_angle(alpha):
     assert joint_p_value(case, (side, samples.time, samples.radius, angle)) > P_VALUE
 
 
+def test_a_nearly_flat_mirror_does_not_absorb():
+    """The absorbing side's line runs just behind the mirror, but the apex is out of reach."""
+    process = wf.Reflected(PLAIN, sides=[0])
+    simulation = wf.Simulation(wf.Wedge(math.pi - 1e-6), process, (8, 0.2), 1, scheme=wf.Euler(5))
+    samples = simulation.sample(50_000, rng=0)
+    assert not samples.exited.any()
+    assert_law(samples.y, lambda y: reflected_cdf(y, 1, 0.2))
+
+
 class Mirrored(Case):
     def pdf(self, r, theta):
         return (super().pdf(r, theta) + super().pdf(r, self.alpha - theta)) / 2

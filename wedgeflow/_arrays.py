@@ -64,13 +64,12 @@ def shared(values: Array) -> Array:
 
 
 def combine(a: Array, x: Array, b: Array, y: Array) -> Array:
-    """``a·x + b·y``, skipping the work for shared coefficients that are 0 or 1."""
-    if a.ndim == b.ndim == 0:
-        if b == 0:
-            return x if a == 1 else a * x
-        if a == 0:
-            return y if b == 1 else b * y
-    total: Array = a * x + b * y
+    """``a·x + b·y``, as a new array, skipping a term whose shared coefficient is 0."""
+    total: Array
+    if a.ndim == b.ndim == 0 and (a == 0 or b == 0):
+        total = a * x if b == 0 else b * y
+    else:
+        total = a * x + b * y
     return total
 
 

@@ -161,7 +161,7 @@ class _Pipeline(Generic[Result]):
         _pickling.explain(error, self.executor, self.whole.job)
 
     def _results(self) -> Iterator[Result]:
-        waiting, size = self.whole.chunks, 1
+        layout, waiting, size, done = self.whole.layout, self.whole.chunks, 1, 0
         began, busy = time.perf_counter(), 0.0
         while waiting or self.flying:
             while waiting and len(self.flying) < self.window:
@@ -175,7 +175,9 @@ class _Pipeline(Generic[Result]):
             busy += seconds
             workers = busy / (time.perf_counter() - began)
             self.window = min(max(self.window, int(2 * workers)), _MOST_IN_FLIGHT)
-            ideal = _TASK_SECONDS * len(results) / max(seconds, 1e-9)
+            paths = sum(map(layout.size, range(done, done + len(results))))
+            done += len(results)
+            ideal = _TASK_SECONDS / max(seconds, 1e-9) * paths / layout.largest
             fair = max(len(waiting) / self.window, ideal / 4)  # smaller at the end, so none idles
             size = max(1, int(min(ideal, fair, self.most_chunks)))
 

@@ -1,4 +1,4 @@
-"""Brownian motion and one straight line: whether it gets there, and when."""
+"""Brownian motion and one straight line: whether it gets there, when, and how far beyond."""
 
 import numpy as np
 
@@ -52,3 +52,34 @@ def hit_time(height: Array, climb: Array, rng: np.random.Generator) -> Array:
         rng.random(len(root)) * (root + pull) <= root, early, early * (root / pull) ** 2
     )
     return time
+
+
+def bridge_depth(before: Array, after: Array, spread: Array) -> Array:
+    """How far below a line a bridge reaches; ``spread`` is its variance times an exponential."""
+    depth: Array = 0.5 * (np.sqrt((after - before) ** 2 + 2 * spread) - before - after)
+    return depth
+
+
+def side_correlation(step: Step) -> Array:
+    """Correlation of the heights above the two sides: positive if the whitened wedge is obtuse."""
+    a, b = step.domain.normals
+    correlation: Array = step.covariance(a, b) / np.sqrt(
+        step.covariance(a, a) * step.covariance(b, b)
+    )
+    return correlation
+
+
+def paired_exponentials(step: Step, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Exponentials for the depths below two sides: the same one with chance ρ², if ρ > 0.
+
+    ρ is `side_correlation`. With independent ones, a wedge close to a half-plane would push
+    too hard all along its sides.
+    """
+    first, second = rng.standard_exponential((2, len(step)))
+    correlation = side_correlation(step)
+    if np.all(correlation <= 0):
+        return first, second
+    wait = -np.log1p(
+        -(correlation.clip(0.0, 1.0) ** 2)
+    )  # what is left after it is exponential again
+    return first, np.where(second > wait, second - wait, first)

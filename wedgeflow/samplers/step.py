@@ -79,9 +79,8 @@ class Step:
     def free_end(self, rng: np.random.Generator) -> Array:
         """Draw the ``(n, 2)`` points that the paths would reach if there were no sides."""
         end = rng.standard_normal((2, len(self)))
-        x, y = transform(self.diffusion * np.sqrt(self.duration), *end)
+        noise = transform(self.diffusion * np.sqrt(self.duration), *end)
         centre = self.start if self.drift is None else self.start + self.drift * self.duration
-        second = y + centre[..., 1]  # y may be a row of `end`, which the next line overwrites
-        np.add(x, centre[..., 0], out=end[0])
-        end[1] = second
+        for axis in range(2):
+            np.add(noise[axis], centre[..., axis], out=end[axis])
         return end.T
