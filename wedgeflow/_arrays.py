@@ -57,6 +57,11 @@ def within(rows: Rows, subset: Array) -> Array:
     return subset if isinstance(rows, slice) else take(rows, subset)
 
 
+def repeated(value: Array, n: int) -> Array:
+    """One number for ``n`` paths, as `numpy.broadcast_to` gives it but with less overhead."""
+    return read_only(np.ndarray((n,), value.dtype, value, strides=(0,)))
+
+
 def shared(values: Array) -> Array:
     """The one value behind a view that is broadcast over paths; any other array as it is."""
     first: Array = values[0] if len(values) and values.strides[0] == 0 else values

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wedgeflow._arrays import Array, norm
+from wedgeflow._arrays import Array, norm, repeated
 from wedgeflow.domains.base import Domain
 
 
@@ -53,7 +53,7 @@ class Samples:
     def __attrs_post_init__(self) -> None:
         for name in ("time", "side", "weight", "iterations"):
             if getattr(self, name).ndim == 0:
-                object.__setattr__(self, name, np.broadcast_to(getattr(self, name), len(self)))
+                object.__setattr__(self, name, repeated(getattr(self, name), len(self)))
 
     def __len__(self) -> int:
         return len(self.position)

@@ -33,6 +33,6 @@ class Reflection:
         transposed = np.swapaxes(diffusion, -1, -2)
         for normal, push in zip(domain.normals, self.directions.T, strict=True):
             x, y = transform(diffusion, *transform(transposed, *normal))
-            if np.any(np.abs(x * push[1] - y * push[0]) > PARALLEL * norm(x, y) * norm(*push)):
+            if (abs(x * push[1] - y * push[0]) > PARALLEL * norm(x, y) * norm(*push)).any():
                 return False
         return True

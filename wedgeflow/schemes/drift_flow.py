@@ -16,7 +16,7 @@ from wedgeflow.schemes.problem import Problem
 def flow(problem: Problem, position: Array, velocity: Array, duration: float) -> Samples:
     """Follow ``(2,)`` or ``(n, 2)`` velocities for a while."""
     domain, n = problem.domain, len(position)
-    end = columns(*(position[:, axis] + velocity[..., axis] * duration for axis in range(2)))
+    end = np.add(position, velocity * duration, order="F")
     rows = indices(np.logical_or.reduce([side.height(end) < 0 for side in domain.sides]))
     if not rows.size:
         return Samples(domain, end, duration)
