@@ -39,8 +39,9 @@ class BridgeSampler(Sampler):
             end = step.free_end(rng)
             rows = near_a_side(step, end)
             near = step.select(rows)
-            u, v = near.frame.whiten(take_points(end, rows))
-            drift = u / duration, v / duration
+            drift = near.frame.whiten(take_points(end, rows))
+            for component in drift:
+                component /= duration
         else:
             end, rows, near = np.full((2, n), np.nan).T, ALL, step
             drift = step.frame.whiten_vector(np.zeros(2) if step.drift is None else step.drift)

@@ -14,7 +14,7 @@ from wedgeflow._arrays import ALL, Array, Rows, indices, norm, take, unit, withi
 from wedgeflow.laws.bessel import decay
 
 _FEW_IMAGES = 8
-_BATCH = 4  # rotations handled in one array
+_MANY_PATHS = 16_384
 _DEAD = -45.0  # exponent below which a term, and all after it, cannot matter
 
 
@@ -85,21 +85,23 @@ def _sum_over_rotations(
     """
     total, most = np.zeros(len(wanted)), int(_most(order))
     rows: Rows = ALL
-    for first in range(1, most, _BATCH):
+    # Several rotations in one array save overhead; for many paths they would only cost memory.
+    batch = 1 if most <= _FEW_IMAGES and len(wanted) > _MANY_PATHS else 4
+    for first in range(1, most, batch):
         if most > _FEW_IMAGES:
             keep = indices(wanted)
             rows, order = within(rows, keep), take(order, keep)
             state = tuple(take(value, keep) for value in state)
             if not keep.size:
                 break
-        span = first, min(first + _BATCH, most)
+        span = first, min(first + batch, most)
         if order.ndim:
             values, exponents = term(*_rotations(*span, order), *state)
             exists = np.arange(*span)[:, None] < order
             values, exponents = values * exists, np.where(exists, exponents, _DEAD)
         else:
             values, exponents = term(*_shared_rotations(*span, float(order)), *state)
-        total[rows] += values.sum(axis=0)
+        total[rows] += values[0] if batch == 1 else values.sum(axis=0)
         if most > _FEW_IMAGES:
             wanted = exponents[-2:].max(axis=0) > _DEAD
     return total
