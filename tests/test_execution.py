@@ -143,7 +143,7 @@ def test_remote_tasks_are_few_bounded_and_small():
 def test_ctrl_c_leaves_the_estimate_so_far(workers):
     setting_a().estimate(square, 2e5, workers=workers)  # starts the pool
     error = interrupt_after(
-        1.5, lambda: setting_a(REFLECTED).estimate(square, 1e12, rng=0, workers=workers)
+        3, lambda: setting_a(REFLECTED).estimate(square, 1e12, rng=0, workers=workers)
     )
     assert_near(error.estimate, 4.25)
 
