@@ -117,6 +117,32 @@ def precise_logpdf(alpha, r0, theta0, r, theta, t):
         return float(front + mpmath.log(killed)), float(front + mpmath.log(reflected))
 
 
+def diffracted_logpdf(alpha, r0, theta0, r, theta, t):
+    """The same from images and a plain quadrature of the diffraction integral.
+
+    For a large r·r₀/t, where the series needs a thousand digits. Not for the shadow line itself.
+    """
+    with mpmath.workdps(32):
+        alpha, r0, theta0, r, theta, t = map(mpmath.mpf, (alpha, r0, theta0, r, theta, t))
+        z, order, turns = r * r0 / t, mpmath.pi / alpha, int(mpmath.pi / alpha) + 2
+        cuts = [0, *(mpmath.acosh(1 + 80 / z) / 8**k for k in range(9, -1, -1))]
+
+        def kernel(phi):
+            def integrand(w):
+                edges = order * (mpmath.pi + phi), order * (mpmath.pi - phi)
+                poles = sum(mpmath.sin(a) / (mpmath.cosh(order * w) - mpmath.cos(a)) for a in edges)
+                return mpmath.exp(z - z * mpmath.cosh(w)) * poles
+
+            images = (phi + 2 * k * alpha for k in range(-turns, turns + 1))
+            lit = sum(mpmath.exp(z * mpmath.cos(x)) for x in images if abs(x) < mpmath.pi)
+            bent = mpmath.quad(integrand, cuts, method="gauss-legendre", maxdegree=5)
+            return lit - mpmath.exp(-z) * bent / (2 * alpha)
+
+        direct, mirror = kernel(theta - theta0), kernel(theta + theta0)
+        front = -mpmath.log(2 * mpmath.pi * t) - (r**2 + r0**2) / (2 * t)
+        return tuple(float(front + mpmath.log(direct + sign * mirror)) for sign in (-1, 1))
+
+
 def wedge_survival(alpha, r0, theta0, t):
     """Survival without drift (Iyengar, 1985)."""
     q = r0**2 / (4 * np.asarray(t, dtype=float))[..., None]

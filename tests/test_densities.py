@@ -6,7 +6,7 @@ import math
 import mpmath
 import numpy as np
 import pytest
-from oracle import Case, gauss, precise_logpdf, wedge_survival
+from oracle import Case, diffracted_logpdf, gauss, precise_logpdf, wedge_survival
 from scipy import special, stats
 from support import PLAIN, REFLECTED, assert_mean, simulate
 
@@ -32,11 +32,11 @@ def test_reference_densities(alpha, start, point, t, expected):
     np.testing.assert_allclose(found, expected, rtol=1e-12)
 
 
-def assert_matches_mpmath(alpha, z, theta0, theta, atol=1e-10):
+def assert_matches_mpmath(alpha, z, theta0, theta, oracle=precise_logpdf):
     found = [law.logpdf(wf.polar(1.25, theta)) for law in laws(alpha, wf.polar(0.8, theta0), 1 / z)]
-    expected = precise_logpdf(alpha, 0.8, theta0, 1.25, theta, 1 / z)
+    expected = oracle(alpha, 0.8, theta0, 1.25, theta, 1 / z)
     np.testing.assert_allclose(
-        found, expected, rtol=0, atol=atol, err_msg=f"{z=} {theta0=} {theta=}"
+        found, expected, rtol=0, atol=1e-10, err_msg=f"{z=} {theta0=} {theta=}"
     )
 
 
@@ -63,6 +63,17 @@ def test_pdf_keeps_ten_digits_in_the_far_tail(alpha, theta):
 def test_pdf_on_shadow_lines(alpha, theta0, theta, miss):
     for z in (2.5, 40):
         assert_matches_mpmath(alpha, z, theta0, theta + miss)
+
+
+@pytest.mark.parametrize("miss", [-0.3, -1e-2, -1e-6, 1e-6, 1e-2, 0.3])
+@pytest.mark.parametrize("alpha", [4, 5, 2 * math.pi - 1e-6])
+def test_pdf_across_a_sharp_shadow(alpha, miss):
+    assert_matches_mpmath(alpha, 1e3, 0.5, 0.5 + math.pi + miss, diffracted_logpdf)
+
+
+def test_the_two_oracles_agree():
+    case = 5, 0.8, 0.2, 1.25, 4.6, 0.05
+    np.testing.assert_allclose(diffracted_logpdf(*case), precise_logpdf(*case), rtol=1e-14)
 
 
 @pytest.mark.parametrize("alpha", [0.9, 2.5, 5])
