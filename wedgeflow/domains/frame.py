@@ -6,7 +6,16 @@ from typing import final
 import attrs
 import numpy as np
 
-from wedgeflow._arrays import Array, Rows, columns, determinant, norm, take_points, transform
+from wedgeflow._arrays import (
+    Array,
+    Rows,
+    columns,
+    combine,
+    determinant,
+    norm,
+    take_points,
+    transform,
+)
 from wedgeflow.domains.corner import Corner, angle_in_wedge
 
 
@@ -71,13 +80,14 @@ class Frame:
 
     def on_side(self, side: Array, radius: Array) -> Array:
         """The user's points at a whitened radius along side 0 or 1, on that side to rounding."""
-        on_second = side == 1
+        on_second = radius * (side == 1)
+        on_first = radius - on_second
         first, second = (
             [component / self.stretch(index) for component in each.direction]
             for index, each in enumerate(self.domain.sides)
         )
         return self._from_apex(
-            *(radius * np.where(on_second, b, a) for a, b in zip(first, second, strict=True))
+            *(combine(a, on_first, b, on_second) for a, b in zip(first, second, strict=True))
         )
 
     def _from_apex(self, x: Array, y: Array) -> Array:

@@ -73,7 +73,7 @@ def first_exit(
     while paths.rows.size:
         exits, paths = _round(paths, rng)
         found.append(exits)
-        legs[paths.rows] += ~paths.retrying
+        legs[paths.rows[indices(~paths.retrying)]] += 1
     return Exits(*map(np.concatenate, zip(*found, strict=True))), legs
 
 
@@ -84,7 +84,7 @@ def _round(paths: _Paths, rng: np.random.Generator) -> tuple[Exits, _Paths]:
     shift = np.maximum(0.5 * (paths.opening - width), _HAIR)
     slot = np.rint((paths.angle - 0.5 * width) / shift).clip(0, 2)
     tries, insists, second, start = _choose_lines(
-        _lines(paths, slot * shift, width), order, paths.retrying, rng
+        _lines(paths, slot, shift, width), order, paths.retrying, rng
     )
     accepted, second, elapsed, place = _propose(start, second, take(order, tries), rng)
 
@@ -94,28 +94,34 @@ def _round(paths: _Paths, rng: np.random.Generator) -> tuple[Exits, _Paths]:
     ending, going, moved = tries[done], paths.select(tries[rest]), accepted[rest]
     time = take(paths.clock, ending) + elapsed[done]
     line = take(slot, rest) * take(shift, rest) + second[rest] * take(width, rest)
+    stayed = ~moved  # products select faster than `numpy.where`, which branches on each path
     return Exits(paths.rows[ending], second[done], time, place[done]), going._replace(
-        radius=np.where(moved, place[rest], going.radius),
-        angle=np.where(moved, line, going.angle),
+        radius=moved * place[rest] + stayed * going.radius,
+        angle=moved * line + stayed * going.angle,
         clock=going.clock + moved * elapsed[rest],
-        retrying=~moved,
+        retrying=stayed,
     )
 
 
-def _lines(paths: _Paths, offset: Array, width: Array) -> Array:
+def _lines(paths: _Paths, slot: Array, shift: Array, width: Array) -> Array:
     """Starts and drifts, resolved along and across each line of a sub-wedge.
 
     The shape is (4, 2, paths): along, height, slide and climb, for each line, for each path.
     """
     lines = np.empty((4, 2, paths.rows.size))
     lengthwise, crosswise = lines[0::2], lines[1::2]
-    lengthwise[0, 0], crosswise[0, 0] = cartesian(paths.radius, paths.angle - offset)
-    cos, sin = unit(offset)
+    lengthwise[0, 0], crosswise[0, 0] = cartesian(paths.radius, paths.angle - slot * shift)
+    if shift.ndim:
+        cos, sin = unit(slot * shift)
+    else:  # three angles serve all paths
+        index = slot.astype(np.intp)
+        cos, sin = (table[index] for table in unit(np.arange(3) * shift))
     np.add(paths.drift_u * cos, paths.drift_v * sin, out=lengthwise[1, 0])
     np.subtract(paths.drift_v * cos, paths.drift_u * sin, out=crosswise[1, 0])
     cos, sin = unit(width)
-    np.add(lengthwise[:, 0] * cos, crosswise[:, 0] * sin, out=lengthwise[:, 1])
-    np.subtract(lengthwise[:, 0] * sin, crosswise[:, 0] * cos, out=crosswise[:, 1])
+    for along, across in zip(lengthwise, crosswise, strict=True):
+        np.add(along[0] * cos, across[0] * sin, out=along[1])
+        np.subtract(along[0] * sin, across[0] * cos, out=across[1])
     np.maximum(lines[1], _HAIR * paths.radius, out=lines[1])
     return lines
 

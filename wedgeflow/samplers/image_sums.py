@@ -15,6 +15,7 @@ from wedgeflow.laws.bessel import decay
 
 _FEW_IMAGES = 8
 _MANY_PATHS = 16_384
+_WORTH_SCREENING = 4096
 _DEAD = -45.0  # exponent below which a term, and all after it, cannot matter
 
 
@@ -47,13 +48,24 @@ def hits_first(uniform: Array, order: Array, along: Array, height: Array, speed:
 
     ``speed`` is the hit's coordinate along the line over its time. The chance is the wedge's exit
     density over the half-plane's: Σ (heightₖ/height)·exp(speed·(alongₖ − along)).
+
+    Sorted by angle, the terms alternate in sign, and their sizes have one peak. If the first two
+    add up to more than 0, the peak is past, so that sum is a lower bound. It settles most paths.
     """
     possible = speed > 0
     if _most(order) > _FEW_IMAGES:
         z = speed * norm(along, height)
         possible &= uniform < np.pi * order**3 / z * _bessel_bound(z, order)
-    total = _sum_over_rotations(_hit_term, order, (along, height, speed), possible)
-    first: Array = possible & ((uniform - 1) * height < total)
+    state, needed = (along, height, speed), (uniform - 1) * height
+    first: Array
+    if order.ndim or not 2 < order <= _FEW_IMAGES or len(speed) < _WORTH_SCREENING:
+        first = possible & (needed < _sum_over_rotations(_hit_term, order, state, possible))
+        return first
+    versine, sine = (value[0, 0] for value in _shared_rotations(1, 2, float(order)))
+    first = possible & (needed < _hit_term(versine, sine, *state)[0])
+    rows = indices(possible ^ first)
+    undecided = tuple(value[rows] for value in state)
+    first[rows] = needed[rows] < _sum_over_rotations(_hit_term, order, undecided, possible[rows])
     return first
 
 
@@ -138,6 +150,6 @@ def _bessel_bound(z: Array, order: Array) -> Array:
 
 def _exp(exponent: Array) -> Array:
     """`numpy.exp`, kept off its slow paths for underflow and overflow."""
-    value = np.asarray(exponent.clip(-600.0, 100.0))
+    value = np.asarray(exponent.clip(-500.0, 100.0))
     np.exp(value, out=value)
     return value

@@ -31,9 +31,12 @@ def near_a_side(step: Step, end: Array) -> Rows:
 def hit_probability(height: Array, climb: Array) -> Array:
     """Chance of ever reaching a line from ``height`` above it, with drift ``climb`` away from it.
 
-    Values under exp(−100) are raised to it, which keeps `numpy.exp` off its slow path.
+    Values under exp(−100) are raised to it. The cap at 1 comes last because `numpy.exp` is slow
+    both where it underflows and, without AVX-512, on exponents of which some are exactly 0.
     """
-    probability: Array = np.exp((-2 * height * climb).clip(-100.0, 0.0))
+    probability: Array = -2 * height * climb
+    np.exp(probability.clip(-100.0, 1.0, out=probability), out=probability)
+    probability.clip(0.0, 1.0, out=probability)
     return probability
 
 
@@ -47,10 +50,9 @@ def hit_time(height: Array, climb: Array, rng: np.random.Generator) -> Array:
     pull, square = 2 * height * np.abs(climb), rng.standard_normal(len(height)) ** 2 + 1e-100
     root = pull + square
     root += np.sqrt(square * (root + pull))
-    early = 2 * height * height / root
-    time: Array = np.where(
-        rng.random(len(root)) * (root + pull) <= root, early, early * (root / pull) ** 2
-    )
+    early = rng.random(len(root)) * (root + pull) <= root
+    # The later root is (root/pull)² times the earlier, and root ≥ pull.
+    time: Array = 2 * height * height / root * (root / np.maximum(pull, root * early)) ** 2
     return time
 
 

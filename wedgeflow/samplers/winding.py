@@ -9,29 +9,26 @@ r and principal angle φ from a start at radius r₀, the number K of turns has 
 with z = r·r₀/t and x = φ + (2k − 1)π. That is P(Y > x) for Y = arccosh(E/z − cos φ)·C, with E
 exponential, C Cauchy, and Y = 0 where the arccosh is undefined. So three or four draws give the
 exact law, in any wedge and with no rejection.
+
+A path with E < 2z·cos φ has |φ| < π/2 and K = 0. In a convex wedge a few mirrors then fold it,
+without the trigonometry that NumPy vectorises only on some processors.
 """
 
+import math
 from typing import final
 
 import attrs
 import numpy as np
 
-from wedgeflow._arrays import (
-    ALL,
-    Array,
-    cartesian,
-    indices,
-    norm,
-    put_points,
-    take,
-    take_points,
-    unit,
-)
+from wedgeflow._arrays import ALL, Array, cartesian, indices, norm, put_points, take, take_points
+from wedgeflow.domains.corner import angle_in_wedge
 from wedgeflow.samplers import needs
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.line import near_a_side
 from wedgeflow.samplers.step import Step
 from wedgeflow.samples import Samples
+
+_THINNEST_MIRRORED = np.pi / 12  # below it, the mirrors cost more than the trigonometry
 
 
 @final
@@ -45,23 +42,22 @@ class WindingSampler(Sampler):
     def move(self, step: Step, rng: np.random.Generator) -> Samples:
         if step.start.ndim == 1:
             frame = step.frame
-            polar = wind(*frame.polar(step.start), frame.angle, step.duration, len(step), rng)
-            return Samples(step.domain, frame.restore(*cartesian(*polar)), step.duration)
+            x, y = frame.whiten(step.start)
+            u, v = math.sqrt(step.duration) * rng.standard_normal((2, len(step)))
+            u += x
+            v += y
+            folded = _reflect((x, y), (u, v), frame.angle, step.duration, rng)
+            return Samples(step.domain, frame.restore(*folded), step.duration)
 
         end = step.free_end(rng)
         rows = near_a_side(step, end)
         near = step.select(rows)
         frame = near.frame
-        start_radius, start_angle = frame.polar(near.position)
-        u, v = frame.whiten(take_points(end, rows))
-        cos, sin = unit(start_angle)
-        radius, turn = _unwind(
-            start_radius, u * cos + v * sin, v * cos - u * sin, step.duration, rng
-        )
-        folded = frame.restore(*cartesian(radius, fold(start_angle + turn, frame.angle)))
+        start, free = frame.whiten(near.position), frame.whiten(take_points(end, rows))
+        reflected = frame.restore(*_reflect(start, free, frame.angle, step.duration, rng))
         if rows is ALL:
-            return Samples(step.domain, folded, step.duration)
-        put_points(end, rows, folded)
+            return Samples(step.domain, reflected, step.duration)
+        put_points(end, rows, reflected)
         return Samples(step.domain, end, step.duration)
 
 
@@ -75,7 +71,8 @@ def wind(
 ) -> tuple[Array, Array]:
     """Polar end points of standard reflected motion in ``0 ≤ θ ≤ opening``."""
     along, across = free_step(radius, duration, size, rng)
-    end_radius, turn = _unwind(radius, along, across, duration, rng)
+    slack = duration * rng.standard_exponential(size) - radius * along
+    end_radius, turn = _unwind(radius, np.zeros(()), along, across, slack, rng)
     return end_radius, fold(angle + turn, opening)
 
 
@@ -96,20 +93,58 @@ def fold(angle: Array, opening: Array) -> Array:
     return folded
 
 
-def _unwind(
-    start_radius: Array,
-    along: Array,
-    across: Array,
-    duration: Array | float,
+def _reflect(
+    start: tuple[Array, Array],
+    end: tuple[Array, Array],
+    opening: Array,
+    duration: float,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """Radius and continuous change of angle of bridges from (start_radius, 0) to given ends."""
-    radius, turn = norm(along, across), np.arctan2(across, along)
-    excess = np.log(rng.random(len(radius))) * (-duration / start_radius) - along
-    rows = indices(excess > radius)
+    """Turn whitened free end points into reflected ones. ``end`` may be overwritten."""
+    (x, y), (u, v) = start, end
+    dot = x * u + y * v
+    slack = duration * rng.standard_exponential(len(u)) - dot
+    mirrors = opening.ndim == 0 and _THINNEST_MIRRORED <= opening <= np.pi
+    rows = indices(slack >= dot) if mirrors else ALL
+    x0, y0 = take(x, rows), take(y, rows)
+    polar = norm(x0, y0), angle_in_wedge(x0, y0, opening)
+    radius, angle = _unwind(*polar, take(u, rows), take(v, rows), take(slack, rows), rng)
+    wound = cartesian(radius, fold(angle, opening))
+    if not mirrors:
+        return wound
+    _mirror(x, y, u, v, float(opening))
+    u[rows], v[rows] = wound
+    return u, v
+
+
+def _mirror(x: Array, y: Array, u: Array, v: Array, opening: float) -> None:
+    """Fold, in place, points (u, v) that are within a right angle of their starts (x, y)."""
+    if opening > np.pi / 2:  # then a point below side 0's line may have got there past side 1
+        v -= 2 * np.minimum(v, 0.0) * (x * v <= y * u)
+    else:
+        np.abs(v, out=v)
+    cos, sin = math.cos(opening), math.sin(opening)
+    for _ in range(math.ceil(np.pi / 4 / opening)):  # each round takes 2α off the angle
+        height = np.minimum(u * sin - v * cos, 0.0)
+        u -= 2 * sin * height
+        v += 2 * cos * height
+        np.abs(v, out=v)
+
+
+def _unwind(
+    start_radius: Array,
+    start_angle: Array,
+    u: Array,
+    v: Array,
+    slack: Array,
+    rng: np.random.Generator,
+) -> tuple[Array, Array]:
+    """Radius and continuous angle of bridges to (u, v); ``slack`` is r·r₀·(E/z − cos φ)."""
+    radius, principal = norm(u, v), np.arctan2(v, u)
+    product = start_radius * radius
+    rows = indices(slack > product)
     # From the apex the ratio is infinite, and a very large one makes the angle uniform.
-    ratio = np.fmin(take(excess, rows) / take(radius, rows), 1e300)
-    spread = np.arccosh(ratio) * np.tan(np.pi * (rng.random(rows.size) - 0.5))
-    principal = take(turn, rows)
-    turn[rows] = principal + 2 * np.pi * np.rint((spread - principal) / (2 * np.pi))
-    return radius, turn
+    ratio = np.fmin(take(slack, rows) / take(product, rows), 1e300)
+    gap = start_angle - principal
+    gap[rows] += np.arccosh(ratio) * np.tan(np.pi * (rng.random(rows.size) - 0.5))
+    return radius, principal + 2 * np.pi * np.rint(gap / (2 * np.pi))
