@@ -33,8 +33,17 @@ def test_weak_order_is_one_where_projection_gives_a_half():
 
 
 def test_extrapolated_tandem_queue_is_within_half_a_percent():
-    """Both means are 1. About 0.002 of bias remains, and the standard error is 0.0008."""
-    estimate = tandem(80).estimate(lambda s: s.position, 7e6, rng=0, extrapolate=True, workers=2)
+    """Both means are 1. About 0.002 of bias remains, and the standard error is 0.0008.
+
+    The control variate x₀ + σW − 1 has mean 0 for any number of steps.
+    """
+
+    def lengths(s):
+        control = s.position - s.local_time @ np.transpose(TANDEM.directions) - [-3, 1]
+        return s.position - control @ [[0.2, 0.16], [0, 0.2]]
+
+    estimate = tandem(80).estimate(lengths, 4.6e6, rng=0, extrapolate=True, workers=2)
+    assert np.all(estimate.standard_error < 0.00085)
     assert np.all(np.abs(estimate.value - 1) < 0.005)
 
 
