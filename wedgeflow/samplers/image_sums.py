@@ -57,15 +57,15 @@ def hits_first(uniform: Array, order: Array, along: Array, height: Array, speed:
         z = speed * norm(along, height)
         possible &= uniform < np.pi * order**3 / z * _bessel_bound(z, order)
     state, needed = (along, height, speed), (uniform - 1) * height
-    first: Array
-    if order.ndim or not 2 < order <= _FEW_IMAGES or len(speed) < _WORTH_SCREENING:
-        first = possible & (needed < _sum_over_rotations(_hit_term, order, state, possible))
-        return first
-    versine, sine = (value[0, 0] for value in _shared_rotations(1, 2, float(order)))
-    first = possible & (needed < _hit_term(versine, sine, *state)[0])
-    rows = indices(possible ^ first)
-    undecided = tuple(value[rows] for value in state)
-    first[rows] = needed[rows] < _sum_over_rotations(_hit_term, order, undecided, possible[rows])
+    first = np.zeros_like(possible)
+    rows: Rows = ALL
+    if order.ndim == 0 and 2 < order <= _FEW_IMAGES and len(speed) >= _WORTH_SCREENING:
+        versine, sine = (value[0, 0] for value in _shared_rotations(1, 2, float(order)))
+        first |= possible & (needed < _hit_term(versine, sine, *state)[0])
+        rows = indices(possible ^ first)
+    possible = possible[rows]
+    total = _sum_over_rotations(_hit_term, order, tuple(take(v, rows) for v in state), possible)
+    first[rows] = possible & (needed[rows] < total)
     return first
 
 
