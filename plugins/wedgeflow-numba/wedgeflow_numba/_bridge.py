@@ -15,7 +15,7 @@ from wedgeflow_numba._image_sums import FEW_IMAGES, escapes, exp, hit_pair, hits
 from wedgeflow_numba._jit import Array, compiled, row
 
 _ROUNDING = 16 * 2.0**-52
-_WIDTH = 512
+_WIDTH = 520  # at 512, the scratch arrays would be 4 KiB apart and compete for the same cache sets
 _FIELDS = {  # a path is at (x, y), with drift (u, v)
     np.uint64: "path",
     np.int64: "slot retrying on_second",
