@@ -28,7 +28,7 @@ from wedgeflow.samplers.line import near_a_side
 from wedgeflow.samplers.step import Step
 from wedgeflow.samples import Samples
 
-_THINNEST_MIRRORED = np.pi / 12  # below it, the mirrors cost more than the trigonometry
+_THINNEST_MIRRORED = np.pi / 12  # a thinner wedge would need more than three rounds of mirrors
 
 
 @final
