@@ -52,6 +52,8 @@ class WindingSampler(Sampler):
         end = step.free_end(rng)
         rows = near_a_side(step, end)
         near = step.select(rows)
+        if not len(near):
+            return Samples(step.domain, end, step.duration)
         frame = near.frame
         start, free = frame.whiten(near.position), frame.whiten(take_points(end, rows))
         reflected = frame.restore(*_reflect(start, free, frame.angle, step.duration, rng))
