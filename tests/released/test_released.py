@@ -1,0 +1,128 @@
+"""What was released keeps working: its calls, its subclasses and its pickles.
+
+The folder v1 was recorded from commit d2832c4 by record.py, and is never edited.
+"""
+
+import importlib
+import json
+import pickle
+import subprocess
+import sys
+from functools import reduce
+from pathlib import Path
+
+import attrs
+import numpy as np
+import pytest
+
+import wedgeflow as wf
+from released import callbacks, record
+
+V1 = Path(__file__).with_name("v1")
+SIGNATURES = json.loads((V1 / "signatures.json").read_text())
+OBJECTS = pickle.loads((V1 / "objects.pickle").read_bytes())
+RESPELT = {("wedgeflow:Euler", "steps"), ("wedgeflow:TwoStep", "steps")}  # tested by value below
+
+
+def stored(kind):
+    return [name for name in OBJECTS if name.startswith(kind)]
+
+
+def load(name):
+    data, facts = OBJECTS[name]
+    return pickle.loads(data), facts
+
+
+def breaks(name, old, new):
+    """How a call that suited the old parameters could fail or change with the new ones."""
+    now = {parameter[0]: (place, *parameter[1:]) for place, parameter in enumerate(new)}
+    for place, (parameter, kind, default) in enumerate(old):
+        if parameter not in now:
+            yield f"{parameter} is gone"
+            continue
+        new_place, new_kind, new_default = now.pop(parameter)
+        if new_kind != kind or (kind != "KEYWORD_ONLY" and new_place != place):
+            yield f"{parameter} has moved"
+        if default not in (None, new_default) and (name, parameter) not in RESPELT:
+            yield f"{parameter} has another default"
+    yield from (f"{each} is required" for each, (*_, default) in now.items() if default is None)
+
+
+def test_every_released_call_still_fits():
+    faults = []
+    for name, old in SIGNATURES.items():
+        module, path = name.split(":")
+        value = reduce(getattr, path.split("."), importlib.import_module(module))
+        if old is not None:
+            faults += [f"{name}: {fault}" for fault in breaks(name, old, record.parameters(value))]
+    assert not faults
+    assert wf.Euler().steps == wf.TwoStep().steps == 100
+
+
+@pytest.mark.parametrize(
+    "changed", [lambda b, a=1: 0, lambda a, b=2: 0, lambda a: 0, lambda a, b=1, *, c: 0]
+)
+def test_a_changed_signature_is_noticed(changed):
+    old = record.parameters(lambda a, b=1: 0)
+    assert list(breaks("f", old, record.parameters(changed)))
+    assert not list(breaks("f", old, record.parameters(lambda a, b=1, c=0, *, d=0: 0)))
+
+
+def test_subclasses_need_no_new_method():
+    released = json.loads((V1 / "abstract.json").read_text())
+    for base, methods in record.abstract_methods().items():
+        assert set(methods) <= set(released[base])
+
+
+def test_the_released_extension_guide_runs():
+    command = [sys.executable, "-W", "error", V1 / "extending.txt"]
+    assert subprocess.check_output(command, text=True).count("±") >= 2
+
+
+@pytest.mark.parametrize("name", OBJECTS)
+def test_pickles_open_whole(name):
+    def assert_whole(value):
+        for field in attrs.fields(type(value)) if attrs.has(type(value)) else []:
+            assert_whole(getattr(value, field.name))
+
+    value, _ = load(name)
+    assert_whole(value)
+    assert repr(pickle.loads(pickle.dumps(value))) == repr(value)
+
+
+@pytest.mark.parametrize("name", stored("simulation"))
+def test_simulations_run_with_the_same_law(name):
+    simulation, (mean, error, exact) = load(name)
+    assert simulation == record.simulations()[name.removeprefix("simulation-")]
+    assert simulation.exact == attrs.evolve(simulation).exact == exact
+    estimate = simulation.estimate(callbacks.payoff, 20_000, rng=1)
+    assert abs(estimate.value - mean) < 4.5 * np.hypot(error, estimate.standard_error)
+
+
+@pytest.mark.parametrize("name", stored("samples"))
+def test_samples_keep_their_columns(name):
+    samples, columns = load(name)
+    assert list(samples.columns()) == list(columns)
+    for column, values in samples.columns().items():
+        np.testing.assert_allclose(values, columns[column], rtol=1e-14)
+
+
+@pytest.mark.parametrize("name", stored("estimate"))
+def test_estimates_keep_their_fields(name):
+    estimate, fields = load(name)
+    assert {field: np.asarray(getattr(estimate, field)).tolist() for field in fields} == fields
+    assert np.all(estimate.confidence_interval().low < estimate.value)
+    assert "±" in str(estimate)
+
+
+@pytest.mark.parametrize("name", stored("law"))
+def test_laws_give_the_same_values(name):
+    law, values = load(name)
+    np.testing.assert_allclose([law.pdf((1, 0.5)), law.survival(0.5)], values, rtol=1e-9)
+
+
+def test_a_stored_step_can_be_taken():
+    step, problem = load("step")[0], load("problem")[0]
+    for each in (step, problem.step(0.0, step.position, 0.1)):
+        moved = wf.SkorokhodSampler().advance(each, np.random.default_rng(0))
+        assert moved.local_time.shape == (3, 2)
