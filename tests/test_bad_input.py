@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from support import PLAIN, REFLECTED, ou_drift, setting_a, square
+from support.problems import PLAIN, REFLECTED, ou_drift, setting_a, square
 
 import wedgeflow as wf
 

@@ -8,9 +8,9 @@ import re
 
 import numpy as np
 import pytest
-from oracle import passage_cdf, reflected_cdf
 from scipy import integrate
-from support import assert_near
+from support.oracle import passage_cdf, reflected_cdf
+from support.problems import assert_near
 
 import wedgeflow as wf
 

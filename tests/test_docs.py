@@ -14,7 +14,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from support import assert_near
+from support.problems import assert_near
 
 import wedgeflow as wf
 

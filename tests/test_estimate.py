@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from oracle import P_VALUE
 from scipy import stats
-from support import PLAIN, REFLECTED, setting_a, square
+from support.oracle import P_VALUE
+from support.problems import PLAIN, REFLECTED, setting_a, square
 
 import wedgeflow as wf
 

@@ -1,6 +1,7 @@
 """Imports run one way, and the public surface is the documented one."""
 
 import ast
+import inspect
 import re
 from pathlib import Path
 
@@ -10,18 +11,20 @@ import wedgeflow as wf
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    "_arrays _checks _interrupt _extras",
+    "_base",
     "domains",
     "processes",
-    "samples termination",
+    "samples termination estimate",
     "laws",
     "samplers",
+    "records",
     "schemes",
-    "hookspecs _builtin _plugins registry estimate _moments _diagnostics execution _pickling",
-    "_choice _jobs _collect",
+    "_running",
+    "registry",
+    "_choice",
     "simulation",
     "__init__",
-    "__main__ plot testing _conformance",
+    "__main__ plot testing",
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer.split()}
 
@@ -45,9 +48,9 @@ def test_imports_run_one_way():
             assert RANK[f"{name}.__init__".split(".")[1]] <= RANK[layer], f"{path} imports {name}"
 
 
-@pytest.mark.parametrize("plugin", ["ou", "numba", "polygon"])
+@pytest.mark.parametrize("plugin", sorted(ROOT.glob("plugins/*/wedgeflow_*")), ids=lambda p: p.name)
 def test_plugins_use_only_public_names(plugin):
-    paths = list((ROOT / f"plugins/wedgeflow-{plugin}/wedgeflow_{plugin}").glob("*.py"))
+    paths = list(plugin.rglob("*.py"))
     assert {name for path in paths for name in imports(path)} == {"wedgeflow"}
     used = re.findall(r"\bwf\.(\w+)", "".join(path.read_text("utf-8") for path in paths))
     assert set(used) <= set(wf.__all__)
@@ -58,3 +61,11 @@ def test_the_api_reference_lists_exactly_the_public_names():
     modules = ("laws", "registry", "plot", "testing")
     public = {f"{module}.{name}" for module in modules for name in getattr(wf, module).__all__}
     assert listed == public | set(wf.__all__) - set(modules)
+
+
+@pytest.mark.parametrize("name", [name for name in wf.__all__ if name != "AccuracyWarning"])
+def test_signatures_print_short(name):
+    value = getattr(wf, name)
+    members = [member for key, member in inspect.getmembers(value) if not key.startswith("_")]
+    for function in [value, *filter(inspect.isfunction, members)]:
+        assert not callable(function) or len(str(inspect.signature(function))) < 400

@@ -6,7 +6,7 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from support import PLAIN, REFLECTED, setting_a
+from support.problems import PLAIN, REFLECTED, setting_a
 
 import wedgeflow as wf
 from wedgeflow_polygon import Polygon

@@ -3,9 +3,17 @@
 import attrs
 import numpy as np
 import pytest
-from oracle import P_VALUE, Case, joint_p_value, passage_cdf, wedge_survival
 from scipy import stats
-from support import PLAIN, REFLECTED, assert_law, assert_mean, assert_near, setting_a, square
+from support.oracle import P_VALUE, Case, joint_p_value, passage_cdf, wedge_survival
+from support.problems import (
+    PLAIN,
+    REFLECTED,
+    assert_law,
+    assert_mean,
+    assert_near,
+    setting_a,
+    square,
+)
 
 import wedgeflow as wf
 

@@ -4,23 +4,26 @@ The public names are those listed here, and those in ``wedgeflow.laws``, ``wedge
 ``wedgeflow.plot`` and ``wedgeflow.testing``. Every other module is private.
 """
 
+from __future__ import annotations
+
 import importlib
+import sys
 from types import ModuleType
 
 from wedgeflow import laws, registry
-from wedgeflow._diagnostics import AccuracyWarning
+from wedgeflow._running.diagnostics import AccuracyWarning
 from wedgeflow.domains.base import Domain, Side, polar
 from wedgeflow.domains.frame import Frame
 from wedgeflow.domains.quadrant import Quadrant
 from wedgeflow.domains.wedge import Wedge
 from wedgeflow.estimate import Estimate
-from wedgeflow.hookspecs import hookimpl
 from wedgeflow.laws.law import Law
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.brownian import BrownianMotion
 from wedgeflow.processes.ito import ItoProcess
 from wedgeflow.processes.reflected import Reflected
 from wedgeflow.processes.reflection import Reflection
+from wedgeflow.registry.hookspecs import hookimpl
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.bessel import BesselSampler
 from wedgeflow.samplers.bridge import BridgeSampler
@@ -81,6 +84,9 @@ __all__ = [
     "polar",
     "registry",
 ]
+
+# Pickles from version 0.1 look for AccuracyWarning in this module.
+sys.modules[f"{__name__}._diagnostics"] = sys.modules[AccuracyWarning.__module__]
 
 
 def __getattr__(name: str) -> ModuleType:

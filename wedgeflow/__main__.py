@@ -1,5 +1,7 @@
 """The command line: simulate the paper's tables, or list what is registered."""
 
+from __future__ import annotations
+
 import argparse
 import time
 import warnings
@@ -7,8 +9,8 @@ import warnings
 import numpy as np
 
 import wedgeflow as wf
-from wedgeflow._jobs import Payoff
-from wedgeflow._plugins import catalogue
+from wedgeflow._running.jobs import Payoff
+from wedgeflow.registry.loader import catalogue
 
 _PATHS = 2_000_000
 

@@ -1,5 +1,7 @@
 """Choosing a sampler and a scheme by asking them, and saying what would work when none does."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator, Mapping
 from typing import TypeVar
@@ -7,8 +9,9 @@ from typing import TypeVar
 import attrs
 import numpy as np
 
-from wedgeflow import _checks, registry
-from wedgeflow._arrays import Array
+from wedgeflow import registry
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.schemes.base import MOST_STEPS, Scheme
 from wedgeflow.schemes.exact import Exact
@@ -38,13 +41,13 @@ def choose(
     if isinstance(sampler, str):
         sampler = _named("sampler", sampler, registry.samplers)
     elif sampler is not None:
-        _checks.instance("sampler", sampler, Sampler, "wf.ImageSampler(), or a name")
+        checks.instance("sampler", sampler, Sampler, "wf.ImageSampler(), or a name")
     if isinstance(scheme, str):
         scheme = _named("scheme", scheme, registry.schemes)
     elif scheme is not None:
-        _checks.instance("scheme", scheme, Scheme, "wf.Euler(steps=100), or a name")
+        checks.instance("scheme", scheme, Scheme, "wf.Euler(steps=100), or a name")
     if scheme is not None:
-        _checks.count(
+        checks.count(
             f"The steps attribute of {scheme!r}", getattr(scheme, "steps", None), MOST_STEPS
         )
     if math.isinf(problem.until.horizon) and not problem.absorbing_sides:

@@ -1,5 +1,7 @@
 """A Monte Carlo answer and its uncertainty."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 from typing import NamedTuple, final
@@ -8,8 +10,8 @@ import attrs
 import numpy as np
 from scipy.special import ndtri
 
-from wedgeflow import _checks
-from wedgeflow._arrays import Array
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array
 
 _BY_VALUE = attrs.cmp_using(eq=np.array_equal, require_same_type=False)
 
@@ -54,7 +56,7 @@ class Estimate:
 
     def confidence_interval(self, level: float = 0.95) -> ConfidenceInterval:
         """The normal interval. It accounts for sampling noise, not for bias."""
-        if not 0 < _checks.number("level", level) < 1:
+        if not 0 < checks.number("level", level) < 1:
             raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level}.")
         width = half_width(self.standard_error, level)
         return ConfidenceInterval(self.value - width, self.value + width)

@@ -3,14 +3,16 @@
 Side i has the same colour in all of them. This module needs the ``plot`` extra, matplotlib.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
 
-from wedgeflow import _extras
-from wedgeflow._arrays import Array
+from wedgeflow._base import extras
+from wedgeflow._base.arrays import Array
+from wedgeflow._running.execution import Seed
 from wedgeflow.domains.base import Domain, Side
-from wedgeflow.execution import Seed
 from wedgeflow.laws.law import Law
 from wedgeflow.samples import Samples
 from wedgeflow.simulation import Simulation
@@ -21,7 +23,7 @@ try:
     from matplotlib.collections import LineCollection
     from matplotlib.patches import Polygon
 except ImportError as error:
-    raise _extras.missing("matplotlib", "plot", "wedgeflow.plot") from error
+    raise extras.missing("matplotlib", "plot", "wedgeflow.plot") from error
 
 __all__ = ["domain", "end_points", "exit_times", "paths"]
 

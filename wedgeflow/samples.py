@@ -1,5 +1,7 @@
 """Where and when a batch of paths ended."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import final
 
@@ -7,7 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wedgeflow._arrays import Array, norm, repeated
+from wedgeflow._base.arrays import Array, norm, repeated
 from wedgeflow.domains.base import Domain
 
 

@@ -1,5 +1,7 @@
 """The one object that users drive: it composes the parts, and checks that they fit."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable
 from concurrent.futures import Executor
@@ -9,16 +11,17 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wedgeflow import _checks, execution
-from wedgeflow._arrays import Array
-from wedgeflow._checks import Point
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array
+from wedgeflow._base.checks import Point
 from wedgeflow._choice import Method, choose
-from wedgeflow._collect import EstimateCollector, PathCollector, SampleCollector
-from wedgeflow._diagnostics import warn
-from wedgeflow._jobs import Draw, Payoff, RandomStart, Summarise, starts
+from wedgeflow._running import execution
+from wedgeflow._running.collect import EstimateCollector, PathCollector, SampleCollector
+from wedgeflow._running.diagnostics import warn
+from wedgeflow._running.execution import Seed
+from wedgeflow._running.jobs import Draw, Payoff, RandomStart, Summarise, starts
 from wedgeflow.domains.base import Domain
 from wedgeflow.estimate import Estimate
-from wedgeflow.execution import Seed
 from wedgeflow.laws.law import Law, no_closed_form
 from wedgeflow.processes.base import Process
 from wedgeflow.samplers.base import Sampler
@@ -32,7 +35,7 @@ _PROBES = 5  # starting points on which the callbacks are tried; not 2, which wo
 
 
 def _start(value: ArrayLike | RandomStart) -> Point | RandomStart:
-    return value if callable(value) else _checks.point("start", value)
+    return value if callable(value) else checks.point("start", value)
 
 
 @final
@@ -72,8 +75,8 @@ class Simulation:
     _method: Method = attrs.field(init=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
-        _checks.instance("domain", self.domain, Domain, "wf.Wedge(0.9)")
-        _checks.instance("process", self.process, Process, "wf.BrownianMotion()")
+        checks.instance("domain", self.domain, Domain, "wf.Wedge(0.9)")
+        checks.instance("process", self.process, Process, "wf.BrownianMotion()")
         problem = Problem(self.domain, self.process, self.until)
         probe = starts(self.domain, self.start, _PROBES, np.random.default_rng(0))
         problem.step(0.0, probe, self.until.horizon)
@@ -116,7 +119,7 @@ class Simulation:
         progress : bool, optional
             Show a tqdm bar.
         """
-        n = _checks.count("n", n, _MOST_PATHS)
+        n = checks.count("n", n, _MOST_PATHS)
         collector = SampleCollector(self.domain, n)
         self._run(self._draw, n, collector, rng=rng, workers=workers, progress=progress, bulky=True)
         warn(collector.weights.doubts())
@@ -156,15 +159,15 @@ class Simulation:
         AccuracyWarning
             If weights or a heavy tail make the error unreliable, or ``n`` runs out too soon.
         """
-        _checks.function("f", f, "of Samples, such as lambda s: s.radius**2")
-        n = _checks.count("n", n, _MOST_PATHS)
+        checks.function("f", f, "of Samples, such as lambda s: s.radius**2")
+        n = checks.count("n", n, _MOST_PATHS)
         if tolerance is not None:
-            tolerance = _checks.positive("tolerance", tolerance)
+            tolerance = checks.positive("tolerance", tolerance)
         finer = None
         if extrapolate:
             finer = attrs.evolve(self._draw, scheme=self.scheme.with_steps(2 * self.scheme.steps))
         job = Summarise(f, self._draw, finer)
-        collector = EstimateCollector(self._method, tolerance, finer is not None)
+        collector = EstimateCollector(self.exact, str(self._method), tolerance, finer is not None)
         try:
             self._run(job, n, collector, rng=rng, workers=workers, progress=progress)
         except KeyboardInterrupt as interrupt:
@@ -180,7 +183,7 @@ class Simulation:
 
         They are exact wherever `sample` is. A path that has ended stays where it ended.
         """
-        n, grid = _checks.count("n", n, _MOST_PATHS), _checks.finite("times", times)
+        n, grid = checks.count("n", n, _MOST_PATHS), checks.finite("times", times)
         if grid.ndim != 1 or not grid.size or np.any(np.diff([0, *grid, self.until.horizon]) < 0):
             raise ValueError(
                 f"times must be an increasing list between 0 and the horizon, "

@@ -1,5 +1,7 @@
 """When a path ends, and what it then counts for."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -9,8 +11,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wedgeflow import _checks
-from wedgeflow._arrays import Array, read_only
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array, read_only
 from wedgeflow.samples import Samples
 
 
@@ -41,10 +43,10 @@ class Termination(ABC):
         """Whether `stops` has to be asked along the way."""
         return type(self).stops is not Termination.stops
 
-    def __or__(self, other: "Termination | float") -> "Termination":
+    def __or__(self, other: Termination | float) -> Termination:
         return _Either(self, as_termination(other))
 
-    def __ror__(self, other: float) -> "Termination":
+    def __ror__(self, other: float) -> Termination:
         return _Either(as_termination(other), self)
 
 
@@ -54,7 +56,7 @@ def as_termination(until: Termination | float) -> Termination:
         if not until.horizon >= 0:
             raise ValueError(f"The horizon of {until!r} must be 0 or more; got {until.horizon}.")
         return until
-    _checks.floats("until", until, "a time, or a rule such as wf.Killed(1.0) or wf.FirstExit()")
+    checks.floats("until", until, "a time, or a rule such as wf.Killed(1.0) or wf.FirstExit()")
     return Horizon(until)
 
 
@@ -72,7 +74,7 @@ def checked_stops(until: Termination, t: float, x: Array) -> Array:
 def weighted(until: Termination, samples: Samples) -> Samples:
     """Apply `Termination.weight` to ended paths."""
     name = f"The weight of {until!r}"
-    factor = _checks.finite(name, until.weight(samples))
+    factor = checks.finite(name, until.weight(samples))
     if factor.shape not in ((), (len(samples),)):
         raise ValueError(f"{name} must have shape ({len(samples)},); got shape {factor.shape}.")
     if factor.ndim == 0 and factor == 1:
@@ -83,7 +85,7 @@ def weighted(until: Termination, samples: Samples) -> Samples:
 def _time(value: ArrayLike) -> float:
     if isinstance(value, float) and value == math.inf:
         raise ValueError("The horizon must be finite; got inf. For none, use wf.FirstExit().")
-    time = _checks.number("The horizon", value)
+    time = checks.number("The horizon", value)
     if time < 0:
         raise ValueError(f"The horizon must not be negative; got {time:g}.")
     return time
@@ -143,7 +145,7 @@ class When(Termination):
     predicate: Callable[[float, Array], Array]
 
     def __attrs_post_init__(self) -> None:
-        _checks.function("predicate", self.predicate, "(t, x) -> (n,) booleans")
+        checks.function("predicate", self.predicate, "(t, x) -> (n,) booleans")
 
     @property
     def horizon(self) -> float:

@@ -1,7 +1,7 @@
 """The measured errors that docs/choosing.md quotes."""
 
-from sampler_suite import TANDEM, exponential_start
-from support import metzler_error
+from support.problems import metzler_error
+from support.sampler_suite import TANDEM, exponential_start
 
 import wedgeflow as wf
 
@@ -21,3 +21,6 @@ def accuracy():
             queue.estimate(lambda s: s.position - 1, n, rng=1, workers=-1, extrapolate=extrapolate),
         )
     return ()
+
+
+GROUPS = [accuracy]

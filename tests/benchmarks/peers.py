@@ -10,9 +10,9 @@ import os
 import time
 
 import numpy as np
-from baselines import euler_exit_times, projected_euler
-from sampler_suite import TANDEM, exponential_start
-from support import setting_a
+from support.baselines import euler_exit_times, projected_euler
+from support.problems import setting_a
+from support.sampler_suite import TANDEM, exponential_start
 
 import wedgeflow as wf
 
@@ -127,3 +127,6 @@ def peers():
     tandem_queue()
     print("* projected from the finest measured grid by the method's order")
     return ()
+
+
+GROUPS = [peers]

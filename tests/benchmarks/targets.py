@@ -10,8 +10,8 @@ import time
 
 import attrs
 import numpy as np
-from sampler_suite import TANDEM, exponential_start
-from support import PLAIN, REFLECTED, ou_drift, setting_a, square
+from support.problems import PLAIN, REFLECTED, ou_drift, setting_a, square
+from support.sampler_suite import TANDEM, exponential_start
 
 import wedgeflow as wf
 from benchmarks.timing import pairs, ratio

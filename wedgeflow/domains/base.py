@@ -1,5 +1,7 @@
 """What every domain is: a list of straight sides, and all that follows from it."""
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -9,9 +11,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wedgeflow import _checks
-from wedgeflow._arrays import Array, columns, combine, norm
-from wedgeflow._checks import Point
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array, columns, combine, norm
+from wedgeflow._base.checks import Point
 
 ROUNDING = 16 * np.finfo(float).eps
 """Relative distance within which a point counts as lying on a side."""
@@ -79,7 +81,7 @@ class Domain(ABC):
         """The sides, in the order in which ``Samples.side`` numbers them."""
 
     @abstractmethod
-    def transformed(self, matrix: ArrayLike) -> "Domain":
+    def transformed(self, matrix: ArrayLike) -> Domain:
         """The image under an invertible 2×2 matrix; each side keeps its number."""
 
     def samplers(self) -> Sequence[Any]:
@@ -116,7 +118,7 @@ class Domain(ABC):
 
     def contains(self, points: ArrayLike) -> Array:
         """Whether each of ``(..., 2)`` points lies in the closed domain, to rounding."""
-        array = _checks.points("points", points)
+        array = checks.points("points", points)
         slack = self._slack(array)
         inside = np.array([side.height(array) >= -slack for side in self.sides])
         contained: Array = (np.logical_and if self.convex else np.logical_or).reduce(inside)
@@ -124,7 +126,7 @@ class Domain(ABC):
 
     def touches(self, points: ArrayLike, side: int) -> Array:
         """Whether each of ``(..., 2)`` points lies on a side, to rounding."""
-        array = _checks.points("points", points)
+        array = checks.points("points", points)
         return self.sides[side].gap(array) <= self._slack(array)
 
     def angle_of(self, points: Array) -> Array:
@@ -149,7 +151,7 @@ def polar(r: ArrayLike, theta: ArrayLike) -> Array:
     >>> wf.polar(2, 0).tolist()
     [2.0, 0.0]
     """
-    radius, angle = _checks.finite("r", r), _checks.finite("theta", theta)
+    radius, angle = checks.finite("r", r), checks.finite("theta", theta)
     if (radius < 0).any():
         raise ValueError(f"r must not be negative; got {radius.min():g}. Add π to theta instead.")
     return columns(radius * np.cos(angle), radius * np.sin(angle))

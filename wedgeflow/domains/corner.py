@@ -1,12 +1,14 @@
 """Domains bounded by two rays from one apex: what `Wedge` and `Quadrant` have in common."""
 
+from __future__ import annotations
+
 import math
 from abc import abstractmethod
 
 import numpy as np
 
-from wedgeflow._arrays import Array
-from wedgeflow._checks import Point
+from wedgeflow._base.arrays import Array
+from wedgeflow._base.checks import Point
 from wedgeflow.domains.base import ROUNDING, Domain
 
 THINNEST = 1e-8

@@ -1,12 +1,14 @@
 """Whitening: the coordinates in which a corner's problem takes its standard form."""
 
+from __future__ import annotations
+
 from functools import lru_cache
 from typing import final
 
 import attrs
 import numpy as np
 
-from wedgeflow._arrays import (
+from wedgeflow._base.arrays import (
     Array,
     Rows,
     columns,
@@ -43,13 +45,13 @@ class Frame:
     inverse: Array
 
     @staticmethod
-    def of(domain: Corner, diffusion: Array) -> "Frame":
+    def of(domain: Corner, diffusion: Array) -> Frame:
         """The frame for a ``(2, 2)`` or ``(n, 2, 2)`` diffusion σ."""
         if diffusion.ndim == 2:
             return _shared_frame(domain, diffusion.astype(float).tobytes())
         return _whiten(domain, diffusion)
 
-    def select(self, rows: Rows) -> "Frame":
+    def select(self, rows: Rows) -> Frame:
         """The frame of the paths with these indices."""
         if np.ndim(self.angle) == 0:
             return self

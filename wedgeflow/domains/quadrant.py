@@ -1,24 +1,26 @@
 """A quadrant, with its sides numbered by coordinate."""
 
+from __future__ import annotations
+
 import math
 from typing import final
 
 import attrs
 from numpy.typing import ArrayLike
 
-from wedgeflow import _checks
-from wedgeflow._checks import Point
+from wedgeflow._base import checks
+from wedgeflow._base.checks import Point
 from wedgeflow.domains.base import Side
 from wedgeflow.domains.corner import Corner
 from wedgeflow.domains.wedge import Wedge, linear_image
 
 
 def _corner(value: ArrayLike) -> Point:
-    return _checks.point("corner", value)
+    return checks.point("corner", value)
 
 
 def _signs(value: ArrayLike) -> tuple[int, int]:
-    first, second = _checks.point("signs", value)
+    first, second = checks.point("signs", value)
     if abs(first) != 1 or abs(second) != 1:
         raise ValueError(f"signs must each be 1 or -1; got ({first:g}, {second:g}).")
     return int(first), int(second)

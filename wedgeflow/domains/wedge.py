@@ -1,5 +1,7 @@
 """A wedge of any angle."""
 
+from __future__ import annotations
+
 import math
 from functools import cached_property
 from typing import final
@@ -8,15 +10,15 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wedgeflow import _checks
-from wedgeflow._checks import Point
+from wedgeflow._base import checks
+from wedgeflow._base.checks import Point
 from wedgeflow.domains.base import Side
 from wedgeflow.domains.corner import THINNEST, Corner
 from wedgeflow.domains.frame import Frame
 
 
 def _angle(value: ArrayLike) -> float:
-    angle = _checks.number("angle", value)
+    angle = checks.number("angle", value)
     if not 0 < angle < 2 * math.pi:
         looks_like_degrees = 7 <= angle <= 360
         hint = f" If that is in degrees, pass math.radians({angle:g})." * looks_like_degrees
@@ -27,11 +29,11 @@ def _angle(value: ArrayLike) -> float:
 
 
 def _apex(value: ArrayLike) -> Point:
-    return _checks.point("apex", value)
+    return checks.point("apex", value)
 
 
 def _rotation(value: ArrayLike) -> float:
-    return _checks.number("rotation", value)
+    return checks.number("rotation", value)
 
 
 @final
@@ -62,7 +64,7 @@ class Wedge(Corner):
     clockwise: bool = attrs.field(default=False, converter=bool, kw_only=True)
 
     @classmethod
-    def from_slope(cls, a: float, reflex: bool = False) -> "Wedge":
+    def from_slope(cls, a: float, reflex: bool = False) -> Wedge:
         """The wedge between the positive x-axis and the line ``y = a·x``.
 
         ======  =====================  ====================
@@ -72,7 +74,7 @@ class Wedge(Corner):
         a < 0   y ≥ 0 and y ≥ a·x      y ≥ 0 or y ≤ a·x
         ======  =====================  ====================
         """
-        slope = a if a in (math.inf, -math.inf) else _checks.number("a", a)
+        slope = a if a in (math.inf, -math.inf) else checks.number("a", a)
         if slope == 0:
             raise ValueError("The slope a must not be 0. For a half-plane, use wf.Wedge(math.pi).")
         return cls(math.atan(slope) + math.pi * ((slope < 0) + bool(reflex)))
@@ -92,13 +94,13 @@ class Wedge(Corner):
             Side(self.apex, (u, v), (turn * v, -turn * u)),
         )
 
-    def transformed(self, matrix: ArrayLike) -> "Wedge":
+    def transformed(self, matrix: ArrayLike) -> Wedge:
         return linear_image(self, matrix)
 
 
 def linear_image(corner: Corner, matrix: ArrayLike) -> Wedge:
     """The wedge that an invertible matrix maps a corner to."""
-    linear = _checks.invertible("matrix", _checks.square("matrix", matrix))
+    linear = checks.invertible("matrix", checks.square("matrix", matrix))
     ray, inward = linear @ corner.sides[0].direction, linear @ corner.sides[0].normal
     return Wedge(
         Frame.of(corner, np.linalg.inv(linear)).angle,

@@ -4,6 +4,8 @@
 times need both.
 """
 
+from __future__ import annotations
+
 from functools import cache
 
 import numpy as np
@@ -11,7 +13,7 @@ from numpy.polynomial import Polynomial
 from numpy.polynomial.polynomial import polyval
 from scipy.special import gammaln, xlogy
 
-from wedgeflow._arrays import Array, norm
+from wedgeflow._base.arrays import Array, norm
 
 _ASYMPTOTIC = 40.0  # from this √(ν² + z²), ten terms of Debye's expansion leave about 1e-14
 _DEBYE_TERMS = 10

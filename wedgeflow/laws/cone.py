@@ -1,12 +1,14 @@
 """The heat kernel of a cone in any dimension, from the spectrum of its cross-section."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wedgeflow import _checks
-from wedgeflow._arrays import Array
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array
 from wedgeflow.laws.bessel import log_ive
 
 
@@ -42,9 +44,9 @@ def cone_pdf(
     >>> print(f"{wf.laws.cone_pdf(wf.polar(1.2, 0.7), wf.polar(1.5, 0.3), 1, nu**2, modes):.12f}")
     0.014042944220
     """
-    array, origin = _checks.finite("points", points), _checks.finite("start", start)
-    spectrum, t = _checks.finite("eigenvalues", eigenvalues), _checks.positive("t", t)
-    _checks.function("eigenfunctions", eigenfunctions, "(n, d) -> (n, k)")
+    array, origin = checks.finite("points", points), checks.finite("start", start)
+    spectrum, t = checks.finite("eigenvalues", eigenvalues), checks.positive("t", t)
+    checks.function("eigenfunctions", eigenfunctions, "(n, d) -> (n, k)")
     if origin.ndim != 1 or origin.size < 2 or array.shape[-1:] != origin.shape:
         raise ValueError(
             "start must have shape (d,) and points (..., d), with d ≥ 2; "
@@ -59,7 +61,7 @@ def cone_pdf(
     stacked[radius == 0] = stacked[radius.argmax()] if radius.any() else np.eye(origin.size)[0]
     directions = stacked / np.linalg.norm(stacked, axis=1, keepdims=True)
     shape = (len(stacked), spectrum.size)
-    modes = _checks.shaped(
+    modes = checks.shaped(
         "eigenfunctions(u)", eigenfunctions(directions), shape, f"of shape {shape}"
     )
 

@@ -1,12 +1,14 @@
 """The first exit of Brownian motion from a wedge, in whitened coordinates."""
 
+from __future__ import annotations
+
 import math
 from functools import cached_property
 
 import attrs
 import numpy as np
 
-from wedgeflow._arrays import Array
+from wedgeflow._base.arrays import Array
 from wedgeflow.domains.base import ROUNDING
 from wedgeflow.laws.kernel import log_ratio
 from wedgeflow.laws.side_exit import SideExit

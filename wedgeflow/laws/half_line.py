@@ -1,10 +1,12 @@
 """Standard Brownian motion on [0, ∞), killed or reflected at 0."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wedgeflow import _checks
-from wedgeflow._arrays import Array
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array
 
 
 def half_line_weight(x: ArrayLike, start: float, t: float, *, reflected: bool = False) -> Array:
@@ -18,9 +20,9 @@ def half_line_weight(x: ArrayLike, start: float, t: float, *, reflected: bool = 
     [0.0, 2.0, 2.0]
     """
     ends, start, t = (
-        _checks.finite("x", x),
-        _checks.number("start", start),
-        _checks.positive("t", t),
+        checks.finite("x", x),
+        checks.number("start", start),
+        checks.positive("t", t),
     )
     if start < 0:
         raise ValueError(f"start must not be negative; got {start:g}.")
@@ -33,6 +35,6 @@ def half_line_pdf(x: ArrayLike, start: float, t: float, *, reflected: bool = Fal
     """Density at time ``t`` of the surviving or the reflected motion."""
     weight = half_line_weight(x, start, t, reflected=reflected)
     with np.errstate(all="ignore"):
-        free = np.exp(-((_checks.floats("x", x) - start) ** 2) / (2 * t)) / np.sqrt(2 * np.pi * t)
+        free = np.exp(-((checks.floats("x", x) - start) ** 2) / (2 * t)) / np.sqrt(2 * np.pi * t)
         density: Array = weight * free
     return density

@@ -11,12 +11,14 @@ misses each pole's residue by a logistic factor, so switching images off with th
 of abruptly, leaves a smooth sum that 16 nodes resolve to rounding.
 """
 
+from __future__ import annotations
+
 from itertools import count
 
 import numpy as np
 from scipy.special import expit
 
-from wedgeflow._arrays import Array, unit
+from wedgeflow._base.arrays import Array, unit
 from wedgeflow.domains.base import ROUNDING
 from wedgeflow.laws.bessel import log_ive
 

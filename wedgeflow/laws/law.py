@@ -1,5 +1,7 @@
 """The law of a simulation, in the user's coordinates."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import cached_property
@@ -9,9 +11,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wedgeflow import _checks
-from wedgeflow._arrays import Array, determinant
-from wedgeflow._checks import Point
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array, determinant
+from wedgeflow._base.checks import Point
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.corner import Corner
 from wedgeflow.domains.frame import Frame
@@ -63,7 +65,7 @@ class Law:
                 f"The density needs a positive, finite horizon; got {self._horizon:g}. "
                 "Give the simulation one, such as until=1.0."
             )
-        array = _checks.finite("points", _checks.points("points", points))
+        array = checks.finite("points", checks.points("points", points))
         flat = array.reshape(-1, 2)
         result = np.full(len(flat), -np.inf)
         if self._reflects or self._exit is not None:
@@ -175,7 +177,7 @@ class Law:
 
 
 def _not_nan(name: str, value: ArrayLike) -> Array:
-    array = _checks.floats(name, value)
+    array = checks.floats(name, value)
     if np.isnan(array).any():
         raise ValueError(f"{name} must not be NaN.")
     return array
@@ -189,7 +191,7 @@ def _exp(logs: Array) -> Array:
 
 def _by_side(formula: Callable[..., Array | float], side: ArrayLike, *arguments: Array) -> Array:
     """Broadcast, and evaluate ``formula(side, *arguments)`` once for each side."""
-    sides, *broadcast = np.broadcast_arrays(_checks.floats("side", side, "0 or 1"), *arguments)
+    sides, *broadcast = np.broadcast_arrays(checks.floats("side", side, "0 or 1"), *arguments)
     if (wrong := sides[(sides != 0) & (sides != 1)]).size:
         raise ValueError(f"side must be 0 or 1; got {wrong[0]:g}.")
     result = np.empty(sides.shape)

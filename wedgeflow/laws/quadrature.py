@@ -5,13 +5,15 @@ logarithms the highest node always lies next to that peak, so bisection cannot m
 underflows. SciPy's integrators offer neither, nor many integrals in one vectorised pass.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import attrs
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from wedgeflow._arrays import Array
+from wedgeflow._base.arrays import Array
 
 _DEGREE = 32
 _NODES = chebyshev.chebpts2(_DEGREE + 1)
@@ -60,7 +62,7 @@ class LogTable:
     coefficients: Array
 
     @classmethod
-    def of(cls, log_f: Callable[[Array], Array], low: float, high: float) -> "LogTable":
+    def of(cls, log_f: Callable[[Array], Array], low: float, high: float) -> LogTable:
         """Tabulate ``log_f`` wherever its exponential does not underflow."""
         left, right = np.array([low]), np.array([high])
         starts, panels = [], []

@@ -1,12 +1,14 @@
 """When and where standard motion with drift leaves a wedge through one of its sides."""
 
+from __future__ import annotations
+
 import math
 from functools import cached_property
 
 import attrs
 import numpy as np
 
-from wedgeflow._arrays import Array
+from wedgeflow._base.arrays import Array
 from wedgeflow.laws.kernel import log_ratio
 from wedgeflow.laws.quadrature import LogTable, log_integral
 

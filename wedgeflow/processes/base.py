@@ -1,8 +1,10 @@
 """What every process is."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 
-from wedgeflow._arrays import Array
+from wedgeflow._base.arrays import Array
 from wedgeflow.domains.base import Domain
 from wedgeflow.processes.reflection import Reflection
 

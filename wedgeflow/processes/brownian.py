@@ -1,14 +1,16 @@
 """Brownian motion with constant drift and covariance."""
 
+from __future__ import annotations
+
 from typing import final
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wedgeflow import _checks
-from wedgeflow._arrays import Array
-from wedgeflow._checks import Matrix, Point
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array
+from wedgeflow._base.checks import Matrix, Point
 from wedgeflow.processes.base import Process
 
 _ASYMMETRY = 1e-6  # admits matrices that were rounded to single precision
@@ -17,11 +19,11 @@ _ASYMMETRY = 1e-6  # admits matrices that were rounded to single precision
 def _drift(value: ArrayLike) -> Point:
     if callable(value):
         raise TypeError("drift must be a pair of numbers; for a function, use wf.ItoProcess.")
-    return _checks.point("drift", value)
+    return checks.point("drift", value)
 
 
 def _covariance(value: ArrayLike | None) -> Matrix:
-    given = _checks.finite("covariance", 1.0 if value is None else value)
+    given = checks.finite("covariance", 1.0 if value is None else value)
     if given.shape not in ((), (2, 2)):
         raise ValueError(
             f"covariance must be a 2×2 matrix or a scalar variance; got shape {given.shape}. "
@@ -36,7 +38,7 @@ def _covariance(value: ArrayLike | None) -> Matrix:
             f"covariance must be symmetric positive definite; got {given.tolist()}. Write it "
             "as [[s0**2, rho*s0*s1], [rho*s0*s1, s1**2]] with s0, s1 > 0 and -1 < rho < 1."
         )
-    return _checks.nested((matrix + matrix.T) / 2)
+    return checks.nested((matrix + matrix.T) / 2)
 
 
 @final

@@ -1,5 +1,7 @@
 """A diffusion given by functions."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import TypeAlias, final
 
@@ -7,9 +9,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wedgeflow import _checks
-from wedgeflow._arrays import Array
-from wedgeflow._checks import Matrix
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array
+from wedgeflow._base.checks import Matrix
 from wedgeflow.processes.base import Process
 
 Coefficient: TypeAlias = Callable[[float, Array], Array]
@@ -18,9 +20,9 @@ Coefficient: TypeAlias = Callable[[float, Array], Array]
 def _diffusion(value: Coefficient | ArrayLike | None) -> Coefficient | Matrix:
     if callable(value):
         return value
-    matrix = _checks.finite("diffusion", 1.0 if value is None else value)
-    matrix = _checks.square("diffusion", matrix if matrix.ndim else matrix * np.eye(2))
-    return _checks.nested(_checks.invertible("diffusion", matrix))
+    matrix = checks.finite("diffusion", 1.0 if value is None else value)
+    matrix = checks.square("diffusion", matrix if matrix.ndim else matrix * np.eye(2))
+    return checks.nested(checks.invertible("diffusion", matrix))
 
 
 @final
@@ -46,7 +48,7 @@ class ItoProcess(Process):
     diffusion: Coefficient | Matrix = attrs.field(default=None, converter=_diffusion)
 
     def __attrs_post_init__(self) -> None:
-        _checks.function("drift", self.drift, "(t, x) -> (n, 2) (else use wf.BrownianMotion)")
+        checks.function("drift", self.drift, "(t, x) -> (n, 2) (else use wf.BrownianMotion)")
 
     @property
     def constant_diffusion(self) -> Array | None:

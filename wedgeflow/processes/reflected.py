@@ -1,14 +1,16 @@
 """Any process, pushed back at the sides."""
 
+from __future__ import annotations
+
 from typing import final
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wedgeflow import _checks
-from wedgeflow._arrays import Array, determinant, norm
-from wedgeflow._checks import Matrix
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array, determinant, norm
+from wedgeflow._base.checks import Matrix
 from wedgeflow.domains.base import ROUNDING, Domain
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.reflection import PARALLEL, Reflection
@@ -17,19 +19,19 @@ from wedgeflow.processes.reflection import PARALLEL, Reflection
 def _directions(value: ArrayLike | None) -> Matrix | None:
     if value is None:
         return None
-    matrix = _checks.finite("directions", value)
+    matrix = checks.finite("directions", value)
     if matrix.ndim != 2 or len(matrix) != 2:
         raise ValueError(
             "directions must be a matrix with 2 rows, whose column i is the push on side i; "
             f"got shape {matrix.shape}."
         )
-    return _checks.nested(matrix)
+    return checks.nested(matrix)
 
 
 def _sides(value: ArrayLike | None) -> tuple[int, ...] | None:
     if value is None:
         return None
-    sides = _checks.finite("sides", value, "a list of side numbers").ravel()
+    sides = checks.finite("sides", value, "a list of side numbers").ravel()
     is_mask = np.asarray(value).dtype == bool
     if is_mask or np.any((sides < 0) | (sides % 1 != 0)) or len(set(sides)) < len(sides):
         raise ValueError(f"sides must list distinct side numbers, such as [0]; got {value!r}.")
@@ -63,7 +65,7 @@ class Reflected(Process):
     sides: tuple[int, ...] | None = attrs.field(default=None, converter=_sides, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        _checks.instance("process", self.process, Process, "wf.BrownianMotion()")
+        checks.instance("process", self.process, Process, "wf.BrownianMotion()")
         if isinstance(self.process, Reflected):
             raise TypeError("process is already Reflected; give all its sides to one Reflected.")
 

@@ -1,11 +1,13 @@
 """How the sides of one particular domain push a path back."""
 
+from __future__ import annotations
+
 from typing import final
 
 import attrs
 import numpy as np
 
-from wedgeflow._arrays import Array, norm, transform
+from wedgeflow._base.arrays import Array, norm, transform
 from wedgeflow.domains.base import Domain
 
 PARALLEL = 1e-12

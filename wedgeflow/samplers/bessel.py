@@ -10,6 +10,8 @@ geometric series, and changes the law by less than 2⁻⁵³ in total variation.
 angles within reach, z(1 − cos Δθ) < 42, are kept, which holds the number of terms under 140.
 """
 
+from __future__ import annotations
+
 from itertools import count
 from typing import final
 
@@ -17,13 +19,13 @@ import attrs
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from wedgeflow._arrays import Array, Rows, cartesian, indices, norm, put_points, take
-from wedgeflow._interrupt import checkpoint
+from wedgeflow._base.arrays import Array, Rows, cartesian, indices, norm, put_points, take
+from wedgeflow._base.interrupt import checkpoint
 from wedgeflow.laws.bessel import log_ive
-from wedgeflow.samplers import needs
+from wedgeflow.samplers._kernels import needs
+from wedgeflow.samplers._kernels.rejection import until_accepted
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.bridge import BridgeSampler
-from wedgeflow.samplers.rejection import until_accepted
 from wedgeflow.samplers.step import Step
 from wedgeflow.samplers.winding import free_step
 from wedgeflow.samples import Samples

@@ -9,17 +9,19 @@ where Z is Brownian motion from x with drift y/t. A wedge is a cone, so X leaves
 Z does. A horizon therefore reduces to no horizon, which `first_exit` samples exactly.
 """
 
+from __future__ import annotations
+
 import math
 from typing import final
 
 import attrs
 import numpy as np
 
-from wedgeflow._arrays import ALL, Rows, put_points, take_points, within
-from wedgeflow.samplers import needs
+from wedgeflow._base.arrays import ALL, Rows, put_points, take_points, within
+from wedgeflow.samplers._kernels import needs
+from wedgeflow.samplers._kernels.first_exit import first_exit
+from wedgeflow.samplers._kernels.line import near_a_side
 from wedgeflow.samplers.base import Sampler
-from wedgeflow.samplers.first_exit import first_exit
-from wedgeflow.samplers.line import near_a_side
 from wedgeflow.samplers.step import Step
 from wedgeflow.samples import Samples
 

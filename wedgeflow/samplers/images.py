@@ -6,19 +6,21 @@ each wedge inside the domain and stops on a true side. Algorithm II centres each
 folds whatever sticks out.
 """
 
+from __future__ import annotations
+
 from typing import final
 
 import attrs
 import numpy as np
 
-from wedgeflow import _checks
-from wedgeflow._arrays import Array, cartesian, indices, norm, put_points, take
-from wedgeflow._interrupt import checkpoint
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array, cartesian, indices, norm, put_points, take
+from wedgeflow._base.interrupt import checkpoint
 from wedgeflow.domains.base import ROUNDING
-from wedgeflow.samplers import needs
+from wedgeflow.samplers._kernels import needs
+from wedgeflow.samplers._kernels.first_exit import sub_wedge_order
+from wedgeflow.samplers._kernels.image_leg import image_leg
 from wedgeflow.samplers.base import Sampler
-from wedgeflow.samplers.first_exit import sub_wedge_order
-from wedgeflow.samplers.image_leg import image_leg
 from wedgeflow.samplers.step import Step
 from wedgeflow.samplers.winding import fold, free_step, wind
 from wedgeflow.samples import Samples
@@ -27,14 +29,14 @@ _MOST_IMAGES = 64  # a leg costs about m² operations
 
 
 def _epsilon(value: float) -> float:
-    epsilon = _checks.number("epsilon", value)
+    epsilon = checks.number("epsilon", value)
     if epsilon < 0:
         raise ValueError(f"epsilon must be 0, or small and positive like 0.03; got {epsilon:g}.")
     return epsilon
 
 
 def _max_folds(value: int) -> int:
-    return _checks.count("max_folds", value, 100_000)
+    return checks.count("max_folds", value, 100_000)
 
 
 @final

@@ -7,20 +7,22 @@ part of the first ``terms`` terms. Its envelope is the same sum with |sin(nνγ)
 construction, so truncation is the only error.
 """
 
+from __future__ import annotations
+
 import math
 from typing import final
 
 import attrs
 import numpy as np
 
-from wedgeflow import _checks
-from wedgeflow._arrays import Array, Rows, take
-from wedgeflow._interrupt import checkpoint
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array, Rows, take
+from wedgeflow._base.interrupt import checkpoint
 from wedgeflow.laws.bessel import log_ive
-from wedgeflow.samplers import needs
+from wedgeflow.samplers._kernels import needs
+from wedgeflow.samplers._kernels.conformal import exit_place
+from wedgeflow.samplers._kernels.rejection import until_accepted
 from wedgeflow.samplers.base import Sampler
-from wedgeflow.samplers.conformal import exit_place
-from wedgeflow.samplers.rejection import until_accepted
 from wedgeflow.samplers.step import Step
 from wedgeflow.samples import Samples
 
@@ -28,7 +30,7 @@ _CELLS = 1 << 16  # paths times terms handled at once
 
 
 def _terms(value: int) -> int:
-    return _checks.count("terms", value, 1000)
+    return checks.count("terms", value, 1000)
 
 
 @final

@@ -8,12 +8,14 @@ ignores the order of the touches and simplifies how the two minima depend, so th
 from steps near the corner; weak order one is observed, not proved.
 """
 
+from __future__ import annotations
+
 from typing import final
 
 import attrs
 import numpy as np
 
-from wedgeflow._arrays import (
+from wedgeflow._base.arrays import (
     Array,
     determinant,
     indices,
@@ -24,10 +26,15 @@ from wedgeflow._arrays import (
 )
 from wedgeflow.domains.base import Domain
 from wedgeflow.processes.reflection import PARALLEL
-from wedgeflow.samplers import needs
+from wedgeflow.samplers._kernels import needs
+from wedgeflow.samplers._kernels.line import (
+    bridge_depth,
+    near_a_side,
+    paired_exponentials,
+    side_correlation,
+)
+from wedgeflow.samplers._kernels.mixed_sides import reflect_and_stop
 from wedgeflow.samplers.base import Sampler
-from wedgeflow.samplers.line import bridge_depth, near_a_side, paired_exponentials, side_correlation
-from wedgeflow.samplers.mixed_sides import reflect_and_stop
 from wedgeflow.samplers.step import Step
 from wedgeflow.samples import Samples
 

@@ -1,12 +1,14 @@
 """The request that a scheme hands to a sampler."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import final
 
 import attrs
 import numpy as np
 
-from wedgeflow._arrays import ALL, Array, Rows, combine, shared, take_points, transform
+from wedgeflow._base.arrays import ALL, Array, Rows, combine, shared, take_points, transform
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.corner import Corner
 from wedgeflow.domains.frame import Frame
@@ -58,7 +60,7 @@ class Step:
         """`position`, as one ``(2,)`` point if all paths share it."""
         return shared(self.position)
 
-    def select(self, rows: Rows) -> "Step":
+    def select(self, rows: Rows) -> Step:
         """The same step for the paths with these indices."""
         if rows is ALL:
             return self

@@ -14,17 +14,28 @@ A path with E < 2z·cos φ has |φ| < π/2 and K = 0. In a convex wedge a few mi
 without the trigonometry that NumPy vectorises only on some processors.
 """
 
+from __future__ import annotations
+
 import math
 from typing import final
 
 import attrs
 import numpy as np
 
-from wedgeflow._arrays import ALL, Array, cartesian, indices, norm, put_points, take, take_points
+from wedgeflow._base.arrays import (
+    ALL,
+    Array,
+    cartesian,
+    indices,
+    norm,
+    put_points,
+    take,
+    take_points,
+)
 from wedgeflow.domains.corner import angle_in_wedge
-from wedgeflow.samplers import needs
+from wedgeflow.samplers._kernels import needs
+from wedgeflow.samplers._kernels.line import near_a_side
 from wedgeflow.samplers.base import Sampler
-from wedgeflow.samplers.line import near_a_side
 from wedgeflow.samplers.step import Step
 from wedgeflow.samples import Samples
 

@@ -1,5 +1,7 @@
 """What every scheme is."""
 
+from __future__ import annotations
+
 import copy
 import math
 from abc import ABC, abstractmethod
@@ -8,8 +10,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from wedgeflow import _checks
-from wedgeflow._arrays import Array
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.bridge import BridgeSampler
 from wedgeflow.samplers.skorokhod import SkorokhodSampler
@@ -23,7 +25,7 @@ MOST_STEPS = 10_000_000
 
 def step_count(value: float) -> int:
     """The converter for a scheme's ``steps``."""
-    return _checks.count("steps", value, MOST_STEPS)
+    return checks.count("steps", value, MOST_STEPS)
 
 
 class Scheme(ABC):
@@ -70,7 +72,7 @@ class Scheme(ABC):
         """The samplers that a simulation tries, in order, when given none."""
         return BridgeSampler(), SkorokhodSampler(), WindingSampler()
 
-    def with_steps(self, steps: int) -> "Scheme":
+    def with_steps(self, steps: int) -> Scheme:
         """The same scheme on another grid, for extrapolation."""
         scheme = copy.copy(self)
         object.__setattr__(scheme, "steps", step_count(steps))  # it may be frozen

@@ -5,9 +5,11 @@ side, slides along it to a vertex, and there stops, sticks, slides on along the 
 reflex apex, flies free.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
-from wedgeflow._arrays import Array, columns, indices, put_points, solve, take_points
+from wedgeflow._base.arrays import Array, columns, indices, put_points, solve, take_points
 from wedgeflow.domains.base import Domain
 from wedgeflow.samples import Samples
 from wedgeflow.schemes.problem import Problem

@@ -1,10 +1,12 @@
 """Euler's scheme, with the sides handled inside each step."""
 
+from __future__ import annotations
+
 from typing import final
 
 import attrs
 
-from wedgeflow._arrays import Array
+from wedgeflow._base.arrays import Array
 from wedgeflow.samplers.step import Step
 from wedgeflow.schemes.base import Scheme, step_count
 from wedgeflow.schemes.problem import Problem

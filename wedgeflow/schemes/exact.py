@@ -1,11 +1,13 @@
 """No time grid: one step to the horizon."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import final
 
 import attrs
 
-from wedgeflow._arrays import Array
+from wedgeflow._base.arrays import Array
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.step import Step
 from wedgeflow.samplers.winding import WindingSampler

@@ -1,11 +1,13 @@
 """Drift by a change of measure."""
 
+from __future__ import annotations
+
 from typing import ClassVar, final
 
 import attrs
 import numpy as np
 
-from wedgeflow._arrays import Array, solve
+from wedgeflow._base.arrays import Array, solve
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.step import Step
 from wedgeflow.samples import Samples

@@ -1,12 +1,14 @@
 """The time loop that every scheme shares: step the live paths, and retire those that end."""
 
+from __future__ import annotations
+
 import heapq
 import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
-from wedgeflow._arrays import (
+from wedgeflow._base.arrays import (
     ALL,
     Array,
     Rows,
@@ -17,7 +19,7 @@ from wedgeflow._arrays import (
     take_points,
     within,
 )
-from wedgeflow._interrupt import checkpoint
+from wedgeflow._base.interrupt import checkpoint
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samples import Samples
 from wedgeflow.schemes.base import Scheme

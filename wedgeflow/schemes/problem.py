@@ -1,13 +1,15 @@
 """A domain, a process and a termination rule, bound together."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import final
 
 import attrs
 import numpy as np
 
-from wedgeflow import _checks
-from wedgeflow._arrays import Array, read_only, shared
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array, read_only, shared
 from wedgeflow.domains.base import Domain
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.reflection import Reflection
@@ -55,7 +57,7 @@ class Problem:
             return constant if constant.any() else None
         drift = self.process.drift_at(t, read_only(position))
         expected = f"an array like x in drift(t, x), here of shape {position.shape}"
-        return shared(_checks.shaped(f"The drift at t={t:g}", drift, position.shape, expected))
+        return shared(checks.shaped(f"The drift at t={t:g}", drift, position.shape, expected))
 
     def diffusion(self, t: float, position: Array) -> Array:
         """The diffusion as a `Step` holds it: ``(2, 2)`` or ``(n, 2, 2)``."""
@@ -63,7 +65,7 @@ class Problem:
         if constant is not None:
             return constant
         name = f"The diffusion at t={t:g}"
-        diffusion = _checks.floats(name, self.process.diffusion_at(t, read_only(position)))
+        diffusion = checks.floats(name, self.process.diffusion_at(t, read_only(position)))
         if diffusion.shape == (len(position), 2, 2):
             diffusion = shared(diffusion)
         elif diffusion.shape != (2, 2):
@@ -71,7 +73,7 @@ class Problem:
                 f"{name} must be an array of shape {(len(position), 2, 2)}, one matrix for each "
                 f"point; got shape {diffusion.shape}."
             )
-        return _checks.invertible(name, _checks.finite(name, diffusion))
+        return checks.invertible(name, checks.finite(name, diffusion))
 
     def step(self, t: float, position: Array, duration: float) -> Step:
         """A step on a time grid, with both coefficients frozen at its start."""
@@ -95,8 +97,8 @@ class Problem:
     def _constants(self) -> tuple[Array | None, Array | None]:
         drift, diffusion = self.process.constant_drift, self.process.constant_diffusion
         if drift is not None:
-            drift = _checks.shaped("constant_drift", drift, (2,), "a pair of numbers")
+            drift = checks.shaped("constant_drift", drift, (2,), "a pair of numbers")
         if diffusion is not None:
             name = "constant_diffusion"
-            diffusion = _checks.invertible(name, _checks.square(name, diffusion))
+            diffusion = checks.invertible(name, checks.square(name, diffusion))
         return drift, diffusion

@@ -1,12 +1,14 @@
 """Splitting: the drift alone, then the noise alone."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import final
 
 import attrs
 import numpy as np
 
-from wedgeflow._arrays import ALL, Array, Rows, indices, put_points
+from wedgeflow._base.arrays import ALL, Array, Rows, indices, put_points
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.step import Step
 from wedgeflow.samplers.winding import WindingSampler

@@ -3,7 +3,8 @@ import sys
 
 import numpy as np
 import pytest
-from sampler_suite import (
+from support.problems import PLAIN, REFLECTED, setting_a
+from support.sampler_suite import (
     DriftSuite,
     FirstExitSuite,
     ObliqueSuite,
@@ -12,7 +13,6 @@ from sampler_suite import (
     ThinReflectedSuite,
     ThinStoppedSuite,
 )
-from support import PLAIN, REFLECTED, setting_a
 
 import wedgeflow as wf
 

@@ -4,6 +4,8 @@ Each takes exactly the steps that its twin takes, with the same law. Numba is im
 one of them first runs, so that installing this package slows nothing else.
 """
 
+from __future__ import annotations
+
 import math
 from abc import abstractmethod
 from typing import Any, ClassVar

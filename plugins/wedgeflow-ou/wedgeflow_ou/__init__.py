@@ -1,5 +1,7 @@
 """An Ornstein–Uhlenbeck process for wedgeflow."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import attrs

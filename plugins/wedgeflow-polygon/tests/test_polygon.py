@@ -2,9 +2,9 @@ import math
 
 import numpy as np
 import pytest
-from oracle import P_VALUE, interval_survival
 from scipy import stats
-from support import PLAIN, REFLECTED, assert_law, assert_mean, assert_near
+from support.oracle import P_VALUE, interval_survival
+from support.problems import PLAIN, REFLECTED, assert_law, assert_mean, assert_near
 
 import wedgeflow as wf
 from wedgeflow_polygon import Polygon

@@ -1,5 +1,7 @@
 """Convex polygons as wedgeflow domains: double barriers and finite buffers."""
 
+from __future__ import annotations
+
 import wedgeflow as wf
 from wedgeflow_polygon._polygon import Polygon
 from wedgeflow_polygon._sampler import PolygonSampler

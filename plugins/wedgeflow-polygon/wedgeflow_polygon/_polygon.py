@@ -1,5 +1,7 @@
 """The domain."""
 
+from __future__ import annotations
+
 import math
 from functools import cached_property
 
@@ -56,7 +58,7 @@ class Polygon(wf.Domain):
     def sides(self) -> tuple[wf.Side, ...]:
         return self._sides
 
-    def transformed(self, matrix: ArrayLike) -> "Polygon":
+    def transformed(self, matrix: ArrayLike) -> Polygon:
         return Polygon(np.array(self.vertices) @ np.asarray(matrix, dtype=float).T)
 
     def samplers(self) -> tuple[wf.Sampler]:

@@ -1,5 +1,7 @@
 """The sampler: near any one point, a polygon is one of its corners."""
 
+from __future__ import annotations
+
 import math
 
 import attrs

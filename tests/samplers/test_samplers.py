@@ -1,0 +1,71 @@
+"""Each built-in sampler against the Bessel series, and proof that those tests can fail."""
+
+import dataclasses
+
+import pytest
+from support.oracle import P_VALUE, Case, joint_p_value
+from support.problems import simulate, standard
+from support.sampler_suite import (
+    DriftSuite,
+    FirstExitSuite,
+    ObliqueSuite,
+    ReflectedSuite,
+    StoppedSuite,
+    ThinReflectedSuite,
+    ThinStoppedSuite,
+)
+from support.wrong_samplers import EndPointsOnly, NoWinding
+
+import wedgeflow as wf
+from wedgeflow.samplers._kernels import image_sums
+
+
+class TestWinding(ReflectedSuite, ThinReflectedSuite):
+    sampler = wf.WindingSampler()
+
+
+class TestBridge(StoppedSuite, FirstExitSuite, DriftSuite, ThinStoppedSuite):
+    sampler = wf.BridgeSampler()
+
+
+class TestImages(ReflectedSuite, StoppedSuite, FirstExitSuite):
+    sampler = wf.ImageSampler(max_folds=40)
+    n = 60_000
+
+
+class TestBessel(ReflectedSuite, StoppedSuite, ThinReflectedSuite, ThinStoppedSuite):
+    sampler = wf.BesselSampler()
+    n = 40_000
+
+
+class TestSkorokhod(ObliqueSuite):
+    sampler = wf.SkorokhodSampler()
+
+
+def p_value(case, claimed=None, **method):
+    return joint_p_value(claimed or case, standard(simulate(case, **method).sample(200_000, rng=0)))
+
+
+def test_oracle_rejects_folding_without_winding():
+    assert p_value(Case(4.0, 0.6, 3.0, reflected=True), sampler=NoWinding()) < P_VALUE
+
+
+def test_oracle_rejects_checking_only_end_points():
+    assert p_value(Case(0.9, 1.5, 0.3), sampler=EndPointsOnly()) < P_VALUE
+
+
+def test_oracle_rejects_a_start_two_percent_off():
+    case = Case(0.9, 1.5, 0.3)
+    assert p_value(case, dataclasses.replace(case, r0=1.53)) < P_VALUE
+
+
+@pytest.mark.parametrize(
+    ("name", "wrong"),
+    [
+        ("hits_first", lambda uniform, order, along, height, speed: speed > 0),
+        ("escapes", lambda uniform, *state: uniform < 0),
+    ],
+)
+def test_oracle_rejects_a_bridge_without_an_image_sum(monkeypatch, name, wrong):
+    monkeypatch.setattr(image_sums, name, wrong)
+    assert p_value(Case(0.9, 1.5, 0.3)) < P_VALUE

@@ -1,0 +1,1 @@
+"""Array conventions, input checks, optional dependencies and interrupts."""

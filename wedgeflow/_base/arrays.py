@@ -1,0 +1,128 @@
+"""Array conventions and the few primitives that every kernel uses.
+
+Points are ``(n, 2)`` arrays stored column by column, so that each coordinate is contiguous.
+A quantity that all paths share stays a scalar, or a broadcast view, for as long as it can.
+"""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+"""One value per path, or a NumPy scalar that stands for all of them."""
+
+Rows: TypeAlias = Array | slice
+"""A selection of paths: their indices, or `ALL`."""
+
+ALL = slice(None)
+_ONE: Array = np.ones(())[()]
+
+
+def columns(*values: Array) -> Array:
+    """Stack values along a new last axis, keeping each of them contiguous."""
+    stacked = np.empty((len(values), *np.broadcast(*values).shape))
+    for row, value in enumerate(values):
+        stacked[row] = value
+    return stacked.transpose(*range(1, stacked.ndim), 0)
+
+
+def indices(mask: Array) -> Array:
+    """The paths for which a mask holds; taking these is faster than indexing by the mask."""
+    return mask.nonzero()[0]
+
+
+def take(values: Array, rows: Rows) -> Array:
+    """Select paths along the last axis; a scalar stands for all of them."""
+    if isinstance(rows, slice) or values.ndim == 0:
+        return values
+    # `take` is the faster for several rows, but gives up the GIL however few the paths.
+    selected: Array = values[rows] if values.ndim == 1 else values.take(rows, axis=-1)
+    return selected
+
+
+def take_points(points: Array, rows: Rows) -> Array:
+    """Select paths along the first axis, keeping the column-wise storage."""
+    return take(points.T, rows).T
+
+
+def put_points(points: Array, rows: Rows, values: Array) -> None:
+    """Overwrite some paths' points; NumPy scatters single columns much faster than rows."""
+    for column in range(points.shape[1]):
+        points[:, column][rows] = values[..., column]
+
+
+def within(rows: Rows, subset: Array) -> Array:
+    """Turn indices into a selection into indices into the whole batch."""
+    return subset if isinstance(rows, slice) else take(rows, subset)
+
+
+def repeated(value: Array, n: int) -> Array:
+    """One number for ``n`` paths, as `numpy.broadcast_to` gives it but with less overhead."""
+    return read_only(np.ndarray((n,), value.dtype, value, strides=(0,)))
+
+
+def shared(values: Array) -> Array:
+    """The one value behind a view that is broadcast over paths; any other array as it is."""
+    first: Array = values[0] if len(values) and values.strides[0] == 0 else values
+    return first
+
+
+def combine(a: Array, x: Array, b: Array, y: Array) -> Array:
+    """``a·x + b·y``, as a new array, skipping a term whose shared coefficient is 0."""
+    total: Array
+    if a.ndim == b.ndim == 0 and (a == 0 or b == 0):
+        total = a * x if b == 0 else b * y
+    else:
+        total = a * x + b * y
+    return total
+
+
+def transform(matrix: Array, x: Array, y: Array) -> tuple[Array, Array]:
+    """Apply a ``(2, 2)`` matrix, or an ``(n, 2, 2)`` stack, without going through BLAS."""
+    return (
+        combine(matrix[..., 0, 0], x, matrix[..., 0, 1], y),
+        combine(matrix[..., 1, 0], x, matrix[..., 1, 1], y),
+    )
+
+
+def determinant(matrix: Array) -> Array:
+    """Determinant of a ``(2, 2)`` matrix or of each in a stack."""
+    value: Array = matrix[..., 0, 0] * matrix[..., 1, 1] - matrix[..., 0, 1] * matrix[..., 1, 0]
+    return value
+
+
+def solve(matrix: Array, vectors: Array) -> tuple[Array, Array]:
+    """The components of ``matrix⁻¹·vector``, for one matrix or a stack."""
+    x, y, det = vectors[..., 0], vectors[..., 1], determinant(matrix)
+    return (
+        combine(matrix[..., 1, 1] / det, x, -matrix[..., 0, 1] / det, y),
+        combine(-matrix[..., 1, 0] / det, x, matrix[..., 0, 0] / det, y),
+    )
+
+
+def norm(x: Array, y: Array) -> Array:
+    """Euclidean length; ten times faster than `numpy.hypot`, and right from 1e-150 to 1e150."""
+    length: Array = np.sqrt(x * x + y * y)
+    return length
+
+
+def cartesian(radius: Array, angle: Array) -> tuple[Array, Array]:
+    """``radius·(cos, sin)`` through one tangent, which NumPy vectorises better than either."""
+    tangent = np.tan(0.5 * angle)
+    scale = 2 * radius / (1 + tangent * tangent)
+    return scale - radius, scale * tangent
+
+
+def unit(angle: Array) -> tuple[Array, Array]:
+    """``(cos, sin)``, likewise."""
+    return cartesian(_ONE, angle)
+
+
+def read_only(values: Array) -> Array:
+    """A view that a user's callback cannot write through."""
+    view = values.view()
+    view.flags.writeable = False
+    return view

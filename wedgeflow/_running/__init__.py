@@ -1,0 +1,1 @@
+"""Running a simulation: jobs, chunks and workers, and putting their results together."""

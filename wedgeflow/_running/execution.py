@@ -1,0 +1,231 @@
+"""Cutting a run into chunks, seeding them, and taking their results in order from any workers.
+
+Chunk i always holds the same paths and draws from the same stream, whoever computes it, and
+results are consumed by index. That is why one seed gives the same bits for any ``workers``.
+"""
+
+from __future__ import annotations
+
+import bisect
+import contextlib
+import functools
+import numbers
+import os
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from threading import Event
+from typing import Any, Generic, TypeAlias, TypeVar
+
+import attrs
+import numpy as np
+
+from wedgeflow._base import checks, extras
+from wedgeflow._base.interrupt import stop_signal
+from wedgeflow._running import pickling
+
+Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
+Result = TypeVar("Result")
+
+SMALL_CHUNK = 65_536
+"""Paths in each of the first two chunks, and in every chunk of a run with many steps."""
+
+LARGE_CHUNK = 262_144
+"""Chunks of a one-step run double up to this. It hides NumPy's overhead, during which a thread
+holds the GIL, while a chunk's arrays still fit in the heap that `_keep_heap` retains."""
+
+_TASK_SECONDS = 0.2
+_MOST_IN_FLIGHT = 1024
+_GRACE_SECONDS = 0.5  # how long Ctrl-C waits for running tasks
+
+
+def run(
+    job: Callable[[int, np.random.Generator], Result],
+    n: int,
+    consume: Callable[[Result], bool | None],
+    *,
+    rng: Seed,
+    workers: int | Executor = 1,
+    progress: bool = False,
+    largest: int = SMALL_CHUNK,
+    bulky: bool = False,
+) -> None:
+    """Give ``consume`` the result of ``job(size, rng)`` for each chunk, until it returns True.
+
+    No chunk is above ``largest``. ``bulky`` results hold paths, so a task returns only a few.
+    """
+    threads = None if isinstance(workers, Executor) else _thread_count(workers)
+    layout = _Layout(n, largest)
+    whole = _Task(job, _root_seed(rng), layout, layout.chunks)
+    with contextlib.ExitStack() as stack:
+        if isinstance(workers, Executor):
+            results = stack.enter_context(_Pipeline(workers, whole, 2 if bulky else 256))
+        elif threads is not None and min(threads, len(whole.chunks)) > 1:
+            pool = ThreadPoolExecutor(threads, thread_name_prefix="wedgeflow")
+            stack.callback(pool.shutdown, wait=False)
+            results = stack.enter_context(_Pipeline(pool, whole, 1, window=2 * threads))
+        else:
+            results = map(whole.compute, whole.chunks)
+        bar = stack.enter_context(_progress_bar(n)) if progress else None
+        for index, result in enumerate(results):
+            enough = consume(result)
+            if bar is not None:
+                bar.update(layout.size(index))
+            if enough:
+                return
+
+
+@attrs.frozen
+class _Layout:
+    """The chunks of ``n`` paths. They start small, so short runs can share work or stop early."""
+
+    n: int
+    largest: int
+
+    @property
+    def chunks(self) -> range:
+        return range(bisect.bisect_left(range(self.n + 1), self.n, key=self._offset))
+
+    def size(self, index: int) -> int:
+        return min(self.n, self._offset(index + 1)) - self._offset(index)
+
+    def _offset(self, index: int) -> int:
+        doublings = min(index - 1, (self.largest // SMALL_CHUNK).bit_length() - 1)
+        return (index - doublings) * (SMALL_CHUNK << doublings) if index else 0
+
+
+class _Stop:
+    """Tells the threads of this process that a run has ended. A copy elsewhere never fires.
+
+    It also makes each run's tasks unique, since Dask merges identical calls.
+    """
+
+    def __init__(self, name: str | None = None) -> None:
+        self.name, self.event = name or uuid.uuid4().hex, Event()
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return _Stop, (self.name,)
+
+
+@attrs.frozen(eq=False)
+class _Task(Generic[Result]):
+    """Some consecutive chunks of a run."""
+
+    job: Callable[[int, np.random.Generator], Result]
+    root: np.random.SeedSequence
+    layout: _Layout
+    chunks: range
+    stop: _Stop = attrs.field(factory=_Stop)
+
+    def compute(self, index: int) -> Result:
+        _keep_heap()
+        root = self.root
+        # The child that `spawn` would give, without advancing the user's SeedSequence.
+        seed = np.random.SeedSequence(
+            root.entropy, spawn_key=(*root.spawn_key, index), pool_size=root.pool_size
+        )
+        return self.job(self.layout.size(index), np.random.Generator(np.random.SFC64(seed)))
+
+
+def _perform(task: _Task[Result]) -> tuple[list[Result], float]:
+    """What a worker calls. Returns the chunks' results and the seconds that they took."""
+    began, token = time.perf_counter(), stop_signal.set(task.stop.event)
+    try:
+        results = [task.compute(index) for index in task.chunks if not task.stop.event.is_set()]
+    finally:
+        stop_signal.reset(token)
+    return results, time.perf_counter() - began
+
+
+class _Pipeline(Generic[Result]):
+    """Keeps a bounded number of tasks in flight on an executor, and none once it is left.
+
+    Executors do not say how many workers they have. Unless it is given, the window is twice the
+    number seen to be busy, so it grows until they all are.
+    """
+
+    def __init__(
+        self, executor: Executor, whole: _Task[Result], most_chunks: int, window: int | None = None
+    ) -> None:
+        self.executor, self.whole, self.most_chunks = executor, whole, most_chunks
+        self.window = window or 2 * min(_cores(), 8) + 2
+        self.flying: deque[Future[tuple[list[Result], float]]] = deque()
+
+    def __enter__(self) -> Iterator[Result]:
+        pickling.check(self.executor, self.whole.job)
+        return self._results()
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self.whole.stop.event.set()
+        running = [future for future in reversed(self.flying) if not future.cancel()]
+        wait(running, _GRACE_SECONDS if isinstance(error, KeyboardInterrupt) else None)
+        pickling.explain(error, self.executor, self.whole.job)
+
+    def _results(self) -> Iterator[Result]:
+        layout, waiting, size, done = self.whole.layout, self.whole.chunks, 1, 0
+        began, busy = time.perf_counter(), 0.0
+        while waiting or self.flying:
+            while waiting and len(self.flying) < self.window:
+                task = attrs.evolve(self.whole, chunks=waiting[:size])
+                self.flying.append(self.executor.submit(_perform, task))
+                waiting = waiting[size:]
+            results, seconds = self.flying[0].result()
+            self.flying.popleft()
+            yield from results
+
+            busy += seconds
+            workers = busy / (time.perf_counter() - began)
+            self.window = min(max(self.window, int(2 * workers)), _MOST_IN_FLIGHT)
+            paths = sum(map(layout.size, range(done, done + len(results))))
+            done += len(results)
+            ideal = _TASK_SECONDS / max(seconds, 1e-9) * paths / layout.largest
+            fair = max(len(waiting) / self.window, ideal / 4)  # smaller at the end, so none idles
+            size = max(1, int(min(ideal, fair, self.most_chunks)))
+
+
+def _root_seed(rng: Seed) -> np.random.SeedSequence:
+    if isinstance(rng, np.random.SeedSequence):
+        return rng
+    if isinstance(rng, np.random.RandomState):
+        return np.random.SeedSequence(rng.randint(2**31, size=8).tolist())
+    if isinstance(rng, np.random.Generator | np.random.BitGenerator):
+        return np.random.SeedSequence(np.random.default_rng(rng).integers(2**63, size=4).tolist())
+    try:
+        return np.random.SeedSequence(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be None, an integer ≥ 0, a SeedSequence or a Generator; got {rng!r}."
+        ) from None
+
+
+def _thread_count(workers: int) -> int:
+    if isinstance(workers, numbers.Real) and workers == -1:
+        return _cores()
+    name = "workers, unless -1 or a concurrent.futures.Executor (Dask: client.get_executor()),"
+    return checks.count(name, workers, _MOST_IN_FLIGHT)
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _progress_bar(n: int) -> Any:
+    try:
+        from tqdm.auto import tqdm
+    except ImportError as error:
+        raise extras.missing("tqdm", "progress", "progress=True") from error
+    return tqdm(total=n, unit=" paths", unit_scale=True)
+
+
+@functools.cache
+def _keep_heap() -> None:
+    """Stop glibc from returning a chunk's temporaries to the system, only to fault them in again.
+
+    It raises its thresholds for that to the size of the largest block freed so far, up to 32 MiB.
+    This block is never touched, so it takes no memory.
+    """
+    np.empty(30 << 20, dtype=np.uint8)

@@ -1,0 +1,51 @@
+"""The built-in parts, as a plugin like any other."""
+
+from __future__ import annotations
+
+from wedgeflow.domains.base import Domain
+from wedgeflow.domains.quadrant import Quadrant
+from wedgeflow.domains.wedge import Wedge
+from wedgeflow.processes.base import Process
+from wedgeflow.processes.brownian import BrownianMotion
+from wedgeflow.processes.ito import ItoProcess
+from wedgeflow.processes.reflected import Reflected
+from wedgeflow.registry.hookspecs import hookimpl
+from wedgeflow.samplers.base import Sampler
+from wedgeflow.samplers.bessel import BesselSampler
+from wedgeflow.samplers.bridge import BridgeSampler
+from wedgeflow.samplers.images import ImageSampler
+from wedgeflow.samplers.metzler import MetzlerSampler
+from wedgeflow.samplers.skorokhod import SkorokhodSampler
+from wedgeflow.samplers.winding import WindingSampler
+from wedgeflow.schemes.base import Scheme
+from wedgeflow.schemes.euler import Euler
+from wedgeflow.schemes.exact import Exact
+from wedgeflow.schemes.girsanov import Girsanov
+from wedgeflow.schemes.two_step import TwoStep
+
+
+@hookimpl
+def wedgeflow_samplers() -> dict[str, type[Sampler]]:
+    return {
+        "winding": WindingSampler,
+        "bridge": BridgeSampler,
+        "skorokhod": SkorokhodSampler,
+        "images": ImageSampler,
+        "bessel": BesselSampler,
+        "metzler": MetzlerSampler,
+    }
+
+
+@hookimpl
+def wedgeflow_schemes() -> dict[str, type[Scheme]]:
+    return {"exact": Exact, "euler": Euler, "two-step": TwoStep, "girsanov": Girsanov}
+
+
+@hookimpl
+def wedgeflow_processes() -> dict[str, type[Process]]:
+    return {"drifted": BrownianMotion, "ito": ItoProcess, "reflected": Reflected}
+
+
+@hookimpl
+def wedgeflow_domains() -> dict[str, type[Domain]]:
+    return {"wedge": Wedge, "quadrant": Quadrant}

@@ -1,0 +1,157 @@
+"""Accept–reject tests in a wedge of angle Θ = π/m, where the method of images is exact.
+
+Points are given as (along, height) relative to one side. Both sums run over the m − 1 rotations by
+multiples of 2Θ. In a thin wedge they stop when their terms die out, and they are skipped where the
+Bessel series shows the answer to be nil, so that cost does not grow with m.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from wedgeflow._base.arrays import ALL, Array, Rows, indices, norm, take, unit, within
+from wedgeflow.laws.bessel import decay
+
+_FEW_IMAGES = 8
+_MANY_PATHS = 16_384
+_WORTH_SCREENING = 4096
+_DEAD = -45.0  # exponent below which a term, and all after it, cannot matter
+
+
+def escapes(
+    uniform: Array, order: Array, along: Array, height: Array, slide: Array, climb: Array
+) -> Array:
+    """Whether ``uniform`` is below the chance that motion with drift (slide, climb) never exits.
+
+    The drift must point into the wedge. The chance is Σ ± exp(drift·(image − start)).
+    """
+    possible = uniform < 1
+    if _most(order) > _FEW_IMAGES:
+        z = norm(along, height) * norm(slide, climb)
+        possible &= uniform < 4 * order * _bessel_bound(z, order)
+    lengthwise, crosswise, lift, skew = slide * along, climb * height, climb * along, slide * height
+    state = (
+        lengthwise + crosswise,
+        lift - skew,
+        lengthwise - crosswise,
+        lift + skew,
+        2 * crosswise,
+    )
+    total = _sum_over_rotations(_escape_term, order, state, possible)
+    escaped: Array = possible & (uniform < total - np.expm1(-state[-1]))
+    return escaped
+
+
+def hits_first(uniform: Array, order: Array, along: Array, height: Array, speed: Array) -> Array:
+    """Whether ``uniform`` is below the chance that a hit of this side's line is the first exit.
+
+    ``speed`` is the hit's coordinate along the line over its time. The chance is the wedge's exit
+    density over the half-plane's: Σ (heightₖ/height)·exp(speed·(alongₖ − along)).
+
+    Sorted by angle, the terms alternate in sign, and their sizes have one peak. If the first two
+    add up to more than 0, the peak is past, so that sum is a lower bound. It settles most paths.
+    """
+    possible = speed > 0
+    if _most(order) > _FEW_IMAGES:
+        z = speed * norm(along, height)
+        possible &= uniform < np.pi * order**3 / z * _bessel_bound(z, order)
+    state, needed = (along, height, speed), (uniform - 1) * height
+    first = np.zeros_like(possible)
+    rows: Rows = ALL
+    if order.ndim == 0 and 2 < order <= _FEW_IMAGES and len(speed) >= _WORTH_SCREENING:
+        versine, sine = (value[0, 0] for value in _shared_rotations(1, 2, float(order)))
+        first |= possible & (needed < _hit_term(versine, sine, *state)[0])
+        rows = indices(possible ^ first)
+    possible = possible[rows]
+    total = _sum_over_rotations(_hit_term, order, tuple(take(v, rows) for v in state), possible)
+    first[rows] = possible & (needed[rows] < total)
+    return first
+
+
+def _escape_term(
+    versine: Array, sine: Array, dot: Array, cross: Array, dot_: Array, cross_: Array, gap: Array
+) -> tuple[Array, Array]:
+    """Rotations of the start, less those of its mirror image, whose products end in _."""
+    rotated, mirrored = sine * cross - versine * dot, sine * cross_ - versine * dot_ - gap
+    return _exp(rotated) - _exp(mirrored), np.maximum(rotated, mirrored)
+
+
+def _hit_term(
+    versine: Array, sine: Array, along: Array, height: Array, speed: Array
+) -> tuple[Array, Array]:
+    exponent, value = along * -versine, along * sine
+    exponent -= height * sine
+    exponent *= speed
+    value += height * (1 - versine)
+    value *= _exp(exponent)
+    return value, exponent
+
+
+def _sum_over_rotations(
+    term: Callable[..., tuple[Array, Array]], order: Array, state: tuple[Array, ...], wanted: Array
+) -> Array:
+    """Add ``term(1 − cos 2kΘ, sin 2kΘ, *state)`` for k = −1, 1, −2, 2, … on the wanted paths.
+
+    ``term`` also returns its exponent, which falls as |k| grows.
+    """
+    total, most = np.zeros(len(wanted)), int(_most(order))
+    rows: Rows = ALL
+    # Several rotations in one array save overhead; for many paths they would only cost memory.
+    batch = 1 if most <= _FEW_IMAGES and len(wanted) > _MANY_PATHS else 4
+    for first in range(1, most, batch):
+        if most > _FEW_IMAGES:
+            keep = indices(wanted)
+            rows, order = within(rows, keep), take(order, keep)
+            state = tuple(take(value, keep) for value in state)
+            if not keep.size:
+                break
+        span = first, min(first + batch, most)
+        if order.ndim:
+            values, exponents = term(*_rotations(*span, order), *state)
+            exists = np.arange(*span)[:, None] < order
+            values, exponents = values * exists, np.where(exists, exponents, _DEAD)
+        else:
+            values, exponents = term(*_shared_rotations(*span, float(order)), *state)
+        total[rows] += values[0] if batch == 1 else values.sum(axis=0)
+        if most > _FEW_IMAGES:
+            wanted = exponents[-2:].max(axis=0) > _DEAD
+    return total
+
+
+def _rotations(first: int, stop: int, order: Array) -> tuple[Array, Array]:
+    """Versines and sines of some of the rotations, one row each."""
+    index = np.arange(first, stop)[:, None]
+    cos, sin = unit((-1) ** index * ((index + 1) // 2) * np.pi / order)
+    return 2 * sin * sin, 2 * sin * cos
+
+
+@lru_cache(maxsize=256)
+def _shared_rotations(first: int, stop: int, order: float) -> tuple[Array, Array]:
+    return _rotations(first, stop, np.array(order))
+
+
+def _most(order: Array) -> Array:
+    return order.max(initial=1) if order.ndim else order
+
+
+def _bessel_bound(z: Array, order: Array) -> Array:
+    """An upper bound on exp(−z·cos Θ)·Σ n²·I_{nm}(z).
+
+    exp(−z)·I_m(z) is the mass at m of a difference of two Poisson variables. Tilting that law
+    bounds it by q·√(π/8Λ), with Λ = √(m² + z²) and q = exp(Λ − z − m·asinh(m/z)); by convexity
+    the n-th term is then at most qⁿ·√(π/8Λ).
+    """
+    log_q = decay(order, z)
+    growth, gap = z * (0.5 * (np.pi / order) ** 2), -np.expm1(log_q)
+    bound: Array = _exp(log_q + growth) * np.sqrt(np.pi / 2 / norm(order, z)) / (gap * gap * gap)
+    return bound
+
+
+def _exp(exponent: Array) -> Array:
+    """`numpy.exp`, kept off its slow paths for underflow and overflow."""
+    value = np.asarray(exponent.clip(-500.0, 100.0))
+    np.exp(value, out=value)
+    return value

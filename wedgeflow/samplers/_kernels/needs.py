@@ -1,0 +1,43 @@
+"""The built-in samplers' requirements. Each returns an objection or None; join them by ``or``."""
+
+from __future__ import annotations
+
+import math
+
+from wedgeflow.domains.corner import THINNEST, Corner
+from wedgeflow.samplers.step import Step
+
+
+def corner(step: Step) -> str | None:
+    if not isinstance(step.domain, Corner):
+        return "it needs a Wedge or Quadrant; another domain brings its own samplers()"
+    if step.diffusion.ndim == 2 and step.frame.angle < THINNEST * (1 - 1e-6):
+        return (
+            f"whitening narrows the angle to {step.frame.angle:g}, below the thinnest, {THINNEST:g}"
+        )
+    return None
+
+
+def no_drift(step: Step) -> str | None:
+    return None if step.drift is None else "it cannot take a drift"
+
+
+def horizon(step: Step) -> str | None:
+    return None if math.isfinite(step.duration) else "it needs a finite horizon"
+
+
+def absorbing(step: Step) -> str | None:
+    return None if step.reflection is None else "it needs every side to absorb"
+
+
+def foldable(step: Step) -> str | None:
+    """Reflection that amounts to folding a free path: on both sides, and normal once whitened."""
+    if step.reflection is None or not step.reflection.reflects.all():
+        return "it needs both sides to reflect"
+    if not step.reflection.is_conormal(step.domain, step.diffusion):
+        return "it needs reflection that is normal after whitening (directions along Σ·normal)"
+    return horizon(step)
+
+
+def absorbing_or_foldable(step: Step) -> str | None:
+    return None if step.reflection is None else foldable(step)
