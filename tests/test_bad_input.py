@@ -82,7 +82,7 @@ MISTAKES = [
     (lambda: queue(directions=[[0, 0], [1, 1]]), "tangent to side 0"),
     (lambda: queue(directions=[[1, 0], [0, -1]]), "outward from side 1"),
     (lambda: queue(directions=[[1, -1], [-1, 1]]), "det R = 0"),
-    (lambda: queue(directions=[[1, 2], [2, 1]]), "det R = -3"),
+    (lambda: queue(directions=[[1, -2], [-2, 1]]), "completely-S.*det R = -3"),
     (lambda: queue(directions=np.ones((2, 3))), "one column for each"),
     (lambda: queue(sides=[2]), r"among \[0, 1\]"),
     (lambda: queue(OU, wf.Wedge(4)), r"(?s)convex wedge.*scheme=wf.TwoStep"),

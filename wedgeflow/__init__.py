@@ -11,6 +11,7 @@ import sys
 from types import ModuleType
 
 from wedgeflow import laws, registry
+from wedgeflow._base.interrupt import checkpoint
 from wedgeflow._running.diagnostics import AccuracyWarning
 from wedgeflow.domains.base import Domain, Side, polar
 from wedgeflow.domains.frame import Frame
@@ -23,6 +24,7 @@ from wedgeflow.processes.brownian import BrownianMotion
 from wedgeflow.processes.ito import ItoProcess
 from wedgeflow.processes.reflected import Reflected
 from wedgeflow.processes.reflection import Reflection
+from wedgeflow.processes.wrapper import Wrapper
 from wedgeflow.registry.hookspecs import hookimpl
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.bessel import BesselSampler
@@ -79,6 +81,8 @@ __all__ = [
     "Wedge",
     "When",
     "WindingSampler",
+    "Wrapper",
+    "checkpoint",
     "hookimpl",
     "laws",
     "polar",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import final
 
@@ -10,7 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wedgeflow._base.arrays import Array, norm, repeated
+from wedgeflow._base.values import grown
 from wedgeflow.domains.base import Domain
+
+_NEEDS = {"x": "position", "y": "position", "radius": "position", "angle": "position"}
+_NEEDS["exited"] = "side"
 
 
 def _array(value: ArrayLike) -> Array:
@@ -18,22 +23,19 @@ def _array(value: ArrayLike) -> Array:
 
 
 @final
+@grown
 @attrs.frozen(eq=False, repr=False)
 class Samples:
     """The ends of ``n`` paths, in the user's coordinates.
+
+    Reading something that the method could not know raises a ValueError that names one that can.
 
     Attributes
     ----------
     domain : Domain
         Where the paths ran.
-    position : ndarray, shape (n, 2)
-        NaN for a path that never ends. `x`, `y`, `radius` and `angle` derive from it.
-    time : ndarray
-        When each path ended; ``inf`` if it never does.
-    side : ndarray
-        The side that absorbed the path, or -1.
     weight : ndarray
-        What the path counts for. `Simulation.estimate` applies it.
+        What each path counts for. `Simulation.estimate` applies it.
     iterations : ndarray
         How many legs the sampler drew: N in Bras and Kohatsu-Higa, arXiv:2107.02171.
     local_time : ndarray, shape (n, sides), or None
@@ -41,27 +43,60 @@ class Samples:
 
     Notes
     -----
-    A sampler may pass one number for ``time``, ``side``, ``weight`` or ``iterations``.
+    A sampler may pass one number for ``time``, ``side``, ``weight`` or ``iterations``. Only a
+    conditional one passes ``survival``, and the other keywords are the simulation's own.
+
+    Examples
+    --------
+    >>> ends = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), 1.0).sample(1000, rng=0)
+    >>> ends.position.shape, bool(np.all(ends.time[~ends.exited] == 1))
+    ((1000, 2), True)
     """
 
     domain: Domain
-    position: Array
-    time: Array = attrs.field(converter=_array)
-    side: Array = attrs.field(default=-1, converter=_array)
+    _position: Array
+    _time: Array = attrs.field(converter=_array)
+    _side: Array = attrs.field(default=-1, converter=_array)
     weight: Array = attrs.field(default=1.0, converter=_array)
     iterations: Array = attrs.field(default=1, converter=_array)
     local_time: Array | None = None
+    _survival: Array | None = attrs.field(default=None, kw_only=True)
+    _hit_time: Array | None = attrs.field(default=None, kw_only=True)
+    _row: Array | None = attrs.field(default=None, kw_only=True)
+    _recorded: Mapping[str, Array] = attrs.field(factory=dict, kw_only=True)
+    _unknown: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
+    """For each attribute that cannot be read, the reason and the remedy."""
 
     def __attrs_post_init__(self) -> None:
-        for name in ("time", "side", "weight", "iterations"):
+        for name in ("_time", "_side", "weight", "iterations"):
             if getattr(self, name).ndim == 0:
                 object.__setattr__(self, name, repeated(getattr(self, name), len(self)))
 
     def __len__(self) -> int:
-        return len(self.position)
+        return len(self._position)
 
     def __repr__(self) -> str:
+        if "side" in self._unknown:
+            return f"Samples(n={len(self)}, mean survival={self.survival.mean():.4g})"
         return f"Samples(n={len(self)}, exited={np.count_nonzero(self.exited)})"
+
+    @property
+    def position(self) -> Array:
+        """Where each path ended, as ``(n, 2)``; NaN for one that never does."""
+        self._require("position")
+        return self._position
+
+    @property
+    def time(self) -> Array:
+        """When each path ended; ``inf`` if it never does."""
+        self._require("time")
+        return self._time
+
+    @property
+    def side(self) -> Array:
+        """The side that absorbed each path, or -1."""
+        self._require("side")
+        return self._side
 
     @property
     def x(self) -> Array:
@@ -89,10 +124,51 @@ class Samples:
         """Angle about the apex, from side 0 into the domain."""
         return self.domain.angle_of(self.position)
 
+    @property
+    def survival(self) -> Array:
+        """The chance that no absorbing or watched side was met; 0 or 1 unless conditional."""
+        if self._survival is not None:
+            return self._survival
+        met = self.exited if self._hit_time is None else np.isfinite(self._hit_time).any(axis=1)
+        return np.where(met, 0.0, 1.0)
+
+    @property
+    def hit_time(self) -> Array:
+        """The first time at each side, as ``(n, sides)``; ``inf`` if the path ended without it."""
+        self._require("hit_time")
+        if self._hit_time is not None:
+            return self._hit_time
+        each = np.arange(len(self.domain.sides))
+        return np.where(self.side[:, None] == each, self.time[:, None], np.inf)
+
+    @property
+    def row(self) -> Array:
+        """The row of parameters that each path used; 0 where there is only one."""
+        return repeated(np.array(0), len(self)) if self._row is None else self._row
+
+    @property
+    def recorded(self) -> Mapping[str, Array]:
+        """What each of the simulation's records kept, by name, with paths along the first axis."""
+        self._require("recorded")
+        return self._recorded
+
     def columns(self) -> dict[str, Array]:
-        """One-dimensional arrays by name, ready for ``pandas.DataFrame``."""
-        names = ("x", "y", "radius", "angle", "time", "exited", "side", "weight", "iterations")
-        table = {name: getattr(self, name) for name in names}
-        if self.local_time is not None:
-            table |= {f"local_time_{i}": column for i, column in enumerate(self.local_time.T)}
+        """One-dimensional arrays by name, ready for ``pandas.DataFrame``.
+
+        Local times, hit times, survival, rows and records of one number a path are there if the
+        simulation had them.
+        """
+        names = ["x", "y", "radius", "angle", "time", "exited", "side", "weight", "iterations"]
+        names += [name for name in ("survival", "row") if getattr(self, f"_{name}") is not None]
+        table = {n: getattr(self, n) for n in names if _NEEDS.get(n, n) not in self._unknown}
+        for name, values in (("local_time", self.local_time), ("hit_time", self._hit_time)):
+            if values is not None:
+                table |= {f"{name}_{i}": column for i, column in enumerate(values.T)}
+        for name, values in ({} if "recorded" in self._unknown else self._recorded).items():
+            if values.ndim == 1:
+                table[f"recorded_{name}" if name in table else name] = values
         return table
+
+    def _require(self, name: str) -> None:
+        if name in self._unknown:
+            raise ValueError(f"Samples.{name} is not known here: {self._unknown[name]}")

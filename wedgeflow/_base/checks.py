@@ -8,8 +8,10 @@ import reprlib
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wedgeflow._base.arrays import Array, determinant, norm
+from wedgeflow._base.values import frozen_copy
 
 Point: TypeAlias = tuple[float, float]
 Matrix: TypeAlias = tuple[tuple[float, ...], ...]
@@ -18,10 +20,24 @@ LARGEST = 1e100
 """Bound on the size of any input, so that squares and products of inputs stay finite."""
 
 _SINGULAR = 1e-10
+_FEW = 64  # a longer list holds numbers, not columns
+
+
+def unmasked(name: str, value: object) -> None:
+    """Refuse masked entries, whose hidden values NumPy would use without a word."""
+    if isinstance(value, list | tuple) and len(value) <= _FEW:
+        for each in value:
+            unmasked(name, each)
+    elif isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+        raise TypeError(
+            f"{name} has masked entries, and a mask is not honoured here. Say what they count "
+            "for, as in values.filled(0)."
+        )
 
 
 def floats(name: str, value: object, expected: str = "real numbers") -> Array:
     """Any array-like of real numbers, as float64."""
+    unmasked(name, value)
     try:
         array = np.asarray(value)
         if value is not None and array.dtype.kind in "biufO":
@@ -75,6 +91,51 @@ def point(name: str, value: object) -> Point:
     """A pair of finite numbers."""
     x, y = shaped(name, value, (2,), "a pair of numbers (x, y)").tolist()
     return x, y
+
+
+def point_or_rows(name: str, value: object) -> Point | Array:
+    """A pair of finite numbers, as a tuple; or m rows of them, as an array."""
+    expected = "a pair of numbers (x, y), or rows of them of shape (m, 2)"
+    array = finite(name, value, expected)
+    if array.ndim == 2 and array.shape[1] == 2 and array.size:
+        return frozen_copy(array)
+    x, y = shaped(name, array, (2,), expected).tolist()
+    return x, y
+
+
+def common_rows(**values: object) -> int | None:
+    """The one number of rows of those values that are arrays; None if none is."""
+    counts = {name: len(each) for name, each in values.items() if isinstance(each, np.ndarray)}
+    if len(set(counts.values())) > 1:
+        found = " and ".join(f"{name} has {count:,}" for name, count in counts.items())
+        raise ValueError(
+            f"Parameters with rows must have the same number of them; {found}. Give one value "
+            "for all rows without a leading axis, or repeat rows with np.repeat or np.tile."
+        )
+    return next(iter(counts.values()), None)
+
+
+def brief(value: object) -> str:
+    """How a field that may hold rows is printed."""
+    return f"<{len(value):,} rows>" if isinstance(value, np.ndarray) else repr(value)
+
+
+def side_numbers(value: ArrayLike | None) -> tuple[int, ...] | None:
+    """The converter for ``sides=``."""
+    if value is None:
+        return None
+    sides = finite("sides", value, "a list of side numbers").ravel()
+    is_mask = np.asarray(value).dtype == bool
+    if is_mask or np.any((sides < 0) | (sides % 1 != 0)) or len(set(sides)) < len(sides):
+        raise ValueError(f"sides must list distinct side numbers, such as [0]; got {value!r}.")
+    return tuple(sorted(int(side) for side in sides))
+
+
+def chosen_sides(sides: tuple[int, ...] | None, count: int) -> tuple[int, ...]:
+    """``sides=`` in a domain with ``count`` sides; None means all of them."""
+    if sides is not None and not set(sides) <= set(range(count)):
+        raise ValueError(f"sides must be among {list(range(count))}; got {list(sides)}.")
+    return tuple(range(count)) if sides is None else sides
 
 
 def points(name: str, value: object) -> Array:

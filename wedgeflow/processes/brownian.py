@@ -11,34 +11,38 @@ from numpy.typing import ArrayLike
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array
 from wedgeflow._base.checks import Matrix, Point
+from wedgeflow._base.values import by_value, frozen_copy
 from wedgeflow.processes.base import Process
 
 _ASYMMETRY = 1e-6  # admits matrices that were rounded to single precision
 
 
-def _drift(value: ArrayLike) -> Point:
+def _drift(value: ArrayLike) -> Point | Array:
     if callable(value):
         raise TypeError("drift must be a pair of numbers; for a function, use wf.ItoProcess.")
-    return checks.point("drift", value)
+    return checks.point_or_rows("drift", value)
 
 
-def _covariance(value: ArrayLike | None) -> Matrix:
+def _covariance(value: ArrayLike | None) -> Matrix | Array:
     given = checks.finite("covariance", 1.0 if value is None else value)
-    if given.shape not in ((), (2, 2)):
+    if given.ndim and (given.shape[-2:] != (2, 2) or given.ndim > 3 or not given.size):
         raise ValueError(
-            f"covariance must be a 2×2 matrix or a scalar variance; got shape {given.shape}. "
-            "For two independent variances, pass np.diag([v0, v1])."
+            "covariance must be a 2×2 matrix, a scalar variance, or rows of shape (m, 2, 2); got "
+            f"shape {given.shape}. For two independent variances, pass np.diag([v0, v1])."
         )
     matrix = given if given.ndim else given * np.eye(2)
-    (a, b), (c, d) = matrix
-    if not (a > 0 and d > 0 and abs(b - c) <= _ASYMMETRY * np.sqrt(a * d)) or (
-        (b + c) ** 2 / 4 >= a * d * (1 - 1e-15)
-    ):
+    (a, c), (b, d) = matrix.T
+    valid = (a > 0) & (d > 0) & (abs(b - c) <= _ASYMMETRY * np.sqrt(abs(a * d)))
+    valid &= (b + c) ** 2 / 4 < a * d * (1 - 1e-15)
+    if not valid.all():
+        row = int(np.argmin(valid))
+        got = f"{given[row].tolist()} in row {row}" if given.ndim == 3 else given.tolist()
         raise ValueError(
-            f"covariance must be symmetric positive definite; got {given.tolist()}. Write it "
+            f"covariance must be symmetric positive definite; got {got}. Write it "
             "as [[s0**2, rho*s0*s1], [rho*s0*s1, s1**2]] with s0, s1 > 0 and -1 < rho < 1."
         )
-    return checks.nested((matrix + matrix.T) / 2)
+    symmetric = (matrix + np.swapaxes(matrix, -1, -2)) / 2
+    return frozen_copy(symmetric) if given.ndim == 3 else checks.nested(symmetric)
 
 
 @final
@@ -46,13 +50,15 @@ def _covariance(value: ArrayLike | None) -> Matrix:
 class BrownianMotion(Process):
     """Brownian motion with constant coefficients.
 
+    Either coefficient may have m rows, one for each trial or scenario. Path i of a simulation
+    then uses row i mod m, and the arguments of its laws broadcast against ``(m,)``.
+
     Parameters
     ----------
-    drift : array_like, optional
+    drift : array_like, shape (2,) or (m, 2), optional
         Mean displacement per unit time.
-    covariance : array_like, optional
-        Covariance per unit time: a 2×2 matrix, or one variance for both coordinates.
-        The default is the identity.
+    covariance : array_like, shape (2, 2) or (m, 2, 2), optional
+        Covariance per unit time, or one variance for both coordinates. The default is the identity.
 
     Examples
     --------
@@ -60,19 +66,41 @@ class BrownianMotion(Process):
     BrownianMotion(drift=(0.0, 0.0), covariance=((4.0, 0.0), (0.0, 4.0)))
     """
 
-    drift: Point = attrs.field(default=(0, 0), converter=_drift)
-    covariance: Matrix = attrs.field(default=None, converter=_covariance)
+    drift: Point | Array = attrs.field(
+        default=(0, 0), converter=_drift, eq=by_value, repr=checks.brief
+    )
+    covariance: Matrix | Array = attrs.field(
+        default=None, converter=_covariance, eq=by_value, repr=checks.brief
+    )
+
+    def __attrs_post_init__(self) -> None:
+        checks.common_rows(drift=self.drift, covariance=self.covariance)
 
     @property
     def constant_drift(self) -> Array:
-        return np.array(self.drift)
+        return np.asarray(self.drift)
 
     @property
     def constant_diffusion(self) -> Array:
-        return np.linalg.cholesky(np.array(self.covariance))
+        """Cholesky's factor, written out: LAPACK is slow on a stack of small matrices."""
+        covariance = np.asarray(self.covariance)
+        factor = np.zeros(covariance.shape, order="F")
+        factor[..., 0, 0] = first = np.sqrt(covariance[..., 0, 0])
+        factor[..., 1, 0] = shared = covariance[..., 1, 0] / first
+        factor[..., 1, 1] = np.sqrt(covariance[..., 1, 1] - shared * shared)
+        return factor
 
     def drift_at(self, t: float, x: Array) -> Array:
-        return np.broadcast_to(self.constant_drift, (len(x), 2))
+        return np.broadcast_to(_single("drift", self.constant_drift, 1), (len(x), 2))
 
     def diffusion_at(self, t: float, x: Array) -> Array:
-        return np.broadcast_to(self.constant_diffusion, (len(x), 2, 2))
+        return np.broadcast_to(_single("diffusion", self.constant_diffusion, 2), (len(x), 2, 2))
+
+
+def _single(name: str, coefficient: Array, axes: int) -> Array:
+    if coefficient.ndim > axes and len(coefficient) > 1:
+        raise ValueError(
+            f"The {name} has rows, and a point alone does not say which is its own. Read "
+            f"constant_{name}; a process built on this one must subclass wf.Wrapper."
+        )
+    return coefficient

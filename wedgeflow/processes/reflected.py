@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
-from wedgeflow._base.arrays import Array, determinant, norm
+from wedgeflow._base.arrays import determinant, norm
 from wedgeflow._base.checks import Matrix
 from wedgeflow.domains.base import ROUNDING, Domain
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.reflection import PARALLEL, Reflection
+from wedgeflow.processes.wrapper import Wrapper
 
 
 def _directions(value: ArrayLike | None) -> Matrix | None:
@@ -28,19 +29,9 @@ def _directions(value: ArrayLike | None) -> Matrix | None:
     return checks.nested(matrix)
 
 
-def _sides(value: ArrayLike | None) -> tuple[int, ...] | None:
-    if value is None:
-        return None
-    sides = checks.finite("sides", value, "a list of side numbers").ravel()
-    is_mask = np.asarray(value).dtype == bool
-    if is_mask or np.any((sides < 0) | (sides % 1 != 0)) or len(set(sides)) < len(sides):
-        raise ValueError(f"sides must list distinct side numbers, such as [0]; got {value!r}.")
-    return tuple(sorted(int(side) for side in sides))
-
-
 @final
 @attrs.frozen
-class Reflected(Process):
+class Reflected(Wrapper):
     """A process that is pushed back at the sides: ``dX = b dt + σ dW + directions · dL``.
 
     Parameters
@@ -49,7 +40,8 @@ class Reflected(Process):
         The motion away from the sides.
     directions : array_like, optional
         Column i is the push on side i: the matrix R of queueing theory. The default is the
-        unit inward normals. The columns of absorbing sides are ignored.
+        unit inward normals. At each corner R must be completely-S: its determinant is positive,
+        or all its entries are. The columns of absorbing sides are ignored.
     sides : sequence of int, optional
         The sides that reflect, all by default. The others absorb.
 
@@ -62,32 +54,18 @@ class Reflected(Process):
 
     process: Process
     directions: Matrix | None = attrs.field(default=None, converter=_directions, kw_only=True)
-    sides: tuple[int, ...] | None = attrs.field(default=None, converter=_sides, kw_only=True)
+    sides: tuple[int, ...] | None = attrs.field(
+        default=None, converter=checks.side_numbers, kw_only=True
+    )
 
     def __attrs_post_init__(self) -> None:
         checks.instance("process", self.process, Process, "wf.BrownianMotion()")
-        if isinstance(self.process, Reflected):
+        if self.process.find(Reflected) is not None:
             raise TypeError("process is already Reflected; give all its sides to one Reflected.")
-
-    @property
-    def constant_drift(self) -> Array | None:
-        return self.process.constant_drift
-
-    @property
-    def constant_diffusion(self) -> Array | None:
-        return self.process.constant_diffusion
-
-    def drift_at(self, t: float, x: Array) -> Array:
-        return self.process.drift_at(t, x)
-
-    def diffusion_at(self, t: float, x: Array) -> Array:
-        return self.process.diffusion_at(t, x)
 
     def reflection(self, domain: Domain) -> Reflection | None:
         every = range(len(domain.sides))
-        sides = every if self.sides is None else self.sides
-        if not set(sides) <= set(every):
-            raise ValueError(f"sides must be among {list(every)}; got {list(sides)}.")
+        sides = checks.chosen_sides(self.sides, len(every))
         if not sides:
             return None
         directions = domain.normals.T if self.directions is None else np.array(self.directions)
@@ -124,11 +102,12 @@ def _check_corners(domain: Domain, reflection: Reflection) -> None:
             normals, pushes = domain.normals[pair], reflection.directions[:, pair]
             # det R = det(normals)·det(pushes), and each factor keeps its digits in a thin corner.
             turn = determinant(pushes) * np.sign(determinant(normals))
-            if reflection.reflects[pair].all() and turn <= ROUNDING / 4 * norm(*pushes).prod():
-                matrix = normals @ pushes
+            matrix = normals @ pushes
+            opposed = turn <= ROUNDING / 4 * norm(*pushes).prod() and matrix[0, 1] < 0
+            if reflection.reflects[pair].all() and opposed:
                 raise ValueError(
-                    f"directions need det R > 0, where R[i, j] = normal i · direction j; sides "
-                    f"{pair} give R = {matrix.tolist()} and det R = {determinant(matrix):g}, so "
-                    "the push at their corner is not determined. Turn the directions towards "
-                    "the normals."
+                    f"directions must be able to push a path out of each corner: R must be "
+                    f"completely-S, where R[i, j] = normal i · direction j. Sides {pair} give "
+                    f"R = {matrix.tolist()}, with negative entries and det R = "
+                    f"{determinant(matrix):g}. Turn the directions towards the normals."
                 )

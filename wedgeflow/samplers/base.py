@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,6 +21,9 @@ class Sampler(ABC):
 
     __slots__ = ()
 
+    conditional: ClassVar[bool] = False
+    """Whether paths move freely and carry `Samples.survival`, instead of stopping at a side."""
+
     @abstractmethod
     def objection(self, step: Step) -> str | None:
         """Why this sampler cannot take a step, as a clause ("it needs …"); None if it can."""
@@ -26,12 +32,20 @@ class Sampler(ABC):
     def move(self, step: Step, rng: np.random.Generator) -> Samples:
         """Draw the ends of a step that `objection` has passed.
 
-        Times count from the start of the step. All randomness must come from ``rng``.
+        Times count from the start of the step. All randomness must come from ``rng`` and
+        ``step.noise``.
         """
 
     def is_exact(self, step: Step) -> bool:
         """Whether `move` has no bias on such a step."""
         return True
+
+    def order(self, step: Step) -> float:
+        """The weak order of a run of such steps: ``inf`` if they are exact, and otherwise 1.
+
+        Return 0 if steps this long are too coarse for their bias to shrink when they are halved.
+        """
+        return math.inf if self.is_exact(step) else 1.0
 
     def advance(self, step: Step, rng: np.random.Generator) -> Samples:
         """Check a step, then take it with NumPy's floating-point warnings off."""
@@ -40,3 +54,19 @@ class Sampler(ABC):
             if reason is not None:
                 raise ValueError(f"{self!r} cannot take this step: {reason}.")
             return self.move(step, rng)
+
+    def move_on_grids(
+        self, step: Step, counts: Sequence[int], rng: np.random.Generator
+    ) -> Sequence[Samples] | None:
+        """Cross the whole of a step in ``counts[i]`` equal parts, for each i; or return None.
+
+        This is a shortcut for compiled samplers, and None, the default, makes the caller take the
+        parts one by one. The step has one finite duration and no noise, and each count divides
+        the largest. The grids must share their Gaussian increments: a coarse one is a sum of fine
+        ones. Times count from the start of the step, and local times and iterations are totals.
+        """
+        return None
+
+    def stands_for(self, usual: Sequence[Sampler]) -> Sequence[Sampler]:
+        """What a simulation tries when it is given this sampler, in place of its ``usual`` ones."""
+        return (self,)

@@ -5,11 +5,12 @@ The local times solve the complementarity problem q + R·L ≥ 0, L ≥ 0, with 
 and the path ends at the free end point plus directions·L. That is Skorokhod's own solution when
 only one side is touched, or when the two heights are independent and R is diagonal. Otherwise it
 ignores the order of the touches and simplifies how the two minima depend, so the error comes only
-from steps near the corner; weak order one is observed, not proved.
+from steps near the corner. `SkorokhodSampler.order` says how fast it shrinks.
 """
 
 from __future__ import annotations
 
+import math
 from typing import final
 
 import attrs
@@ -22,9 +23,10 @@ from wedgeflow._base.arrays import (
     norm,
     take_points,
     transform,
+    unit,
     within,
 )
-from wedgeflow.domains.base import Domain
+from wedgeflow.domains.base import ROUNDING, Domain
 from wedgeflow.processes.reflection import PARALLEL
 from wedgeflow.samplers._kernels import needs
 from wedgeflow.samplers._kernels.line import (
@@ -74,6 +76,25 @@ class SkorokhodSampler(Sampler):
         independent = np.all(np.abs(side_correlation(step)) <= PARALLEL)
         return bool(independent and np.all(np.abs(sideways) <= PARALLEL * norm(*pushes)))
 
+    def order(self, step: Step) -> float:
+        """min(1 − α/2, π/2β), for the whitened angle β and Varadhan and Williams's parameter α.
+
+        This counts the steps that fall near the corner and what each errs by there. It is a
+        heuristic that measurements bear out, not a theorem.
+        """
+        if self.is_exact(step):
+            return math.inf
+        assert step.reflection is not None
+        frame = step.frame
+        order = np.pi / 2 / frame.angle
+        if step.reflection.reflects.all():
+            (u, v), (x, y) = map(frame.whiten_vector, step.reflection.directions.T)
+            cos, sin = unit(frame.angle)
+            # Each push's angle from its own side, which is π/2 if it is normal.
+            angles = np.arctan2(v, u) + np.arctan2(x * sin - y * cos, x * cos + y * sin)
+            order = np.minimum(order, 1 - (angles - np.pi) / frame.angle / 2)
+        return min(float(order.min()), 2.0)
+
     def move(self, step: Step, rng: np.random.Generator) -> Samples:
         assert step.reflection is not None
         if not step.reflection.reflects.all():
@@ -107,16 +128,22 @@ class SkorokhodSampler(Sampler):
 def _complementary(
     domain: Domain, pushes: Array, first: Array, second: Array
 ) -> tuple[Array, Array]:
-    """The L ≥ 0 with R·L ≥ the two depths, and equality wherever L > 0; unique as det R > 0.
+    """An L ≥ 0 with R·L ≥ the two depths, and equality wherever L > 0.
 
-    L₁ depends on whether side 0 still has to push, and L₀ is the least that then clears side 0.
+    If det R > 0 there is one: L₁ depends on whether side 0 still has to push, and L₀ is the least
+    that then clears side 0. Otherwise R is positive and one push clears both sides; where either
+    would, the ratio of the depths decides, by a rule that treats the sides alike.
     """
     (a, b), (c, d) = domain.normals @ pushes
     if domain.flat:
         return np.maximum(first, 0.0) / a, np.zeros_like(second)
     alone = np.maximum(second, 0.0) / d
     # In this form det R keeps its digits when the sides are nearly parallel.
-    together = (a * second - c * first) / (determinant(domain.normals) * determinant(pushes))
+    turn = determinant(pushes) * np.sign(determinant(domain.normals))
+    if turn <= ROUNDING / 4 * norm(*pushes).prod():
+        on_second = second * np.sqrt(a * b) > first * np.sqrt(c * d)
+        return np.maximum(first, 0.0) / a * ~on_second, alone * on_second
+    together = (a * second - c * first) / (turn * abs(determinant(domain.normals)))
     together = together.clip(0.0, alone if c > 0 and b > 0 else None)
     local = np.where(first > b * alone, together, alone)
     return np.maximum(first - b * local, 0.0) / a, local

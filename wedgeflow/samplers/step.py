@@ -3,19 +3,34 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import final
+from typing import Any, final
 
 import attrs
 import numpy as np
 
 from wedgeflow._base.arrays import ALL, Array, Rows, combine, shared, take_points, transform
+from wedgeflow._base.values import grown
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.corner import Corner
 from wedgeflow.domains.frame import Frame
 from wedgeflow.processes.reflection import Reflection
 
 
+class Lent(np.ndarray[Any, Any]):
+    """Noise that a simulation has lent to a step. It serves once, in all copies of that step.
+
+    A sampler may cut its step into parts, or draw again until it accepts. If each of those draws
+    used the same noise, its law would be wrong.
+    """
+
+    unused: list[bool]
+
+    def __array_finalize__(self, source: object) -> None:
+        self.unused = getattr(source, "unused", [True])
+
+
 @final
+@grown
 @attrs.frozen(eq=False)
 class Step:
     """A batch of paths, to be moved for a while with frozen coefficients.
@@ -25,8 +40,9 @@ class Step:
     domain : Domain
     position : ndarray, shape (n, 2)
         Points of the domain, to rounding. Read-only.
-    duration : float
-        Positive; ``inf`` means until the first exit.
+    duration : float or ndarray
+        Positive; ``inf`` means until the first exit. An ``(n,)`` array gives each path a finite
+        duration of its own.
     drift : ndarray or None
         ``(2,)`` for all paths or ``(n, 2)``; None where there is none.
     diffusion : ndarray
@@ -35,15 +51,19 @@ class Step:
         None if every side absorbs.
     refinable : bool
         Whether the user chose a time grid, and so accepts an error that shrinks with the step.
+    noise : ndarray, shape (n, 2), or None
+        Standard normals that drive the step, so that runs can share them. `free_end` uses them;
+        other code should get them from `take_noise`. A sampler that ignores them is still right.
     """
 
     domain: Domain
     position: Array
-    duration: float
+    duration: Any
     drift: Array | None = None
     diffusion: Array = attrs.field(factory=lambda: np.eye(2))
     reflection: Reflection | None = None
     refinable: bool = False
+    noise: Array | None = None
 
     def __len__(self) -> int:
         return len(self.position)
@@ -64,12 +84,24 @@ class Step:
         """The same step for the paths with these indices."""
         if rows is ALL:
             return self
-        drift, diffusion = self.drift, self.diffusion
-        return attrs.evolve(
-            self,
-            position=take_points(self.position, rows),
-            drift=drift if drift is None or drift.ndim == 1 else take_points(drift, rows),
-            diffusion=diffusion if diffusion.ndim == 2 else take_points(diffusion, rows),
+
+        def part(values: Any, shared_axes: int) -> Any:
+            if np.ndim(values) <= shared_axes:
+                return values
+            return values[rows] if isinstance(rows, slice) else take_points(values, rows)
+
+        noise = self._usable_noise
+        if isinstance(noise, Lent) and not isinstance(rows, slice) and np.any(np.diff(rows) <= 0):
+            noise = None  # a path may be there twice
+        return Step(
+            self.domain,
+            part(self.position, 1),
+            part(self.duration, 0),
+            part(self.drift, 1),
+            part(self.diffusion, 2),
+            self.reflection,
+            self.refinable,
+            part(noise, 1),
         )
 
     def covariance(self, first: Array, second: Array) -> Array:
@@ -78,11 +110,35 @@ class Step:
         a, b = transform(transposed, *first), transform(transposed, *second)
         return combine(a[0], b[0], a[1], b[1])
 
+    def take_noise(self) -> Array | None:
+        """`noise`, to be read and not written; or None, and then draw your own.
+
+        Noise that came from a simulation is given only once, among all copies of its step.
+        """
+        noise = self._usable_noise
+        if isinstance(noise, Lent):
+            noise.unused[0] = False
+        return None if noise is None else np.asarray(noise, dtype=float)
+
     def free_end(self, rng: np.random.Generator) -> Array:
         """Draw the ``(n, 2)`` points that the paths would reach if there were no sides."""
-        end = rng.standard_normal((2, len(self)))
-        noise = transform(self.diffusion * np.sqrt(self.duration), *end)
-        centre = self.start if self.drift is None else self.start + self.drift * self.duration
+        given, time = self.take_noise(), np.asarray(self.duration)[..., None]
+        end = rng.standard_normal((2, len(self))) if given is None else np.empty((2, len(self)))
+        normals = end if given is None else given.T
+        if time.ndim == 1:
+            noise = transform(self.diffusion * np.sqrt(time), *normals)
+        else:
+            noise = transform(self.diffusion, *(normals * np.sqrt(self.duration)))
         for axis in range(2):
-            np.add(noise[axis], centre[..., axis], out=end[axis])
+            centre = self.start[..., axis]
+            if self.drift is not None:
+                centre = centre + self.drift[..., axis] * self.duration
+            np.add(noise[axis], centre, out=end[axis])
         return end.T
+
+    @property
+    def _usable_noise(self) -> Array | None:
+        noise = self.noise
+        if isinstance(noise, Lent) and not (noise.unused[0] and len(noise) == len(self)):
+            return None
+        return noise

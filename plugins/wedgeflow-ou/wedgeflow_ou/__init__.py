@@ -22,7 +22,10 @@ def _pair(value: ArrayLike) -> tuple[float, float]:
 
 
 def _covariance(value: ArrayLike | None) -> tuple[tuple[float, ...], ...]:
-    return wf.BrownianMotion(covariance=value).covariance
+    covariance = wf.BrownianMotion(covariance=value).covariance
+    if not isinstance(covariance, tuple):
+        raise ValueError(f"covariance must be one matrix or variance; got {len(covariance)} rows.")
+    return covariance
 
 
 @attrs.frozen

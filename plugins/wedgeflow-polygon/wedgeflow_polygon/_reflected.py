@@ -22,6 +22,7 @@ def reflect(step: wf.Step, reflection: wf.Reflection, rng: np.random.Generator) 
         rows = np.flatnonzero(corners == index)
         if not rows.size:
             continue
+        wf.checkpoint()
         wedge, numbers = corner(domain, index)
         part = attrs.evolve(step.select(rows), domain=wedge, reflection=None)
         if reflection.reflects[numbers].any():

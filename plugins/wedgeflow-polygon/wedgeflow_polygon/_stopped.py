@@ -43,6 +43,7 @@ def stop(step: wf.Step, rng: np.random.Generator) -> wf.Samples:
     while live.size and clock < step.duration:
         span = min(window, step.duration - clock)
         for rows in np.array_split(live, 1 + live.size * len(domain.sides) // _CELLS):
+            wf.checkpoint()
             part = attrs.evolve(step, position=position, duration=span).select(rows)
             position[rows], elapsed, side[rows] = _cross_window(part, rng)
             time[rows] = np.minimum(clock + elapsed, step.duration)
@@ -70,6 +71,7 @@ def _cross_window(step: wf.Step, rng: np.random.Generator) -> tuple[Array, Array
     bridges, corners = _isolate(step, whole, rng)
     time, side = np.full(n, np.inf), np.full(n, -1)
     for index in np.unique(corners):
+        wf.checkpoint()
         wedge, numbers = corner(step.domain, index)
         group, apex = bridges.select(np.flatnonzero(corners == index)), np.array(wedge.apex)
         drift = ((group.end - apex[:, None]) / group.span).T
@@ -93,6 +95,7 @@ def _isolate(step: wf.Step, bridges: _Bridges, rng: np.random.Generator) -> tupl
     outside_by = np.full(len(step), np.inf)
     isolated, corners = [], []
     while bridges.path.size:
+        wf.checkpoint()
         before, after = heights(step.domain, bridges.start.T), heights(step.domain, bridges.end.T)
         out = np.flatnonzero((after < 0).any(axis=0))
         np.minimum.at(outside_by, bridges.path[out], (bridges.began + bridges.span)[out])

@@ -1,0 +1,54 @@
+"""Frozen classes as values: comparing, changing and unpickling them."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+
+from wedgeflow._base.arrays import Array
+
+_Value = TypeVar("_Value")
+
+
+def by_value(value: object) -> Hashable:
+    """The ``eq`` key that lets a field with an array or a dict in it compare and hash."""
+    if isinstance(value, np.ndarray):
+        return (value.shape, (value + 0.0).tobytes()) if value.ndim else float(value)
+    return tuple(value.items()) if isinstance(value, Mapping) else value
+
+
+def frozen_copy(values: Array) -> Array:
+    """A read-only copy, stored by column, that later changes to a user's array cannot reach."""
+    owned = np.array(values, order="F")
+    owned.flags.writeable = False
+    return owned
+
+
+def replaced(value: _Value, **changes: object) -> _Value:
+    """A copy of any object, frozen or not, with attributes that need no checking."""
+    changed = copy.copy(value)
+    for name, new in changes.items():
+        object.__setattr__(changed, name, new)
+    return changed
+
+
+def grown(cls: type[_Value]) -> type[_Value]:
+    """Open the pickles of releases in which an attrs class had fewer fields.
+
+    A missing field gets its default, and one that has become private is found by its old name.
+    """
+
+    def restore(self: Any, state: dict[str, object]) -> None:
+        for field in attrs.fields(type(self)):
+            value = state.get(field.name, state.get(field.alias, field.default))
+            if value is field.default and hasattr(value, "factory"):
+                factory: Callable[..., object] = value.factory
+                value = factory(self) if value.takes_self else factory()
+            object.__setattr__(self, field.name, value)
+
+    cls.__setstate__ = restore  # type: ignore[attr-defined]
+    return cls
