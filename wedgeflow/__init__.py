@@ -12,7 +12,7 @@ from types import ModuleType
 
 from wedgeflow import laws, registry
 from wedgeflow._base.interrupt import checkpoint
-from wedgeflow._running.diagnostics import AccuracyWarning
+from wedgeflow._base.warning import AccuracyWarning
 from wedgeflow.domains.base import Domain, Side, polar
 from wedgeflow.domains.frame import Frame
 from wedgeflow.domains.quadrant import Quadrant

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from wedgeflow._base.arrays import Array
+from wedgeflow._base.warning import AccuracyWarning
 from wedgeflow._running.moments import Moments
 
 _LEAST_EFFECTIVE_SHARE = 0.05
@@ -16,10 +17,6 @@ _KEPT_FROM_CHUNK = 256
 _KEPT = 2048
 _FEWEST = 50
 _BLOCKS = 2048
-
-
-class AccuracyWarning(UserWarning):
-    """A result may be less accurate than its standard error says, or than was asked for."""
 
 
 def warn(doubts: list[str]) -> None:

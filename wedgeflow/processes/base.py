@@ -82,3 +82,10 @@ def within(process: Process) -> Iterator[Process]:
     yield process
     for each in process._wrapped_processes():
         yield from within(each)
+
+
+def exact_objection(process: Process) -> str | None:
+    """Why the closed forms for Brownian motion do not describe a process; None if they may."""
+    from wedgeflow.schemes.exact import Exact  # the one import against the layers
+
+    return process.objection(Exact())

@@ -11,8 +11,8 @@ import numpy as np
 from wedgeflow._base.arrays import ALL, Array, Rows, combine, shared, take_points, transform
 from wedgeflow._base.values import grown
 from wedgeflow.domains.base import Domain
-from wedgeflow.domains.corner import Corner
 from wedgeflow.domains.frame import Frame
+from wedgeflow.domains.wedge import as_corner
 from wedgeflow.processes.reflection import Reflection
 
 
@@ -71,9 +71,10 @@ class Step:
     @cached_property
     def frame(self) -> Frame:
         """Whitened coordinates, for a step in a wedge or quadrant."""
-        if not isinstance(self.domain, Corner):
-            raise TypeError(f"Only a Wedge or Quadrant has a frame; got {self.domain!r}.")
-        return Frame.of(self.domain, self.diffusion)
+        corner = as_corner(self.domain)
+        if corner is None:
+            raise TypeError(f"Only a wedge has a frame; got {self.domain!r}.")
+        return Frame.of(corner, self.diffusion)
 
     @property
     def start(self) -> Array:

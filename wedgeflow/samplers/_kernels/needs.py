@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 
-from wedgeflow.domains.corner import THINNEST, Corner
+from wedgeflow.domains.corner import THINNEST
+from wedgeflow.domains.wedge import as_corner
 from wedgeflow.samplers.step import Step
 
 
 def corner(step: Step) -> str | None:
-    if not isinstance(step.domain, Corner):
-        return "it needs a Wedge or Quadrant; another domain brings its own samplers()"
+    if as_corner(step.domain) is None:
+        return "it needs a wedge, two rays from one apex; another domain brings its own samplers()"
     if step.diffusion.ndim == 2 and step.frame.angle < THINNEST * (1 - 1e-6):
         return (
             f"whitening narrows the angle to {step.frame.angle:g}, below the thinnest, {THINNEST:g}"
