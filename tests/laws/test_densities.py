@@ -12,6 +12,7 @@ from support.problems import PLAIN, REFLECTED, assert_mean, simulate
 
 import wedgeflow as wf
 from wedgeflow.laws.bessel import log_ive
+from wedgeflow.laws.kernel import log_ratio
 
 
 def laws(alpha, start, t):
@@ -138,6 +139,20 @@ def test_pdf_broadcasts_and_vanishes_outside():
     assert killed.pdf([[1, -1], [1, 0], [0, 0]]).tolist() == [0, 0, 0]
     assert (reflected.pdf([[1, -1], [1, 0], [0, 0]]) > 0).tolist() == [False, True, True]
     assert laws(0.9, (1, 0), 1)[0].pdf([1, 0.2]) == 0
+
+
+@pytest.mark.parametrize("killed", [True, False])
+@np.errstate(all="ignore")  # as in every caller
+def test_each_point_may_have_its_own_opening(killed):
+    rng, openings = np.random.default_rng(0), np.array([*ANGLES, 4, 5.5])
+    z = np.exp(rng.uniform(-5, 9, (40, 1)))
+    angle, other = rng.random((2, 40, openings.size)) * openings
+    one_by_one = [
+        log_ratio(z[:, 0], angle[:, i], other[:, i], opening, killed)
+        for i, opening in enumerate(openings.tolist())
+    ]
+    together = log_ratio(z, angle, other, openings, killed)
+    np.testing.assert_allclose(together.T, one_by_one, rtol=1e-13, atol=1e-13)
 
 
 def test_log_ive_beyond_scipy():

@@ -18,7 +18,7 @@ from itertools import count
 import numpy as np
 from scipy.special import expit
 
-from wedgeflow._base.arrays import Array, unit
+from wedgeflow._base.arrays import Array, take, unit
 from wedgeflow.domains.base import ROUNDING
 from wedgeflow.laws.bessel import log_ive
 
@@ -27,9 +27,13 @@ _NODES = 16
 _LINEAR = 5e-6  # balances a linear approximation's error, ε², against cancellation's, 1e-16/ε
 
 
-def log_ratio(z: Array, angle: Array, other: Array, opening: float, killed: bool) -> Array:
-    """Log of the killed or reflected density over the free one, for angles in [0, opening]."""
-    z, angle, other = np.broadcast_arrays(np.maximum(z, 1e-300), angle, other)
+def log_ratio(z: Array, angle: Array, other: Array, opening: Array | float, killed: bool) -> Array:
+    """Log of the killed or reflected density over the free one, for angles in [0, opening].
+
+    All four broadcast, so each point may have a wedge of its own.
+    """
+    opening = np.asarray(opening)
+    z, angle, other, openings = np.broadcast_arrays(np.maximum(z, 1e-300), angle, other, opening)
     # By symmetry, let `edge` be the point nearer to a side, and that side be side 0.
     swap = np.minimum(angle, opening - angle) < np.minimum(other, opening - other)
     angle, edge = np.where(swap, other, angle), np.where(swap, angle, other)
@@ -37,14 +41,15 @@ def log_ratio(z: Array, angle: Array, other: Array, opening: float, killed: bool
     angle, edge = np.where(flip, opening - angle, angle), np.where(flip, opening - edge, edge)
 
     result = np.empty(z.shape)
-    small = z * 2 * np.sin(min(opening, np.pi) / 2) ** 2 <= _SERIES_LOSS
+    small = z * 2 * np.sin(np.minimum(opening, np.pi) / 2) ** 2 <= _SERIES_LOSS
     for part, form in ((small, _series), (~small, _images)):
         if part.any():
-            result[part] = form(z[part], angle[part], edge[part], opening, killed)
+            width = openings[part] if opening.ndim else opening[()]
+            result[part] = form(z[part], angle[part], edge[part], width, killed)
     return result
 
 
-def _series(z: Array, angle: Array, edge: Array, opening: float, killed: bool) -> Array:
+def _series(z: Array, angle: Array, edge: Array, opening: Array, killed: bool) -> Array:
     """(4π/α)·exp(−z cos(θ − θ₀))·Σ I_{nν}(z)·sin(nνθ)·sin(nνθ₀), or the same in cosines."""
     order = np.pi / opening
     cosines = np.cos(order * np.array([angle, edge]))
@@ -69,7 +74,7 @@ def _series(z: Array, angle: Array, edge: Array, opening: float, killed: bool) -
     return value
 
 
-def _images(z: Array, angle: Array, edge: Array, opening: float, killed: bool) -> Array:
+def _images(z: Array, angle: Array, edge: Array, opening: Array, killed: bool) -> Array:
     direct = angle - edge
     shortest = np.minimum(direct, np.pi)  # beyond π the shortest path bends round the apex
     offset = -2 * z * _sin((direct - shortest) / 2) ** 2
@@ -80,26 +85,27 @@ def _images(z: Array, angle: Array, edge: Array, opening: float, killed: bool) -
     total = _image_sum(z, angle, edge, shortest, spacing, opening, killed)
 
     order = np.pi / opening
-    if abs(order - round(order)) > ROUNDING * order:
+    diffracts = np.abs(order - np.rint(order)) > ROUNDING * order
+    if diffracts.any():
         dimming = 2 * z * _sin((np.pi - shortest) / 2) ** 2
-        lit = np.flatnonzero(dimming < 45)
+        lit = np.flatnonzero((dimming < 45) & diffracts)
+        order = take(order, lit)
         integral = _diffraction(z[lit], angle[lit], edge[lit], spacing[lit], order, killed)
         total[lit] -= np.exp(-dimming[lit]) * integral
     value: Array = offset + np.log(np.maximum(total, 0.0))
     return value
 
 
-def _away_from_side(z: Array, angle: Array, opening: float) -> tuple[Array, Array]:
+def _away_from_side(z: Array, angle: Array, opening: Array) -> tuple[Array, Array]:
     """Move an angle off a side, where images cancel and the killed kernel is linear.
 
     Returns the new angle, and the log of the factor that undoes the move.
     """
     opposite = angle > opening / 2
-    if opening > np.pi:
-        across = np.minimum(np.sqrt(z), 3 / (opening - np.pi))
-    else:
-        across = np.sqrt(z) + z * np.sin(opening)
-    least = _LINEAR / (np.pi / opening + np.where(opposite, across, np.sqrt(z)))
+    root = np.sqrt(z)
+    round_apex = np.minimum(root, 3 / np.maximum(opening - np.pi, 1e-300))
+    across = np.where(opening > np.pi, round_apex, root + z * np.sin(opening))
+    least = _LINEAR / (np.pi / opening + np.where(opposite, across, root))
     highest = opening - np.maximum(least, ROUNDING * opening)
     moved = np.where(opposite, np.minimum(angle, highest), np.maximum(angle, least))
     return moved, np.log(np.where(opposite, (opening - angle) / (opening - moved), angle / moved))
@@ -111,7 +117,7 @@ def _image_sum(
     edge: Array,
     shortest: Array,
     spacing: Array,
-    opening: float,
+    opening: Array,
     killed: bool,
 ) -> Array:
     """Σ exp(z(cos x − cos shortest))·logistic, over pairs of images either side of side 0.
@@ -141,7 +147,7 @@ def _image_sum(
 
 
 def _diffraction(
-    z: Array, angle: Array, edge: Array, spacing: Array, order: float, killed: bool
+    z: Array, angle: Array, edge: Array, spacing: Array, order: Array, killed: bool
 ) -> Array:
     """(1/2α)∫ exp(−z(cosh w − 1))·Σ ± sin a/(cosh νw − cos a) dw, by the midpoint rule."""
     w = (np.arange(_NODES)[:, None] + 0.5) * spacing
