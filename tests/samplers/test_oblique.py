@@ -8,7 +8,7 @@ from scipy import stats
 from support.baselines import projected_euler
 from support.oracle import P_VALUE, Case, joint_p_value, passage_cdf, reflected_cdf
 from support.problems import PLAIN, REFLECTED, assert_law, assert_mean, fitted_order
-from support.sampler_suite import TANDEM, exponential_start
+from support.sampler_suite import TANDEM, exponential_start, mostly_slow
 
 import wedgeflow as wf
 
@@ -21,6 +21,7 @@ def tandem(steps, horizon=4.0):
     )
 
 
+@pytest.mark.slow
 def test_weak_order_is_one_where_projection_gives_a_half():
     steps, rng = [10, 20, 40], np.random.default_rng(0)
     ours = [tandem(s).estimate(lambda s: s.y, 1e6, rng=s).value - 1 for s in steps]
@@ -32,6 +33,7 @@ def test_weak_order_is_one_where_projection_gives_a_half():
     assert fitted_order(steps, theirs) == pytest.approx(0.5, abs=0.2)
 
 
+@pytest.mark.slow
 def test_extrapolated_tandem_queue_is_within_half_a_percent():
     """Both means are 1. About 0.002 of bias remains, and the standard error is 0.0008.
 
@@ -78,7 +80,7 @@ def test_mixed_sides_in_a_quadrant_are_a_product(mirror, scheme):
     )
 
 
-@pytest.mark.parametrize("alpha", [0.6, 1.3, 2.0])
+@pytest.mark.parametrize("alpha", mostly_slow([0.6, 1.3, 2.0], 0))
 def test_mixed_sides_are_a_stopped_wedge_of_twice_the_angle(alpha):
     process = wf.Reflected(PLAIN, sides=[1])
     simulation = wf.Simulation(

@@ -28,7 +28,16 @@ def sine_squared(samples):
     return np.sin(samples.angle) ** 2
 
 
-@pytest.mark.parametrize(("sampler", "n"), [(None, 4e6), ("images", 3e5), ("bessel", 1e5)])
+@pytest.mark.parametrize(
+    ("sampler", "n"),
+    [
+        (None, 4e5),
+        *(
+            pytest.param(*each, marks=pytest.mark.slow)
+            for each in [(None, 4e6), ("images", 3e5), ("bessel", 1e5)]
+        ),
+    ],
+)
 def test_tables_one_and_two(sampler, n):
     stopped = setting_a(sampler=sampler).estimate(
         lambda s: np.column_stack([s.time, square(s), s.x]), n, rng=0
@@ -41,6 +50,7 @@ def test_tables_one_and_two(sampler, n):
         )
 
 
+@pytest.mark.slow
 def test_first_exit_in_setting_a():
     """τ has infinite variance, so its law is tested, and its mean with a cap at 100."""
     samples = setting_a(until=wf.FirstExit()).sample(2e6, rng=0)
@@ -52,6 +62,7 @@ def test_first_exit_in_setting_a():
     assert_law(image, stats.cauchy(0.5, math.sqrt(0.75)).cdf)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("correlation", "price"), [(-0.5, 4.2271), (0, 7.0480), (0.5, 9.8185)])
 def test_two_asset_barrier(correlation, price):
     """From the tests of libmetaoptions."""
@@ -71,7 +82,12 @@ def test_two_asset_barrier(correlation, price):
         (setting_a(sampler="images"), 1.37, 0.02),
         (setting_a(until=wf.FirstExit(), sampler="images"), 1.45, 0.02),
         (setting_b(sampler="images"), 1.28, 0.02),
-        (setting_a(REFLECTED, sampler=wf.ImageSampler(epsilon=0.03)), 5.15, 0.05),
+        pytest.param(
+            setting_a(REFLECTED, sampler=wf.ImageSampler(epsilon=0.03)),
+            5.15,
+            0.05,
+            marks=pytest.mark.slow,
+        ),
         (setting_b(REFLECTED, sampler=wf.ImageSampler(epsilon=0.03)), 2.73, 0.08),
     ],
 )
@@ -80,6 +96,7 @@ def test_mean_iterations(simulation, mean, rounding):
     assert_mean(simulation.sample(100_000, rng=0).iterations, mean, rounding)
 
 
+@pytest.mark.slow
 def test_number_of_folds_has_a_square_root_tail():
     folds = (
         setting_a(REFLECTED, sampler=wf.ImageSampler(max_folds=600)).sample(1e5, rng=0).iterations
@@ -96,6 +113,7 @@ def test_capping_the_folds_keeps_the_law(max_folds):
     assert joint_p_value(case, standard(simulation.sample(200_000, rng=0))) > P_VALUE
 
 
+@pytest.mark.slow
 def test_corner_approximation_improves_with_epsilon():
     """Given the radius, the mean of the first angular mode is a ratio of Bessel functions."""
     case, order = Case(2.5, 0.8, 0.3, reflected=True), math.pi / 2.5
@@ -114,6 +132,7 @@ def test_corner_approximation_improves_with_epsilon():
     assert_near(estimates[-1], math.cos(order * 0.3) * ratio)
 
 
+@pytest.mark.slow
 def test_metzler_error_falls_with_terms():
     distances = [metzler_error(terms, 50_000) for terms in (2, 10, 60)]
     noise = 2.3 / math.sqrt(50_000)  # Kolmogorov's statistic passes this with chance 5e-5
@@ -121,9 +140,16 @@ def test_metzler_error_falls_with_terms():
     assert distances[-1] < 0.01 + noise
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", [(0.9, 1.5, 0.3), (2.5, 1.0, 1.5), (5.0, 1.0, 2.0)], ids=str)
 def test_metzler_with_many_terms_has_the_right_law(place):
     case = Case(*place, math.inf)
     simulation = simulate(case, sampler=wf.MetzlerSampler(150))
     assert not simulation.exact
     assert joint_p_value(case, standard(simulation.sample(10_000, rng=0))) > P_VALUE
+
+
+def test_metzler_places_are_exact_and_times_nearly_so():
+    case = Case(0.9, 1.5, 0.3, math.inf)
+    samples = simulate(case, sampler=wf.MetzlerSampler(40)).sample(2000, rng=0)
+    assert joint_p_value(case, standard(samples)) > P_VALUE

@@ -8,6 +8,7 @@ from support.problems import simulate, standard
 from support.sampler_suite import (
     DriftSuite,
     FirstExitSuite,
+    NoiseSuite,
     ObliqueSuite,
     ReflectedSuite,
     StoppedSuite,
@@ -20,11 +21,12 @@ import wedgeflow as wf
 from wedgeflow.samplers._kernels import image_sums
 
 
-class TestWinding(ReflectedSuite, ThinReflectedSuite):
+class TestWinding(ReflectedSuite, ThinReflectedSuite, NoiseSuite):
     sampler = wf.WindingSampler()
+    reflected = True
 
 
-class TestBridge(StoppedSuite, FirstExitSuite, DriftSuite, ThinStoppedSuite):
+class TestBridge(StoppedSuite, FirstExitSuite, DriftSuite, ThinStoppedSuite, NoiseSuite):
     sampler = wf.BridgeSampler()
 
 
@@ -50,6 +52,7 @@ def test_oracle_rejects_folding_without_winding():
     assert p_value(Case(4.0, 0.6, 3.0, reflected=True), sampler=NoWinding()) < P_VALUE
 
 
+@pytest.mark.slow
 def test_oracle_rejects_checking_only_end_points():
     assert p_value(Case(0.9, 1.5, 0.3), sampler=EndPointsOnly()) < P_VALUE
 

@@ -67,7 +67,7 @@ class BesselSampler(Sampler):
             phase[rows] = _phase(z[rows], scale[rows], start_phase, step.reflection is None, rng)
         position = frame.restore(*cartesian(radius, low + phase / scale))
 
-        time, side = np.full(n, step.duration), np.full(n, -1)
+        time, side = np.full(n, step.duration, dtype=float), np.full(n, -1)
         killed = indices(np.isnan(phase))
         if killed.size:
             x, y, time[killed], side[killed] = _given_exit(step.select(killed), rng)
@@ -104,6 +104,7 @@ def _phase(z: Array, order: Array, start: Array, killed: bool, rng: np.random.Ge
 
 def _given_exit(step: Step, rng: np.random.Generator) -> list[Array]:
     """Exit coordinates, times and sides, given that there is an exit."""
+    step = attrs.evolve(step, noise=None)  # every try needs noise of its own
 
     def propose(rows: Rows, size: int) -> tuple[Array, tuple[Array, ...]]:
         draws = BridgeSampler().move(step.select(rows), rng)

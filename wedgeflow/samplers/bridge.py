@@ -11,13 +11,12 @@ Z does. A horizon therefore reduces to no horizon, which `first_exit` samples ex
 
 from __future__ import annotations
 
-import math
 from typing import final
 
 import attrs
 import numpy as np
 
-from wedgeflow._base.arrays import ALL, Rows, put_points, take_points, within
+from wedgeflow._base.arrays import ALL, Rows, put_points, take, take_points, within
 from wedgeflow.samplers._kernels import needs
 from wedgeflow.samplers._kernels.first_exit import first_exit
 from wedgeflow.samplers._kernels.line import near_a_side
@@ -35,15 +34,15 @@ class BridgeSampler(Sampler):
         return needs.corner(step) or needs.absorbing(step)
 
     def move(self, step: Step, rng: np.random.Generator) -> Samples:
-        duration, n = step.duration, len(step)
+        duration, n = np.asarray(step.duration, dtype=float), len(step)
         rows: Rows
-        if math.isfinite(duration):
+        if needs.horizon(step) is None:
             end = step.free_end(rng)
             rows = near_a_side(step, end)
             near = step.select(rows)
             drift = near.frame.whiten(take_points(end, rows))
             for component in drift:
-                component /= duration
+                component /= near.duration
         else:
             end, rows, near = np.full((2, n), np.nan).T, ALL, step
             drift = step.frame.whiten_vector(np.zeros(2) if step.drift is None else step.drift)
@@ -52,11 +51,12 @@ class BridgeSampler(Sampler):
 
         frame = near.frame
         exits, legs = first_exit(*frame.polar(near.start), drift, frame.angle, len(near), rng)
-        shrink = 1 / (1 + exits.time / duration)
         exited = within(rows, exits.rows)
+        horizon = take(duration, exited)
+        shrink = 1 / (1 + exits.time / horizon)
         put_points(end, exited, frame.select(exits.rows).on_side(exits.side, exits.radius * shrink))
         time, side, iterations = np.full(n, duration), np.full(n, -1), np.ones(n, dtype=np.int64)
-        time[exited] = np.minimum(exits.time * shrink, duration)
+        time[exited] = np.minimum(exits.time * shrink, horizon)
         side[exited] = exits.side
         iterations[rows] = legs
         return Samples(step.domain, end, time, side, iterations=iterations)

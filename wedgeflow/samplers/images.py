@@ -84,7 +84,8 @@ class ImageSampler(Sampler):
         self, step: Step, radius: Array, angle: Array, rng: np.random.Generator
     ) -> Samples:
         """Algorithm II."""
-        remaining, folds = np.full(len(step), step.duration), np.zeros(len(step), dtype=np.int64)
+        remaining = np.full(len(step), step.duration, dtype=float)
+        folds = np.zeros(len(step), dtype=np.int64)
         live = np.arange(len(step))
         for iteration in range(1, self.max_folds + 1):
             checkpoint()
@@ -131,16 +132,17 @@ def _stopped(step: Step, radius: Array, angle: Array, rng: np.random.Generator) 
     clock, side, legs = np.zeros(n), np.full(n, -1), np.zeros(n, dtype=np.int64)
     live = np.arange(n)
     while live.size:
-        opening = take(frame.angle, live)
+        checkpoint()
+        opening, horizon = take(frame.angle, live), take(np.asarray(step.duration), live)
         order = sub_wedge_order(opening)
         width = np.pi / order
         slack = (opening - width) * (opening - width > ROUNDING * width)
         offset = np.clip(angle[live] - width / 2, 0, slack)
         start = np.clip(angle[live] - offset, 0, width)
-        left = step.duration - clock[live]
+        left = horizon - clock[live]
         radius[live], turn, time = image_leg(radius[live], start, order, left, rng)
         angle[live] = offset + turn
-        clock[live] = np.minimum(clock[live] + time, step.duration)
+        clock[live] = np.minimum(clock[live] + time, horizon)
         legs[live] += 1
         hit = np.isfinite(time)
         on_side = hit & (offset == (turn > 0) * slack)

@@ -9,7 +9,6 @@ construction, so truncation is the only error.
 
 from __future__ import annotations
 
-import math
 from typing import final
 
 import attrs
@@ -47,7 +46,7 @@ class MetzlerSampler(Sampler):
     terms: int = attrs.field(default=50, converter=_terms)
 
     def objection(self, step: Step) -> str | None:
-        if math.isfinite(step.duration):
+        if needs.horizon(step) is None:
             return (
                 "it draws only the first exit, and cannot say where a path is at a horizon; "
                 "it needs until=wf.FirstExit()"

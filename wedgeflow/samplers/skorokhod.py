@@ -108,7 +108,7 @@ class SkorokhodSampler(Sampler):
             bridge_depth(
                 side.height(near.start),
                 side.height(near_end),
-                near.covariance(normal, normal) * step.duration * exponential,
+                near.covariance(normal, normal) * near.duration * exponential,
             )
             for side, normal, exponential in zip(
                 domain.sides, domain.normals, paired_exponentials(near, rng), strict=True

@@ -51,10 +51,10 @@ class WindingSampler(Sampler):
         return needs.corner(step) or needs.foldable(step) or needs.no_drift(step)
 
     def move(self, step: Step, rng: np.random.Generator) -> Samples:
-        if step.start.ndim == 1:
+        if step.start.ndim == 1 and step.noise is None:
             frame = step.frame
             x, y = frame.whiten(step.start)
-            u, v = math.sqrt(step.duration) * rng.standard_normal((2, len(step)))
+            u, v = np.sqrt(step.duration) * rng.standard_normal((2, len(step)))
             u += x
             v += y
             folded = _reflect((x, y), (u, v), frame.angle, step.duration, rng)
@@ -66,8 +66,8 @@ class WindingSampler(Sampler):
         if not len(near):
             return Samples(step.domain, end, step.duration)
         frame = near.frame
-        start, free = frame.whiten(near.position), frame.whiten(take_points(end, rows))
-        reflected = frame.restore(*_reflect(start, free, frame.angle, step.duration, rng))
+        start, free = frame.whiten(near.start), frame.whiten(take_points(end, rows))
+        reflected = frame.restore(*_reflect(start, free, frame.angle, near.duration, rng))
         if rows is ALL:
             return Samples(step.domain, reflected, step.duration)
         put_points(end, rows, reflected)
@@ -110,7 +110,7 @@ def _reflect(
     start: tuple[Array, Array],
     end: tuple[Array, Array],
     opening: Array,
-    duration: float,
+    duration: Array | float,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
     """Turn whitened free end points into reflected ones. ``end`` may be overwritten."""

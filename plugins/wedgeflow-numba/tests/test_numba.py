@@ -7,6 +7,7 @@ from support.problems import PLAIN, REFLECTED, setting_a
 from support.sampler_suite import (
     DriftSuite,
     FirstExitSuite,
+    NoiseSuite,
     ObliqueSuite,
     ReflectedSuite,
     StoppedSuite,
@@ -17,11 +18,12 @@ from support.sampler_suite import (
 import wedgeflow as wf
 
 
-class TestWinding(ReflectedSuite, ThinReflectedSuite):
+class TestWinding(ReflectedSuite, ThinReflectedSuite, NoiseSuite):
+    reflected = True
     sampler = wf.registry.samplers["numba-winding"]()
 
 
-class TestBridge(StoppedSuite, FirstExitSuite, DriftSuite, ThinStoppedSuite):
+class TestBridge(StoppedSuite, FirstExitSuite, DriftSuite, ThinStoppedSuite, NoiseSuite):
     sampler = wf.registry.samplers["numba-bridge"]()
 
 

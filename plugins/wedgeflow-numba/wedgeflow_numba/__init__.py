@@ -30,12 +30,15 @@ class _Compiled(wf.Sampler):
     def is_exact(self, step: wf.Step) -> bool:
         return self.twin.is_exact(step)
 
+    def order(self, step: wf.Step) -> float:
+        return self.twin.order(step)
+
     def move(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
         return self._run(step, rng) if self._has_kernel(step) else self.twin.move(step, rng)
 
     def _has_kernel(self, step: wf.Step) -> bool:
         """The kernels owe their speed to a geometry that all paths share."""
-        return step.diffusion.ndim == 2
+        return step.diffusion.ndim == 2 and np.ndim(step.duration) == 0 and step.noise is None
 
     @abstractmethod
     def _run(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples: ...
@@ -95,7 +98,9 @@ class NumbaSkorokhodSampler(_Compiled):
     def _has_kernel(self, step: wf.Step) -> bool:
         assert step.reflection is not None
         two_mirrors = step.reflection.reflects.all()
-        return super()._has_kernel(step) and bool(two_mirrors) and not step.domain.flat
+        gains = step.domain.normals @ step.reflection.directions
+        unique = np.linalg.det(gains) > 1e-12 * np.abs(gains).max() ** 2
+        return super()._has_kernel(step) and bool(two_mirrors and unique)
 
     def _run(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
         from wedgeflow_numba._skorokhod import push

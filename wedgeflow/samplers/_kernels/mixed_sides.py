@@ -16,7 +16,7 @@ from wedgeflow.samples import Samples
 
 
 def reflect_and_stop(step: Step, reflection: Reflection, rng: np.random.Generator) -> Samples:
-    n, duration = len(step), step.duration
+    n, duration = len(step), np.asarray(step.duration, dtype=float)
     index = int(reflection.reflects.argmax())
     mirror, wall = step.domain.sides[index], step.domain.sides[1 - index]
     normals, push = step.domain.normals[[index, 1 - index]], reflection.directions[:, index]
@@ -58,5 +58,6 @@ def reflect_and_stop(step: Step, reflection: Reflection, rng: np.random.Generato
     put_points(end, rows, wall.at(along))
 
     time, side, local_time = np.full(n, duration), np.full(n, -1), np.zeros((2, n)).T
-    time[rows], side[rows], local_time[:, index] = fraction * duration, 1 - index, local
+    time[rows] *= fraction
+    side[rows], local_time[:, index] = 1 - index, local
     return Samples(step.domain, end, time, side, local_time=local_time)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import numpy as np
 
 from wedgeflow.domains.corner import THINNEST
 from wedgeflow.domains.wedge import as_corner
@@ -24,7 +24,7 @@ def no_drift(step: Step) -> str | None:
 
 
 def horizon(step: Step) -> str | None:
-    return None if math.isfinite(step.duration) else "it needs a finite horizon"
+    return None if np.ndim(step.duration) or step.duration < np.inf else "it needs a finite horizon"
 
 
 def absorbing(step: Step) -> str | None:
