@@ -1,0 +1,120 @@
+"""Accept–reject tests in a wedge of angle Θ = π/m, where the method of images is exact.
+
+Both sums run over the rotations by ±2kΘ, in all lanes at once, until no lane wants another term.
+In a thin wedge the terms die out, or else the Bessel series shows the answer to be nil, so that
+cost does not grow with m.
+"""
+
+from __future__ import annotations
+
+import math
+
+from wedgeflow_numba._kernels.elementary import exp, log1p
+from wedgeflow_numba._kernels.jit import Record, every_lane, formula, layout, stage
+
+SUMS = layout("order turn_cos turn_sin along height slide climb speed uniform wanted total cos sin")
+"""The wedge, as m and the cosine and sine of Θ; a point and a drift, seen from one side; the speed
+of a hit along that side; a uniform to test; whether a lane still wants terms; their total, which
+ends positive if the test is passed; and the cosine and sine of kΘ."""
+
+_FEW_IMAGES = 12
+_DEAD = -45.0  # exponent below which a term, and all after it, cannot matter
+_FAILED = -1e300
+
+
+@stage
+def escapes(sums: Record) -> None:
+    """Test against the chance of never leaving, Σ ± exp(drift·(image − point)).
+
+    The drift must point into the wedge.
+    """
+    thin = 0
+    for i in every_lane():
+        sums.total[i] = 1 - exp(-2 * sums.height[i] * sums.climb[i]) - sums.uniform[i]
+        sums.cos[i], sums.sin[i] = sums.turn_cos[i], sums.turn_sin[i]
+        thin += sums.order[i] > _FEW_IMAGES
+    if thin:
+        for i in every_lane():
+            z = _norm(sums.along[i], sums.height[i]) * _norm(sums.slide[i], sums.climb[i])
+            _screen(sums, i, 4 * sums.order[i] * bessel_bound(z, sums.order[i]))
+    k, wanting = 1, 1
+    while wanting:
+        wanting = 0
+        for i in every_lane():
+            along, height, slide, climb = (
+                sums.along[i],
+                sums.height[i],
+                sums.slide[i],
+                sums.climb[i],
+            )
+            versine, sine = 2 * sums.sin[i] * sums.sin[i], 2 * sums.sin[i] * sums.cos[i]
+            lengthwise, crosswise = slide * along, climb * height
+            a, b = -versine * (lengthwise + crosswise), abs(sine * (climb * along - slide * height))
+            c = -versine * (lengthwise - crosswise) - 2 * crosswise
+            d = abs(sine * (climb * along + slide * height))
+            term = exp(a + b) + exp(a - b) - exp(c + d) - exp(c - d)
+            wanting += _add(sums, i, k, term, max(a + b, c + d))
+        k += 1
+
+
+@stage
+def hits_first(sums: Record) -> None:
+    """Test against the chance that a hit of this side's line, at a positive speed, is the exit.
+
+    That is Σ (heightₖ/height)·exp(speed·(alongₖ − along)).
+    """
+    thin = 0
+    for i in every_lane():
+        sums.total[i] = (1 - sums.uniform[i]) * sums.height[i]
+        sums.cos[i], sums.sin[i] = sums.turn_cos[i], sums.turn_sin[i]
+        thin += sums.order[i] > _FEW_IMAGES
+    if thin:
+        for i in every_lane():
+            z, m = sums.speed[i] * _norm(sums.along[i], sums.height[i]), sums.order[i]
+            _screen(sums, i, math.pi * m * m * m / z * bessel_bound(z, m))
+    k, wanting = 1, 1
+    while wanting:
+        wanting = 0
+        for i in every_lane():
+            along, height, speed = sums.along[i], sums.height[i], sums.speed[i]
+            versine, sine = 2 * sums.sin[i] * sums.sin[i], 2 * sums.sin[i] * sums.cos[i]
+            middle, nearer = height * (1 - versine), speed * (height * sine - along * versine)
+            term = (middle - along * sine) * exp(nearer)
+            term += (middle + along * sine) * exp(nearer - 2 * speed * height * sine)
+            wanting += _add(sums, i, k, term, nearer)
+        k += 1
+
+
+@formula
+def _add(sums: Record, i: int, k: int, term: float, exponent: float) -> bool:
+    """Count the k-th pair of rotations, and turn to the next. Returns whether that is wanted."""
+    left, wanted = sums.order[i] - 2 * k, sums.wanted[i] > 0
+    share = min(0.5 + 0.5 * left, 1.0)  # a half turn is its own pair
+    sums.total[i] += share * term if wanted else 0.0
+    turned = complex(sums.cos[i], sums.sin[i]) * complex(sums.turn_cos[i], sums.turn_sin[i])
+    sums.cos[i], sums.sin[i] = turned.real, turned.imag
+    more: bool = wanted & (left >= 2) & (exponent > _DEAD)
+    sums.wanted[i] = more
+    return more
+
+
+@formula
+def _screen(sums: Record, i: int, bound: float) -> None:
+    """Fail at once a test whose chance is known to be under its uniform."""
+    possible, total, wanted = sums.uniform[i] < bound, sums.total[i], sums.wanted[i]
+    sums.total[i], sums.wanted[i] = total if possible else _FAILED, wanted if possible else 0.0
+
+
+@formula
+def bessel_bound(z: float, order: float) -> float:
+    """An upper bound on exp(−z·cos Θ)·Σ n²·I_{nm}(z), by tilting a difference of Poisson laws."""
+    size = _norm(order, z)
+    excess = order * order / (size + z)
+    log_q = excess - order * log1p((order + excess) / z)
+    growth, gap = 0.5 * z * (math.pi / order) ** 2, 1 - exp(log_q)
+    return exp(log_q + growth) * math.sqrt(math.pi / 2 / size) / (gap * gap * gap)
+
+
+@formula
+def _norm(x: float, y: float) -> float:
+    return math.sqrt(x * x + y * y)
