@@ -12,65 +12,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
-from wedgeflow._base.arrays import Array, columns, combine, norm
-from wedgeflow._base.checks import Point
-
-ROUNDING = 16 * np.finfo(float).eps
-"""Relative distance within which a point counts as lying on a side."""
-
-
-@final
-@attrs.frozen
-class Side:
-    """A ray or a segment of a domain's boundary.
-
-    Attributes
-    ----------
-    origin : tuple
-        Where the side begins.
-    direction, normal : tuple
-        Unit vectors along the side and into the domain.
-    length : float
-        ``inf`` for a ray.
-    """
-
-    origin: Point
-    direction: Point
-    normal: Point
-    length: float = math.inf
-
-    def along(self, points: Array) -> Array:
-        """Coordinate of points along the side, from its origin."""
-        return self._component(self.direction, points)
-
-    def height(self, points: Array) -> Array:
-        """Signed distance of points from the side's line, positive on the domain's side."""
-        return self._component(self.normal, points)
-
-    def gap(self, points: Array) -> Array:
-        """Distance of points from the side itself."""
-        along = self.along(points)
-        return norm(along - np.clip(along, 0, self.length), self.height(points))
-
-    def at(self, along: Array) -> Array:
-        """The points at given coordinates along the side."""
-        return columns(*(o + d * along for o, d in zip(self.origin, self.direction, strict=True)))
-
-    def _component(self, axis: Point, points: Array) -> Array:
-        a, b = np.array(axis)
-        component = combine(a, points[..., 0], b, points[..., 1])
-        return (
-            component
-            if self.origin == (0, 0)
-            else component - (a * self.origin[0] + b * self.origin[1])
-        )
+from wedgeflow._base.arrays import Array, columns
+from wedgeflow.domains.side import ROUNDING as ROUNDING
+from wedgeflow.domains.side import Side as Side
+from wedgeflow.domains.side import image, neighbours, opening
 
 
 class Domain(ABC):
     """A region of the plane with straight sides.
 
-    A subclass defines `sides` and `transformed`. Such a domain is convex; the only domains
-    that are not are reflex wedges.
+    A subclass defines `sides`. Two rays from one apex make a wedge of any angle, which the
+    built-in samplers and laws take. Any other domain is convex, and brings its own `samplers`.
+
+    Examples
+    --------
+    >>> class Fan(wf.Domain):
+    ...     sides = (wf.Side((0, 0), (1, 0), (0, 1)), wf.Side((0, 0), (0, -1), (-1, 0)))
+    >>> Fan().convex, wf.Simulation(Fan(), wf.BrownianMotion(), (-1, 1), 1.0).exact
+    (False, True)
     """
 
     __slots__ = ()
@@ -80,9 +39,10 @@ class Domain(ABC):
     def sides(self) -> tuple[Side, ...]:
         """The sides, in the order in which ``Samples.side`` numbers them."""
 
-    @abstractmethod
     def transformed(self, matrix: ArrayLike) -> Domain:
         """The image under an invertible 2×2 matrix; each side keeps its number."""
+        linear = checks.invertible("matrix", checks.square("matrix", matrix))
+        return _Image(tuple(image(side, linear) for side in self.sides), tuple(self.samplers()))
 
     def samplers(self) -> Sequence[Any]:
         """`Sampler` instances that a simulation tries, before the built-ins, when given none."""
@@ -91,36 +51,30 @@ class Domain(ABC):
     @property
     def convex(self) -> bool:
         """Whether the domain is the intersection of its sides' half-planes, not their union."""
-        return True
+        angle = self._opening
+        return angle is None or bool(angle <= math.pi + ROUNDING)
 
     @property
     def flat(self) -> bool:
         """Whether the domain is a half-plane, whose two sides lie on one line."""
-        return False
+        angle = self._opening
+        return angle is not None and bool(abs(angle - math.pi) <= ROUNDING)
 
     @property
     def normals(self) -> Array:
         """Unit inward normals, one row a side."""
-        return np.array([side.normal for side in self.sides])
+        return np.array([side.normal for side in self.sides]).reshape(-1, 2)
 
     @property
     def neighbours(self) -> Array:
         """For each side, the side met at its origin and the one met at its end (-1: none)."""
-        sides = self.sides
-        found = np.full((len(sides), 2), -1)
-        for index, side in enumerate(sides):
-            others = [other for other in range(len(sides)) if other != index]
-            for end, along in enumerate(np.array([0, side.length])):
-                if others and np.isfinite(along):
-                    gaps = [sides[other].gap(side.at(along)) for other in others]
-                    found[index, end] = others[np.argmin(gaps)]
-        return found
+        return neighbours(tuple(self.sides))
 
     def contains(self, points: ArrayLike) -> Array:
         """Whether each of ``(..., 2)`` points lies in the closed domain, to rounding."""
         array = checks.points("points", points)
-        slack = self._slack(array)
-        inside = np.array([side.height(array) >= -slack for side in self.sides])
+        least = -self._slack(array)
+        inside = [side.height(array) >= least for side in self.sides] or [least <= 0]
         contained: Array = (np.logical_and if self.convex else np.logical_or).reduce(inside)
         return contained
 
@@ -131,14 +85,47 @@ class Domain(ABC):
 
     def angle_of(self, points: Array) -> Array:
         """Angle of points about the origin of side 0, from that side into the domain."""
-        side = self.sides[0]
-        angle: Array = np.arctan2(np.abs(side.height(points)), side.along(points))
-        return angle
+        sides, angle = self.sides, self._opening
+        if not sides:
+            return np.asarray(np.arctan2(points[..., 1], points[..., 0]))
+        along, height = sides[0].along(points), sides[0].height(points)
+        if angle is None:
+            return np.asarray(np.arctan2(np.abs(height), along))
+        return angle_in_wedge(along, height, np.array(angle))
+
+    @property
+    def _opening(self) -> float | None:
+        """The angle, if the domain is a wedge."""
+        return opening(self.sides)
+
+    @property
+    def _reach(self) -> float:
+        """The size of the coordinates that enter a height, beside those of the point."""
+        return max((math.hypot(*side.origin) for side in self.sides), default=0.0)
 
     def _slack(self, points: Array) -> Array:
-        reach = max(math.hypot(*side.origin) for side in self.sides)
-        slack: Array = ROUNDING * (np.abs(points[..., 0]) + np.abs(points[..., 1]) + reach)
+        slack: Array = ROUNDING * (np.abs(points[..., 0]) + np.abs(points[..., 1]) + self._reach)
         return slack
+
+
+@final
+@attrs.frozen
+class _Image(Domain):
+    """What `Domain.transformed` gives unless a subclass knows better."""
+
+    sides: tuple[Side, ...]
+    _samplers: tuple[Any, ...]
+
+    def samplers(self) -> Sequence[Any]:
+        return self._samplers
+
+
+def angle_in_wedge(u: Array, v: Array, opening: Array) -> Array:
+    """Polar angle in ``[0, opening]``; a point just outside gets that of the nearer side."""
+    angle = np.arctan2(v, u)
+    angle = angle + (angle < 0.5 * opening - np.pi) * (2 * np.pi)
+    clipped: Array = np.clip(angle, 0, opening)
+    return clipped
 
 
 def polar(r: ArrayLike, theta: ArrayLike) -> Array:

@@ -1,15 +1,16 @@
-"""Domains bounded by two rays from one apex: what `Wedge` and `Quadrant` have in common."""
+"""Domains bounded by two rays from one apex, whatever their class."""
 
 from __future__ import annotations
 
-import math
 from abc import abstractmethod
+from typing import final
 
-import numpy as np
+import attrs
 
-from wedgeflow._base.arrays import Array
 from wedgeflow._base.checks import Point
-from wedgeflow.domains.base import ROUNDING, Domain
+from wedgeflow.domains.base import Domain, Side
+from wedgeflow.domains.base import angle_in_wedge as angle_in_wedge
+from wedgeflow.domains.side import opening
 
 THINNEST = 1e-8
 """The smallest angle, as given and after whitening: its width keeps eight digits."""
@@ -31,21 +32,27 @@ class Corner(Domain):
         """Where the sides meet."""
 
     @property
-    def flat(self) -> bool:
-        return bool(abs(self.angle - math.pi) <= ROUNDING)
+    def _opening(self) -> float:
+        return self.angle
+
+
+@final
+@attrs.frozen
+class Rays(Corner):
+    """The sides of a user's domain that is a wedge, as a hashable value."""
+
+    sides: tuple[Side, ...]
+    angle: float
 
     @property
-    def convex(self) -> bool:
-        return self.angle < math.pi or self.flat
-
-    def angle_of(self, points: Array) -> Array:
-        side = self.sides[0]
-        return angle_in_wedge(side.along(points), side.height(points), np.array(self.angle))
+    def apex(self) -> Point:
+        return self.sides[0].origin
 
 
-def angle_in_wedge(u: Array, v: Array, opening: Array) -> Array:
-    """Polar angle in ``[0, opening]``; a point just outside gets that of the nearer side."""
-    angle = np.arctan2(v, u)
-    angle = angle + (angle < 0.5 * opening - np.pi) * (2 * np.pi)
-    clipped: Array = np.clip(angle, 0, opening)
-    return clipped
+def as_corner(domain: Domain) -> Corner | None:
+    """A domain as a `Corner` with the same sides; None if it is not a wedge."""
+    if isinstance(domain, Corner):
+        return domain
+    sides = tuple(domain.sides)
+    angle = opening(sides)
+    return None if angle is None else Rays(sides, angle)

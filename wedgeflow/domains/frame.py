@@ -18,7 +18,8 @@ from wedgeflow._base.arrays import (
     take_points,
     transform,
 )
-from wedgeflow.domains.corner import Corner, angle_in_wedge
+from wedgeflow.domains.base import Domain, angle_in_wedge
+from wedgeflow.domains.corner import Corner, as_corner
 
 
 @final
@@ -45,11 +46,14 @@ class Frame:
     inverse: Array
 
     @staticmethod
-    def of(domain: Corner, diffusion: Array) -> Frame:
-        """The frame for a ``(2, 2)`` or ``(n, 2, 2)`` diffusion σ."""
+    def of(domain: Domain, diffusion: Array) -> Frame:
+        """The frame of a wedge, for a ``(2, 2)`` or ``(n, 2, 2)`` diffusion σ."""
+        corner = as_corner(domain)
+        if corner is None:
+            raise TypeError(f"Only a wedge, two rays from one apex, has a frame; got {domain!r}.")
         if diffusion.ndim == 2:
-            return _shared_frame(domain, diffusion.astype(float).tobytes())
-        return _whiten(domain, diffusion)
+            return _shared_frame(corner, diffusion.astype(float).tobytes())
+        return _whiten(corner, diffusion)
 
     def select(self, rows: Rows) -> Frame:
         """The frame of the paths with these indices."""

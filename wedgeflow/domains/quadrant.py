@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import final
 
 import attrs
@@ -50,6 +51,10 @@ class Quadrant(Corner):
 
     @property
     def sides(self) -> tuple[Side, ...]:
+        return self._sides
+
+    @cached_property
+    def _sides(self) -> tuple[Side, ...]:
         across, up = (float(self.signs[0]), 0.0), (0.0, float(self.signs[1]))
         return Side(self.corner, up, across), Side(self.corner, across, up)
 

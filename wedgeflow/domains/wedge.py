@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.checks import Point
-from wedgeflow.domains.base import Domain, Side
+from wedgeflow.domains.base import Side
 from wedgeflow.domains.corner import THINNEST, Corner
+from wedgeflow.domains.corner import as_corner as as_corner
 from wedgeflow.domains.frame import Frame
 
 
@@ -108,8 +109,3 @@ def linear_image(corner: Corner, matrix: ArrayLike) -> Wedge:
         rotation=math.atan2(ray[1], ray[0]),
         clockwise=ray[0] * inward[1] < ray[1] * inward[0],
     )
-
-
-def as_corner(domain: Domain) -> Corner | None:
-    """A domain as a wedge or quadrant with the same sides; None if it is not one."""
-    return domain if isinstance(domain, Corner) else None

@@ -1,0 +1,158 @@
+"""A straight side, and what a list of them says about the region that it bounds.
+
+The answers are cached by the sides, which are values, so a domain need not be hashable.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import Any, final
+
+import attrs
+import numpy as np
+
+from wedgeflow._base.arrays import Array, columns, combine, norm, read_only
+from wedgeflow._base.checks import Point
+from wedgeflow._base.values import grown
+
+ROUNDING = 16 * np.finfo(float).eps
+"""Relative distance within which a point counts as lying on a side."""
+
+_SKEW = 1e-9  # how far from orthonormal a side's two vectors may be
+
+
+def _pair(value: Any) -> Point:
+    try:
+        x, y = value
+        return float(x), float(y)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"A side's origin, direction and normal must each be a pair (x, y); got {value!r}."
+        ) from None
+
+
+@final
+@grown
+@attrs.frozen
+class Side:
+    """A segment, a ray or a whole line of a domain's boundary.
+
+    Parameters
+    ----------
+    origin : array_like
+        Where the side begins; for a whole line, any point of it.
+    direction, normal : array_like
+        Unit vectors along the side and into the domain.
+    length : float, optional
+        ``inf`` for a ray.
+    whole : bool, optional
+        Whether the side is a whole line, without end in either direction.
+
+    Examples
+    --------
+    >>> floor = wf.Side((0, 0), (1, 0), (0, 1), whole=True)
+    >>> floor.extent, float(floor.gap(np.array([-3.0, 4.0])))
+    ((-inf, inf), 4.0)
+    """
+
+    origin: Point = attrs.field(converter=_pair)
+    direction: Point = attrs.field(converter=_pair)
+    normal: Point = attrs.field(converter=_pair)
+    length: float = attrs.field(default=math.inf, converter=float)
+    whole: bool = attrs.field(default=False, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if self.whole and self.length != math.inf:
+            raise ValueError(f"A whole line has no length; got {self.length:g}. Leave it out.")
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        """The least and the greatest coordinate `along` the side."""
+        return -math.inf if self.whole else 0.0, self.length
+
+    def along(self, points: Array) -> Array:
+        """Coordinate of points along the side, from its origin."""
+        return self._component(self.direction, points)
+
+    def height(self, points: Array) -> Array:
+        """Signed distance of points from the side's line, positive on the domain's side."""
+        return self._component(self.normal, points)
+
+    def gap(self, points: Array) -> Array:
+        """Distance of points from the side itself."""
+        along = self.along(points)
+        return norm(along - np.clip(along, *self.extent), self.height(points))
+
+    def at(self, along: Array) -> Array:
+        """The points at given coordinates along the side."""
+        return columns(*(o + d * along for o, d in zip(self.origin, self.direction, strict=True)))
+
+    def _component(self, axis: Point, points: Array) -> Array:
+        a, b = np.array(axis)
+        component = combine(a, points[..., 0], b, points[..., 1])
+        return (
+            component
+            if self.origin == (0, 0)
+            else component - (a * self.origin[0] + b * self.origin[1])
+        )
+
+
+def middle(side: Side) -> Array:
+    """A point of a side that is not one of its ends."""
+    return side.at(np.array(side.length / 2 if math.isfinite(side.length) else 1.0))
+
+
+def image(side: Side, matrix: Array) -> Side:
+    """What an invertible matrix maps a side to."""
+    direction, normal = matrix @ side.direction, np.linalg.solve(matrix.T, side.normal)
+    stretch = float(norm(*direction))
+    return Side(
+        matrix @ side.origin,
+        direction / stretch,
+        normal / norm(*normal),
+        side.length * stretch,
+        whole=side.whole,
+    )
+
+
+def opening(sides: tuple[Side, ...]) -> float | None:
+    """The angle between two rays that bound a wedge; None for any other sides."""
+    return _opening(*sides) if len(sides) == 2 else None
+
+
+@lru_cache(maxsize=256)
+def _opening(first: Side, second: Side) -> float | None:
+    if not first.extent == second.extent == (0, math.inf):
+        return None
+    if math.dist(first.origin, second.origin) > ROUNDING * math.hypot(*first.origin):
+        return None
+    ray, inward, other, other_inward = (
+        complex(*vector) for side in (first, second) for vector in (side.direction, side.normal)
+    )
+    # One normal is its ray turned left, and the other its ray turned right.
+    turn = 1j if (inward * ray.conjugate()).imag > 0 else -1j
+    faults = (abs(ray) - 1, abs(other) - 1, inward - turn * ray, other_inward + turn * other)
+    if max(map(abs, faults)) > _SKEW:
+        return None
+    between = other * ray.conjugate()
+    return math.atan2(turn.imag * between.imag, between.real) % (2 * math.pi) or None
+
+
+@lru_cache(maxsize=16)
+def neighbours(sides: tuple[Side, ...]) -> Array:
+    """For each side, the side met at its origin and the one met at its end (-1: none).
+
+    Seen from inside a convex region the sides come in order, so each has only two candidates.
+    """
+    found = np.full((len(sides), 2), -1)
+    if len(sides) > 1:
+        middles = np.array([middle(side) for side in sides])
+        x, y = (middles - middles.mean(axis=0)).T
+        order = np.argsort(np.arctan2(y, x))
+        for index, *others in zip(order, np.roll(order, 1), np.roll(order, -1), strict=True):
+            for end, along in enumerate(sides[index].extent):
+                if math.isfinite(along):
+                    vertex = sides[index].at(np.array(along))
+                    found[index, end] = others[np.argmin([sides[i].gap(vertex) for i in others])]
+    return read_only(found)
