@@ -2,35 +2,47 @@
 
 This solves Skorokhod's problem for a straight line, event by event. A path flies until it meets a
 side, slides along it to a vertex, and there stops, sticks, slides on along the next side or, at a
-reflex apex, flies free.
+reflex apex, flies free. Where R is positive with det R ≤ 0 the problem has several solutions, and
+this is the one in which a path that slides into the vertex slides out along the next side.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from wedgeflow._base.arrays import Array, columns, indices, put_points, solve, take_points
-from wedgeflow.domains.base import Domain
+from wedgeflow._base.arrays import (
+    Array,
+    columns,
+    determinant,
+    indices,
+    norm,
+    put_points,
+    solve,
+    take,
+    take_points,
+)
+from wedgeflow.domains.base import ROUNDING, Domain
 from wedgeflow.samples import Samples
 from wedgeflow.schemes.problem import Problem
 
 
-def flow(problem: Problem, position: Array, velocity: Array, duration: float) -> Samples:
-    """Follow ``(2,)`` or ``(n, 2)`` velocities for a while."""
-    domain, n = problem.domain, len(position)
-    end = np.add(position, velocity * duration, order="F")
-    rows = indices(np.logical_or.reduce([side.height(end) < 0 for side in domain.sides]))
-    if not rows.size:
-        return Samples(domain, end, duration)
+def flow(problem: Problem, position: Array, velocity: Array, duration: Array | float) -> Samples:
+    """Follow ``(2,)`` or ``(n, 2)`` velocities for one duration, or for ``(n,)`` of them."""
+    domain, n, span = problem.domain, len(position), np.asarray(duration, dtype=float)
+    end = np.add(position, velocity * span[..., None], order="F")
+    beyond = [side.height(end) < 0 for side in domain.sides]
+    if not any(each.any() for each in beyond):
+        return Samples(domain, end, span)
 
+    rows = indices(np.logical_or.reduce(beyond))
     velocity = take_points(np.broadcast_to(velocity, (n, 2)), rows)
     met, clock, along = _first_contact(domain, take_points(position, rows), velocity)
-    early = indices(clock < duration)
+    early = indices(clock < take(span, rows))
     rows, velocity, met, clock, along = (v[early] for v in (rows, velocity, met, clock, along))
-    time, side = np.full(n, duration), np.full(n, -1)
+    time, side = np.full(n, span), np.full(n, -1)
     local_time = np.zeros((len(domain.sides), n)).T
-    contact = _Contact(problem, duration, end, time, side, local_time)
-    for index in range(len(domain.sides)):
+    contact = _Contact(problem, span, end, time, side, local_time)
+    for index in indices(np.bincount(met)):
         group = indices(met == index)
         contact.slide(index, rows[group], velocity[group], clock[group], along[group])
     return Samples(domain, end, time, side, local_time=local_time)
@@ -39,17 +51,18 @@ def flow(problem: Problem, position: Array, velocity: Array, duration: float) ->
 def _first_contact(domain: Domain, position: Array, velocity: Array) -> tuple[Array, Array, Array]:
     """The first side that each straight line meets, when (``inf``: never), and where along it."""
     times, places = [], []
+    overshoots = domain.flat or not domain.convex  # a path can meet a line beyond its side
     for index, side in enumerate(domain.sides):
         height, descent = side.height(position), -(velocity @ side.normal)
         time = np.maximum(height, 0.0) / descent
         along = side.along(position) + time * (velocity @ side.direction)
         meets = descent > 0
-        if domain.flat or not domain.convex:  # a path can meet the line beyond the side
+        if overshoots:
             on_side = domain.touches(position, index)
             past_apex = (along <= 0) & domain.contains(side.origin + velocity)
             meets &= ((height > 0) | on_side) & (along >= 0) & ~past_apex
         times.append(np.where(meets, time, np.inf))
-        places.append(np.clip(along, 0, side.length))
+        places.append(np.clip(along, *side.extent))
     met, each = np.argmin(times, axis=0), np.arange(len(position))
     return met, np.array(times)[met, each], np.array(places)[met, each]
 
@@ -60,56 +73,66 @@ class _Contact:
     def __init__(
         self,
         problem: Problem,
-        duration: float,
+        duration: Array,
         end: Array,
         time: Array,
         side: Array,
         local_time: Array,
     ) -> None:
         self.problem, self.domain, self.duration = problem, problem.domain, duration
+        self.sides, self.absorbing = problem.domain.sides, set(problem.absorbing_sides)
+        self.neighbours = problem.domain.neighbours
         self.end, self.time, self.side, self.local_time = end, time, side, local_time
 
     def slide(self, index: int, rows: Array, velocity: Array, clock: Array, along: Array) -> None:
         """Go on from points of side ``index`` that were reached at time ``clock``."""
         if not rows.size:
             return
-        side = self.domain.sides[index]
-        if index in self.problem.absorbing_sides:
+        side = self.sides[index]
+        if index in self.absorbing:
             put_points(self.end, rows, side.at(along))
             self.time[rows], self.side[rows] = clock, index
             return
         rate, speed = self._sliding(index, velocity)
-        to_vertex = np.where(speed < 0, along, side.length - along) / np.abs(speed)
-        spent = np.fmin(to_vertex, self.duration - clock)
-        put_points(self.end, rows, side.at(np.clip(along + speed * spent, 0, side.length)))
+        (low, high), left = side.extent, take(self.duration, rows) - clock
+        to_vertex = np.where(speed < 0, along - low, high - along) / np.abs(speed)
+        spent = np.fmin(to_vertex, left)
+        put_points(self.end, rows, side.at(np.clip(along + speed * spent, low, high)))
         self.local_time[rows, index] += rate * spent
-        for forward, other in enumerate(self.domain.neighbours[index]):
-            turns = indices((to_vertex < self.duration - clock) & ((speed > 0) == forward))
+        for forward, other in enumerate(self.neighbours[index]):
+            turns = indices((to_vertex < left) & ((speed > 0) == forward))
             if turns.size:
                 self._turn(index, other, rows[turns], velocity[turns], (clock + spent)[turns])
 
     def _turn(self, index: int, other: int, rows: Array, velocity: Array, clock: Array) -> None:
         """Go on from the vertex at which side ``index`` meets side ``other``."""
-        side, vertex = self.domain.sides[other], self.end[rows]
+        side, vertex = self.sides[other], self.end[rows]
         along = np.where(side.along(vertex) < side.length / 2, 0.0, side.length)
-        if other in self.problem.absorbing_sides:
+        if other in self.absorbing:
             self.slide(other, rows, velocity, clock, along)
             return
         rate, speed = self._sliding(other, velocity)
-        left = (self.duration - clock)[:, None]
+        left = (take(self.duration, rows) - clock)[:, None]
         flies = np.zeros(rows.size, dtype=bool) if self.domain.convex else rate <= 0
         slides = (rate > 0) & np.where(along == 0, speed > 0, speed < 0)
         sticks = ~(flies | slides)
         self.end[rows[flies]] += (velocity * left)[flies]
         self.slide(other, rows[slides], velocity[slides], clock[slides], along[slides])
         if sticks.any():
-            pair = np.array([index, other])
-            pushes = columns(*solve(self._directions[:, pair], -(velocity * left)[sticks]))
-            self.local_time[np.ix_(rows[sticks], pair)] += np.fmax(pushes, 0.0)
+            self._hold([index, other], rows[sticks], -(velocity * left)[sticks])
+
+    def _hold(self, pair: list[int], rows: Array, shift: Array) -> None:
+        """Add the local times with which two sides undo the motion of paths at their vertex."""
+        pushes = self._directions[:, pair]
+        if abs(determinant(pushes)) > ROUNDING * norm(*pushes).prod():
+            local = columns(*solve(pushes, shift))
+        else:  # parallel pushes: either side could do it all, so each does half
+            local = shift @ pushes / norm(*pushes) ** 2 / 2
+        self.local_time[np.ix_(rows, pair)] += np.fmax(local, 0.0)
 
     def _sliding(self, index: int, velocity: Array) -> tuple[Array, Array]:
         """The rate of local time that keeps a path on a side, and its speed along that side."""
-        side, push = self.domain.sides[index], self._directions[:, index]
+        side, push = self.sides[index], self._directions[:, index]
         rate = -(velocity @ side.normal) / (push @ side.normal)
         return rate, velocity @ side.direction + rate * (push @ side.direction)
 
