@@ -119,9 +119,9 @@ class _Contact:
         self.end[rows[flies]] += (velocity * left)[flies]
         self.slide(other, rows[slides], velocity[slides], clock[slides], along[slides])
         if sticks.any():
-            self._hold([index, other], rows[sticks], -(velocity * left)[sticks])
+            self._hold(np.array([index, other]), rows[sticks], -(velocity * left)[sticks])
 
-    def _hold(self, pair: list[int], rows: Array, shift: Array) -> None:
+    def _hold(self, pair: Array, rows: Array, shift: Array) -> None:
         """Add the local times with which two sides undo the motion of paths at their vertex."""
         pushes = self._directions[:, pair]
         if abs(determinant(pushes)) > ROUNDING * norm(*pushes).prod():
