@@ -1,17 +1,18 @@
-"""Convex polygons as wedgeflow domains: double barriers and finite buffers."""
+"""Convex polygons and strips as wedgeflow domains: double barriers and finite buffers."""
 
 from __future__ import annotations
 
 import wedgeflow as wf
 from wedgeflow_polygon._polygon import Polygon
 from wedgeflow_polygon._sampler import PolygonSampler
+from wedgeflow_polygon._strip import Strip
 
-__all__ = ["Polygon", "PolygonSampler"]
+__all__ = ["Polygon", "PolygonSampler", "Strip"]
 
 
 @wf.hookimpl
 def wedgeflow_domains() -> dict[str, type[wf.Domain]]:
-    return {"polygon": Polygon}
+    return {"polygon": Polygon, "strip": Strip}
 
 
 @wf.hookimpl

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import wedgeflow as wf
+from wedgeflow_polygon._outline import Array
 from wedgeflow_polygon._sampler import PolygonSampler
 
 _STRAIGHT = 1e-7  # a corner within this of 0 or π cannot be told from a straight line
@@ -50,6 +51,15 @@ class Polygon(wf.Domain):
     """A convex polygon. Side i runs from vertex i to the next; either orientation will do.
 
     ``Samples.radius`` and ``Samples.angle`` are taken about the first vertex.
+
+    Parameters
+    ----------
+    vertices : array_like, shape (sides, 2)
+
+    Examples
+    --------
+    >>> Polygon([(0, 0), (2, 0), (0, 1)]).contains([(1, 0.25), (1, 1)]).tolist()
+    [True, False]
     """
 
     vertices: tuple[tuple[float, float], ...] = attrs.field(converter=_vertices)
@@ -58,11 +68,19 @@ class Polygon(wf.Domain):
     def sides(self) -> tuple[wf.Side, ...]:
         return self._sides
 
+    @property
+    def normals(self) -> Array:
+        return self._normals.copy()
+
     def transformed(self, matrix: ArrayLike) -> Polygon:
         return Polygon(np.array(self.vertices) @ np.asarray(matrix, dtype=float).T)
 
     def samplers(self) -> tuple[wf.Sampler]:
         return (PolygonSampler(),)
+
+    @cached_property
+    def _normals(self) -> Array:
+        return np.array([side.normal for side in self.sides])
 
     @cached_property
     def _sides(self) -> tuple[wf.Side, ...]:

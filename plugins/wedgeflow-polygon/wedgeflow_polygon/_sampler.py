@@ -8,29 +8,46 @@ import attrs
 import numpy as np
 
 import wedgeflow as wf
-from wedgeflow_polygon._reflected import reflect
+from wedgeflow_polygon import _lines
+from wedgeflow_polygon._outline import outline_of
+from wedgeflow_polygon._reflected import order, reflect
 from wedgeflow_polygon._stopped import stop
 
 
 @attrs.frozen
 class PolygonSampler(wf.Sampler):
-    """Stopped motion in a convex polygon, exact to rounding; reflection on a time grid."""
+    """Motion in a convex polygon or a strip, exact to rounding; in a polygon, reflection on a grid.
+
+    It takes any domain whose sides each end where the next begins, and any whose sides are one
+    whole line or two parallel ones.
+
+    Examples
+    --------
+    >>> from wedgeflow_polygon import Strip
+    >>> wf.Simulation(Strip(0, 1), wf.Reflected(wf.BrownianMotion()), (0, 0), 1.0).sampler
+    PolygonSampler()
+    """
 
     def objection(self, step: wf.Step) -> str | None:
-        sides = step.domain.sides
-        chained = all(
-            math.isfinite(side.length)
-            and math.dist(side.at(np.array(side.length)), following.origin) <= 1e-6 * side.length
-            for side, following in zip(sides, sides[1:] + sides[:1], strict=True)
-        )
-        if not chained:
-            return "it needs a Polygon"
-        if step.reflection is not None and not (step.refinable and math.isfinite(step.duration)):
+        outline = outline_of(step.domain)
+        if outline.parallel:
+            return _lines.objection(step)
+        if not outline.closed:
+            return "it needs a Polygon, a Strip, or sides that each end where the next begins"
+        if step.reflection is not None and not (step.refinable and np.all(step.duration < np.inf)):
             return "it reflects only in short steps"
         return None
 
     def is_exact(self, step: wf.Step) -> bool:
-        return step.reflection is None
+        return step.reflection is None or outline_of(step.domain).parallel
+
+    def order(self, step: wf.Step) -> float:
+        """The least order at any corner, or 0 if one step can cross half of the polygon."""
+        if step.reflection is None or self.is_exact(step):
+            return math.inf
+        return order(step, step.reflection)
 
     def move(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
+        if outline_of(step.domain).parallel:
+            return _lines.move(step, rng)
         return stop(step, rng) if step.reflection is None else reflect(step, step.reflection, rng)

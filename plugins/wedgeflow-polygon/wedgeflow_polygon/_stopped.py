@@ -1,10 +1,16 @@
 """Stopped motion in a convex polygon, exact to rounding.
 
 Draw the free path at the ends of a window of time, and halve its bridges until each could touch,
-with a chance above 2⁻⁵⁴, at most the two sides of one corner. In that corner's wedge a bridge from
-x to y over time t exits just as motion from x with drift (y − apex)/t does, at time u·t/(t + u)
-for its exit time u; `wedgeflow.BridgeSampler` draws that exactly. A path's earliest exit counts.
+with a chance above 2⁻⁵⁴, at most the two sides of one corner. The heights above those two sides
+are a bridge in a quadrant. A bridge from x to y over time t exits from it just as motion from x
+with drift y/t does, at time u·t/(t + u) for its exit time u; `wedgeflow.BridgeSampler` draws that
+exactly, for all corners at once. A path's earliest exit counts.
+
+A side that is out of a bridge's reach is not tried on its halves. The list of sides to try thus
+shrinks geometrically, and the work is at most proportional to the number of sides.
 """
+
+from __future__ import annotations
 
 from typing import NamedTuple
 
@@ -12,9 +18,10 @@ import attrs
 import numpy as np
 
 import wedgeflow as wf
-from wedgeflow_polygon._corners import Array, corner, heights, nearest_corner, onto_side
+from wedgeflow_polygon._outline import Array, Outline, dot, outline_of, pick, sigma_of, variance
 
-_NEGLIGIBLE = 38.0
+_REACH = 19.0  # a bridge of variance v from d to e reaches 0 with chance exp(−2de/v) ≤ exp(−38)
+_WINDOWS = 20  # in the time that a typical path takes to cross the polygon
 _CELLS = 1 << 16  # paths times sides handled at once; each path may hold a dozen bridges
 
 
@@ -27,98 +34,125 @@ class _Bridges(NamedTuple):
     start: Array
     end: Array
 
-    def select(self, rows: Array) -> "_Bridges":
+    def select(self, rows: Array) -> _Bridges:
         return _Bridges(*(values.take(rows, axis=-1) for values in self))
 
     @staticmethod
-    def join(parts: list["_Bridges"]) -> "_Bridges":
+    def join(parts: list[_Bridges]) -> _Bridges:
         return _Bridges(*(np.concatenate(values, axis=-1) for values in zip(*parts, strict=True)))
 
 
 def stop(step: wf.Step, rng: np.random.Generator) -> wf.Samples:
     """Run paths window by window until they exit or the step ends."""
-    n, domain = len(step), step.domain
-    position, time, side = np.array(step.position), np.full(n, step.duration), np.full(n, -1)
-    clock, window, live = 0.0, _window(step), np.arange(n)
-    while live.size and clock < step.duration:
-        span = min(window, step.duration - clock)
-        for rows in np.array_split(live, 1 + live.size * len(domain.sides) // _CELLS):
-            wf.checkpoint()
-            part = attrs.evolve(step, position=position, duration=span).select(rows)
-            position[rows], elapsed, side[rows] = _cross_window(part, rng)
-            time[rows] = np.minimum(clock + elapsed, step.duration)
-        clock = step.duration if span < window else clock + span
-        live = live[side[live] < 0]
-    return wf.Samples(domain, position, time, side)
+    n, outline = len(step), outline_of(step.domain)
+    position, time, side = np.array(step.position, dtype=float), np.zeros(n), np.full(n, -1)
+    duration, live = np.full(n, step.duration, dtype=float), np.arange(n)
+    step = attrs.evolve(step, position=position, noise=step.take_noise())
+    while live.size:
+        for rows in np.array_split(live, min(live.size, 1 + live.size * outline.count // _CELLS)):
+            part, left = step.select(rows), duration[rows] - time[rows]
+            crossing = np.min(outline.width**2 / outline.variances(part).T, axis=1)
+            # Shared noise drives only the first window, so that one is long.
+            span = np.minimum(left, crossing / (_WINDOWS if part.noise is None else 1))
+            end, elapsed, side[rows] = _cross(outline, attrs.evolve(part, duration=span), rng)
+            elapsed = np.minimum(elapsed, span)
+            position[rows] = end
+            time[rows] = np.where(elapsed < left, time[rows] + elapsed, duration[rows])
+        live = live[(side[live] < 0) & (time[live] < duration[live])]
+        step = attrs.evolve(step, noise=None)
+    return wf.Samples(step.domain, position, np.minimum(time, duration), side)
 
 
-def _window(step: wf.Step) -> float:
-    """A time in which a typical path crosses half of the polygon's narrowest width."""
-    vertices = np.array([side.origin for side in step.domain.sides])
-    widths = heights(step.domain, vertices).max(axis=1)
-    return float(np.min(widths**2 / np.median(_variances(step), axis=1)) / 4)
-
-
-def _variances(step: wf.Step) -> Array:
-    """Variance per unit time across each side: shape (sides, 1), or (sides, n)."""
-    return np.array([np.atleast_1d(step.covariance(n, n)) for n in step.domain.normals])
-
-
-def _cross_window(step: wf.Step, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-    """End points, exit times (``inf``: none) and sides."""
-    n, end = len(step), step.free_end(rng)
-    whole = _Bridges(np.arange(n), np.zeros(n), np.full(n, step.duration), step.position.T, end.T)
-    bridges, corners = _isolate(step, whole, rng)
+def _cross(outline: Outline, step: wf.Step, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """End points, exit times (``inf``: none) and sides, for one window."""
+    n, end, sigma = len(step), step.free_end(rng), sigma_of(step)
+    whole = _Bridges(np.arange(n), np.zeros(n), step.duration, step.position.T, end.T)
+    bridges, corners = _isolate(outline, sigma, whole, rng)
     time, side = np.full(n, np.inf), np.full(n, -1)
-    for index in np.unique(corners):
-        wf.checkpoint()
-        wedge, numbers = corner(step.domain, index)
-        group, apex = bridges.select(np.flatnonzero(corners == index)), np.array(wedge.apex)
-        drift = ((group.end - apex[:, None]) / group.span).T
-        endless = wf.Step(wedge, group.start.T, np.inf, drift, step.select(group.path).diffusion)
-        exits = wf.BridgeSampler().advance(endless, rng)
+    if not corners.size:
+        return end, time, side
 
-        shrink = 1 / (1 + exits.time / group.span)
-        when = np.where(exits.exited, group.began + exits.time * shrink, np.inf)
-        np.minimum.at(time, group.path, when)
-        for own, number in enumerate(numbers):
-            first = np.flatnonzero((exits.side == own) & (when == time[group.path]))
-            place = apex + (exits.position[first] - apex) * shrink[first, None]
-            end[group.path[first]] = onto_side(step.domain.sides[number], place)
-            side[group.path[first]] = number
+    numbers = np.array([corners, (corners - 1) % outline.count])
+    normals, apex = outline.normal[:, numbers], outline.origin[:, corners]
+    start = np.maximum(dot(normals, bridges.start - apex), 0.0)
+    drift = dot(normals, bridges.end - apex) / bridges.span
+    diffusion = np.array([dot(normals, column) for column in pick(sigma, bridges.path)])
+    endless = wf.Step(wf.Quadrant(), start.T, np.inf, drift.T, diffusion.T)
+    exits = wf.BridgeSampler().advance(endless, rng)
+
+    shrink = 1 / (1 + exits.time / bridges.span)
+    when = np.where(exits.exited, bridges.began + exits.time * shrink, np.inf)
+    np.minimum.at(time, bridges.path, when)
+    first = np.flatnonzero(exits.exited & (when == time[bridges.path]))
+    own, paths = exits.side[first], bridges.path[first]
+    side[paths] = numbers[own, first]
+    # The height above the other side says how far from the apex the exit is.
+    direction = outline.direction[:, side[paths]]
+    along = exits.position[first, 1 - own] / dot(direction, normals[:, 1 - own, first])
+    end[paths] = outline.onto(side[paths], apex[:, first] + direction * along * shrink[first]).T
     return end, time, side
 
 
-def _isolate(step: wf.Step, bridges: _Bridges, rng: np.random.Generator) -> tuple[_Bridges, Array]:
+def _isolate(
+    outline: Outline, sigma: Array, bridges: _Bridges, rng: np.random.Generator
+) -> tuple[_Bridges, Array]:
     """Halve bridges until each concerns one corner at most. Returns those that do, and which."""
-    variances = _variances(step)
-    outside_by = np.full(len(step), np.inf)
+    outside_by = np.full(bridges.path.size, np.inf)
+    # The pairs of a bridge and a side that it might touch, in order of bridge and then of side.
+    owner, side = np.divmod(np.arange(bridges.path.size * outline.count), outline.count)
     isolated, corners = [], []
     while bridges.path.size:
         wf.checkpoint()
-        before, after = heights(step.domain, bridges.start.T), heights(step.domain, bridges.end.T)
-        out = np.flatnonzero((after < 0).any(axis=0))
+        near, out = _near(outline, sigma, bridges, owner, side)
         np.minimum.at(outside_by, bridges.path[out], (bridges.began + bridges.span)[out])
-        variance = variances if variances.shape[1] == 1 else variances[:, bridges.path]
-        remoteness = 2 * np.maximum(before, 0) * after / (variance * bridges.span)
-        near = remoteness < _NEGLIGIBLE
-        count = near.sum(axis=0) * (bridges.began < outside_by[bridges.path] - bridges.span / 4)
-        simple = (count == 1) | ((count == 2) & (near & np.roll(near, 1, axis=0)).any(axis=0))
+        timely = bridges.began < outside_by[bridges.path] - bridges.span / 4
+        kept = np.flatnonzero(near & timely[owner])
+        owner, side = owner[kept], side[kept]
 
-        rows = np.flatnonzero(simple)
-        isolated.append(bridges.select(rows))
-        corners.append(nearest_corner(remoteness[:, rows]))
-        bridges = _halve(step, bridges.select(np.flatnonzero(~simple & (count > 0))), rng)
+        count = np.bincount(owner, minlength=bridges.path.size)
+        few = np.flatnonzero((count == 1) | (count == 2))
+        last = np.cumsum(count)[few] - 1
+        low, high = side[last + 1 - count[few]], side[last]
+        simple = (high - low <= 1) | (high - low == outline.count - 1)
+        isolated.append(bridges.select(few[simple]))
+        corners.append(np.where(high - low <= 1, high, 0)[simple])
+
+        count[few[simple]] = 0
+        rows, side = np.flatnonzero(count), np.tile(side[count[owner] > 0], 2)
+        owner = np.repeat(np.arange(2 * rows.size), np.tile(count[rows], 2))
+        bridges = _halve(sigma, bridges.select(rows), rng)
     return _Bridges.join(isolated), np.concatenate(corners)
 
 
-def _halve(step: wf.Step, bridges: _Bridges, rng: np.random.Generator) -> _Bridges:
-    half, noise = bridges.span / 2, rng.standard_normal((2, bridges.path.size))
-    sigma = (
-        step.diffusion.T[..., None] if step.diffusion.ndim == 2 else step.diffusion[bridges.path].T
+def _near(
+    outline: Outline, sigma: Array, bridges: _Bridges, owner: Array, side: Array
+) -> tuple[Array, Array]:
+    """Which pairs might touch, and the bridges that are seen to end outside.
+
+    To touch a side, a bridge must reach its line and also get level with it.
+    """
+    origin, normal, direction = (
+        vectors.take(side, axis=1)
+        for vectors in (outline.origin, outline.normal, outline.direction)
     )
-    noise = (sigma[0] * noise[0] + sigma[1] * noise[1]) * np.sqrt(half / 2)
-    middle = (bridges.start + bridges.end) / 2 + noise
+    start, end = (points.take(owner, axis=1) - origin for points in (bridges.start, bridges.end))
+    if sigma.shape[-1] == 1:
+        across, along = (variance(v, sigma)[side] for v in (outline.normal, outline.direction))
+    else:
+        own = pick(sigma, bridges.path[owner])
+        across, along = variance(normal, own), variance(direction, own)
+    reach, after = (_REACH * bridges.span)[owner], dot(normal, end)
+    near = np.maximum(dot(normal, start), 0.0) * after < reach * across
+    if outline.count > 4:  # with fewer, this rules out too little to pay
+        a, b, length = dot(direction, start), dot(direction, end), outline.length[side]
+        near &= (a - a.clip(0.0, length)) * (b - b.clip(0.0, length)) < reach * along
+    return near, owner[after < 0]
+
+
+def _halve(sigma: Array, bridges: _Bridges, rng: np.random.Generator) -> _Bridges:
+    half, noise = bridges.span / 2, rng.standard_normal((2, bridges.path.size))
+    shift = dot(pick(sigma, bridges.path), noise) * np.sqrt(half / 2)
+    middle = (bridges.start + bridges.end) / 2 + shift
     return _Bridges.join(
         [
             bridges._replace(span=half, end=middle),
