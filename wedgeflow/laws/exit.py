@@ -1,91 +1,229 @@
-"""The first exit of Brownian motion from a wedge, in whitened coordinates."""
+"""The first exit of Brownian motion from a wedge, in whitened coordinates.
+
+Every probability is an integral of a positive density over just the times in question, so none
+is a difference of larger ones. The integrals run in x, with t = centre·exp(3·sinh x): the centre
+is near the peak, and a tail that falls like a power of t becomes short.
+"""
 
 from __future__ import annotations
 
-import math
-from functools import cached_property
+from collections.abc import Callable
 
 import attrs
 import numpy as np
 
-from wedgeflow._base.arrays import Array
+from wedgeflow._base.arrays import Array, Rows, indices, norm, take
 from wedgeflow.domains.base import ROUNDING
+from wedgeflow.laws import series
 from wedgeflow.laws.kernel import log_ratio
+from wedgeflow.laws.quadrature import NEGLIGIBLE, log_integral, tabulated
+from wedgeflow.laws.radial import log_over
 from wedgeflow.laws.side_exit import SideExit
 
+_ZERO, _INFINITY = np.array([0, np.inf])
+_STRETCH = 3.0
+_FLOOR = 29.0  # errors this far below a value of the integrand, in logarithms, do not matter
+_RARE = 0.02  # a smaller chance of survival is not found by subtraction
 
-@attrs.frozen
+
+@attrs.frozen(eq=False)
 class WedgeExit:
-    """Standard motion with drift, from polar (radius, angle) strictly inside 0 ≤ θ ≤ opening."""
+    """Standard motion with drift (u, v), from polar (radius, angle) strictly inside a wedge.
 
-    opening: float
-    radius: float
-    angle: float
-    drift: tuple[float, float]
+    Each field is a scalar, or has one value for each of the times that a method is given.
+    """
+
+    opening: Array
+    radius: Array
+    angle: Array
+    u: Array
+    v: Array
+
+    def select(self, rows: Rows) -> WedgeExit:
+        """The problems with these indices."""
+        return WedgeExit(*(take(each, rows) for each in self._fields))
 
     def pdf(self, side: int, t: Array, radius: Array) -> Array:
         """Joint density of the exit time and radius on a side."""
         t, radius = t / self.radius**2, radius / self.radius
-        valid = (t > 0) & (radius >= 0) & np.isfinite(t + radius)
-        density = np.zeros(t.shape)
-        density[valid] = np.exp(
-            self._sides[side].log_pdf(t[valid], np.maximum(radius[valid], 1e-150))
-        )
-        return density / self.radius**3
-
-    def log_time_pdf(self, side: int, t: Array) -> Array:
-        """Log density of the exit time through a side."""
-        t = t / self.radius**2
-        valid = (t > 0) & np.isfinite(t)
-        density = np.full(t.shape, -np.inf)
-        density[valid] = self._sides[side].log_time_pdf(t[valid]) - 2 * math.log(self.radius)
+        valid = indices((t > 0) & (radius >= 0) & np.isfinite(t + radius))
+        logs = np.full(t.shape, -np.inf)
+        problem = self._side(side).select(valid)
+        logs[valid] = problem.log_pdf(t[valid], np.maximum(radius[valid], 1e-150))
+        density: Array = np.exp(logs - 3 * np.log(self.radius))
         return density
 
-    def probability(self, side: int, t: Array) -> Array:
-        """Chance of exit through a side by time ``t``."""
-        if not any(self.drift) and np.all(t == np.inf):
-            return np.full_like(t, self._sides[1 - side].angle / self.opening)
-        return np.asarray(np.minimum(self._split(t, side)[0], 1.0))
+    def log_time_pdf(
+        self, side: int, t: Array, near: Array = _ZERO, far: Array = _INFINITY
+    ) -> Array:
+        """Log density of the time of an exit through a side, at a radius in a given range."""
+        t, near, far = t / self.radius**2, np.maximum(near, 0) / self.radius, far / self.radius
+        valid = indices((t > 0) & (t < np.inf) & (near < far))
+        logs, problem = np.full(t.shape, -np.inf), self._side(side).select(valid)
+        logs[valid] = problem.log_time_pdf(t[valid], near=take(near, valid), far=take(far, valid))
+        density: Array = logs - 2 * np.log(self.radius)
+        return density
 
-    def survival(self, t: Array) -> Array:
-        """Chance of no exit by time ``t``, from whichever of its two forms does not cancel."""
-        before, after = np.add(self._split(t, 0), self._split(t, 1))
-        survival: Array = np.where(before < 0.5, 1 - before, self._never() + after)
-        return survival
+    def probability(self, side: int, t: Array, after: Array) -> Array:
+        """Chance of an exit through a side at a time in (after, t]."""
+        share = (self.angle if side else self.opening - self.angle) / self.opening
+        chance = np.array(np.broadcast_to(share, t.shape))  # right for all time, without drift
+        rows = indices((self.u != 0) | (self.v != 0) | (after > 0) | (t < np.inf))
+        problem, t, after = self.select(rows), t[rows], after[rows]
+        if rows.size and np.all(after == after[0]):
+            logs = problem._at(lambda t: problem._log_mass(side, after[0], t), t)
+        else:
+            logs = problem._log_mass(side, after, t)
+        chance[rows] = np.exp(np.minimum(logs, 0))
+        return chance
 
-    def mean_time(self) -> float:
-        """The mean exit time; infinite unless the drift or a sharp corner forces an exit."""
-        if any(self.drift):
-            if -ROUNDING <= self._heading <= self.opening + ROUNDING:
-                return math.inf
-            return self.radius**2 * sum(side.partial_mean() for side in self._sides)
-        if self.opening >= math.pi / 2 - ROUNDING:
-            return math.inf
-        heights = math.sin(self.angle) * math.sin(self.opening - self.angle)
-        return self.radius**2 * heights / math.cos(self.opening)
+    def log_survival(self, t: Array) -> Array:
+        """Log of the chance of no exit by time ``t``."""
+        logs: Array = 0.0 - np.logaddexp(0, self._at(self._log_odds, np.maximum(t, 0)))
+        return logs
 
-    def _split(self, t: Array, side: int) -> tuple[Array, Array]:
-        before, after = self._sides[side].probability(np.maximum(t.ravel(), 0) / self.radius**2)
-        return before.reshape(t.shape), after.reshape(t.shape)
+    def both_probability(self, t: Array) -> Array:
+        """Chance that both sides' lines have been met by time ``t``, in a convex wedge."""
+        chance: Array = np.exp(np.minimum(self._at(self._log_both, t), 0))
+        return chance
 
-    def _never(self) -> float:
-        """Chance of no exit at all: that of a bridge which heads along the drift for ever."""
-        if not (any(self.drift) and 0 < self._heading < self.opening):
-            return 0.0
-        z, angles = self.radius * np.hypot(*self.drift), np.array([self._heading, self.angle])
-        return min(1.0, math.exp(log_ratio(z, angles[0], angles[1], self.opening, True)))
+    def mean_time(self, count: int) -> Array:
+        """``count`` mean exit times; infinite unless the drift or a sharp corner forces an exit."""
+        heights = np.sin(self.angle) * np.sin(self.opening - self.angle)
+        drifts, heading = (self.u != 0) | (self.v != 0), self._heading
+        sharp = ~drifts & (self.opening < np.pi / 2 - ROUNDING)
+        mean = np.full(count, np.where(sharp, heights / np.cos(self.opening), np.inf))
+        leaves = drifts & ((heading < -ROUNDING) | (heading > self.opening + ROUNDING))
+        rows = indices(np.broadcast_to(leaves, count))
+        ever = np.full(len(rows), np.inf)
+        mean[rows] = np.exp(self.select(rows)._log_either(_ZERO, ever, power=1))
+        scaled: Array = mean * self.radius**2
+        return scaled
+
+    def _at(self, log_f: Callable[[Array], Array], t: Array) -> Array:
+        """Many times for one problem share a table."""
+        return log_f(t) if any(each.ndim for each in self._fields) else tabulated(log_f, t)
+
+    def _log_odds(self, t: Array) -> Array:
+        """Log of the odds on an exit by time ``t``, from whichever form does not cancel."""
+        root = np.sqrt(t)
+        scaled = self.radius / root, self.u * root, self.v * root
+        stays = series.log_survival(self.opening, self.angle, *scaled)
+        odds, rest = np.log(-np.expm1(stays)) - stays, ~(stays < -_RARE)
+        if not rest.any():
+            return odds
+        lines = [self._side(side).line_probability(t / self.radius**2) for side in (0, 1)]
+        rare = (t == np.inf) | (self.opening <= np.pi) & (np.maximum(*lines) > 1 - _RARE)
+        if (rows := indices(rest & ~rare)).size:
+            exits = self.select(rows)._log_either(_ZERO, t[rows])
+            odds[rows], rare[rows] = exits - np.log(-np.expm1(exits)), exits > np.log(1 - _RARE)
+        if (rows := indices(rest & rare)).size:
+            problem = self.select(rows)
+            later = problem._log_either(t[rows], _INFINITY)
+            stays = np.minimum(np.logaddexp(later, problem._log_never()), 0)
+            odds[rows] = np.log(-np.expm1(stays)) - stays
+        return odds
+
+    def _log_either(self, after: Array, until: Array, power: int = 0) -> Array:
+        """`_log_mass` for both sides, which share one pass."""
+        after, until = np.broadcast_arrays(after, until)
+        rows, sides = np.divmod(np.arange(2 * len(after)), 2)
+        logs = self.select(rows)._log_mass(sides, after[rows], until[rows], power)
+        either: Array = np.logaddexp(logs[::2], logs[1::2])
+        return either
+
+    def _log_mass(self, side: Array | int, after: Array, until: Array, power: int = 0) -> Array:
+        """Log of E[(τ/radius²)^power; an exit through this side in (after, until]]."""
+        problem = self._side(side)
+        return self._log_integral(
+            lambda i, t, floor: problem.select(i).log_time_pdf(t, floor),
+            lambda i, reach: problem.select(i).window(reach),
+            problem.likeliest(),
+            after,
+            until,
+            power,
+        )
+
+    def _log_both(self, until: Array) -> Array:
+        sides = self._side(0), self._side(1)
+
+        def log_pdf(i: Array, t: Array, floor: Array) -> Array:
+            either: Array = np.logaddexp(*(s.select(i).log_second_pdf(t, floor) for s in sides))
+            return either
+
+        def window(i: Array, reach: Array) -> tuple[Array, Array]:
+            first, second = (side.select(i).window(reach, whole_line=True) for side in sides)
+            return np.maximum(first[0], second[0]), np.maximum(first[1], second[1])
+
+        peak = np.maximum(*(side.likeliest(whole_line=True) for side in sides))
+        return self._log_integral(log_pdf, window, peak, _ZERO, until)
+
+    def _log_integral(
+        self,
+        log_pdf: Callable[[Array, Array, Array], Array],
+        window: Callable[[Array, Array], tuple[Array, Array]],
+        peak: Array,
+        after: Array,
+        until: Array,
+        power: int = 0,
+    ) -> Array:
+        """Log of ∫ tᵖ·pdf(t) dt over (after, until], for a density of the time over radius².
+
+        ``window(i, reach)`` gives the times outside which t·pdf is below exp(−reach²/2).
+        """
+        after, until = np.broadcast_arrays(np.maximum(after, 0), until)
+        units = np.broadcast_to(self.radius**2, after.shape)
+        centre = np.clip(peak * units, after, until)
+        middle, result = centre / units, np.full(after.shape, -np.inf)
+        rows = indices((after < until) & (middle > 0) & (middle < np.inf))
+        if not rows.size:
+            return result
+        after, until, centre, middle = after[rows], until[rows], centre[rows], middle[rows]
+        level = log_pdf(rows, middle, -_INFINITY) + np.log(middle)
+        early, late = window(rows, np.sqrt(2 * (NEGLIGIBLE + 3 - np.clip(level, -1e300, 0))))
+        if not power:  # past the start's own time scale, t·pdf falls at least like t^(−¼)
+            slowest = np.minimum(np.pi / take(self.opening, rows), 1) / 2
+            late = np.minimum(late, np.maximum(middle, 1) * np.exp(NEGLIGIBLE / slowest))
+        low = np.maximum(log_over(after, centre), np.log(np.maximum(early, 1e-300) / middle))
+        high = np.minimum(log_over(until, centre), np.log(np.minimum(late, 1e300) / middle))
+
+        def log_f(i: Array, x: Array) -> Array:
+            shift = _STRETCH * np.sinh(x)
+            factor = (1 + power) * shift + np.log(middle[i] * np.cosh(x))
+            t = middle[i] * np.exp(shift)
+            value: Array = log_pdf(rows[i], t, level[i] - _FLOOR - factor) + factor
+            return value
+
+        limits = np.arcsinh(np.array([low, high]) / _STRETCH)
+        result[rows] = log_integral(log_f, *limits) + np.log(_STRETCH * middle**power)
+        return result
+
+    def _log_never(self) -> Array:
+        """Log chance of no exit at all: that of a bridge which heads along the drift for ever."""
+        z, heading = self.radius * norm(self.u, self.v), self._heading
+        escapes = (z > 0) & (heading > 0) & (heading < self.opening)
+        if not escapes.any():
+            return np.array(-np.inf)
+        heading = np.where(escapes, heading, self.angle)
+        return np.where(escapes, log_ratio(z, heading, self.angle, self.opening, True), -np.inf)
 
     @property
-    def _heading(self) -> float:
-        """The drift's angle, within half a turn of the wedge's middle."""
-        heading = math.atan2(self.drift[1], self.drift[0])
-        return heading + 2 * math.pi * (heading < self.opening / 2 - math.pi)
+    def _fields(self) -> tuple[Array, ...]:
+        return self.opening, self.radius, self.angle, self.u, self.v
 
-    @cached_property
-    def _sides(self) -> tuple[SideExit, SideExit]:
-        u, v = (component * self.radius for component in self.drift)
-        cos, sin = math.cos(self.opening), math.sin(self.opening)
-        return (
-            SideExit(self.opening, self.angle, u, v),
-            SideExit(self.opening, self.opening - self.angle, u * cos + v * sin, u * sin - v * cos),
-        )
+    @property
+    def _heading(self) -> Array:
+        """The drift's angle, within half a turn of the wedge's middle."""
+        heading = np.arctan2(self.v, self.u)
+        turned: Array = heading + 2 * np.pi * (heading < self.opening / 2 - np.pi)
+        return turned
+
+    def _side(self, side: Array | int) -> SideExit:
+        u, v = self.u * self.radius, self.v * self.radius
+        first = self.angle, u, v
+        cos, sin = np.cos(self.opening), np.sin(self.opening)
+        mirrored = self.opening - self.angle, u * cos + v * sin, u * sin - v * cos
+        if isinstance(side, int):
+            return SideExit(self.opening, *(mirrored if side else first))
+        both = zip(mirrored, first, strict=True)
+        return SideExit(self.opening, *(np.where(side, a, b) for a, b in both))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import cached_property
 from typing import final
 
@@ -12,21 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
-from wedgeflow._base.arrays import Array, determinant
+from wedgeflow._base.arrays import Array
 from wedgeflow._base.checks import Point
+from wedgeflow._base.values import by_value
 from wedgeflow.domains.base import Domain
-from wedgeflow.domains.corner import Corner
-from wedgeflow.domains.frame import Frame
 from wedgeflow.laws.exit import WedgeExit
-from wedgeflow.laws.kernel import log_ratio
+from wedgeflow.laws.setting import Setting, no_closed_form
 from wedgeflow.processes.base import Process
 
-_BLOCK = 16_384  # points evaluated at once, so that the work stays in the cache
-
-
-def no_closed_form(reason: str) -> ValueError:
-    """The error for a problem without formulas."""
-    return ValueError(f"There is no closed form {reason}. Use Simulation.estimate instead.")
+__all__ = ["Law", "no_closed_form"]
 
 
 @final
@@ -34,8 +27,9 @@ def no_closed_form(reason: str) -> ValueError:
 class Law:
     """Closed forms for Brownian motion in a wedge; `Simulation.law` builds one.
 
-    Arguments broadcast as in SciPy. Only `pdf` and `logpdf` depend on the horizon: the exit laws
-    describe the first exit, however late it comes. None of them applies a termination's weights.
+    Arguments broadcast as in SciPy, and against ``(m,)`` if the start, drift or covariance has m
+    rows. Only `pdf` and `logpdf` depend on the horizon: the exit laws describe the first exit,
+    however late it comes. None of them applies a termination's weights.
 
     Examples
     --------
@@ -46,17 +40,11 @@ class Law:
 
     _domain: Domain
     _process: Process
-    _start: Point
+    _start: Point | Array = attrs.field(eq=by_value, repr=checks.brief)
     _horizon: float
 
     def __attrs_post_init__(self) -> None:
-        frame, reflection = self._frame, self._process.reflection(self._domain)
-        if reflection is None:
-            return
-        if not reflection.reflects.all():
-            raise no_closed_form("for a reflecting side beside an absorbing one")
-        if self._drift.any() or not reflection.is_conormal(self._domain, frame.inverse):
-            raise no_closed_form("for reflection with drift, or that is oblique after whitening")
+        self._setting  # noqa: B018 (it refuses what has no closed form)
 
     def logpdf(self, points: ArrayLike) -> Array:
         """Log of `pdf`; it stays finite where that underflows."""
@@ -66,15 +54,7 @@ class Law:
                 "Give the simulation one, such as until=1.0."
             )
         array = checks.finite("points", checks.points("points", points))
-        flat = array.reshape(-1, 2)
-        result = np.full(len(flat), -np.inf)
-        if self._reflects or self._exit is not None:
-            inside = np.flatnonzero(self._domain.contains(flat))
-            for first in range(0, inside.size, _BLOCK):
-                rows = inside[first : first + _BLOCK]
-                with np.errstate(all="ignore"):
-                    result[rows] = self._log_density(flat[rows])
-        return result.reshape(array.shape[:-1])[()]
+        return self._setting.log_density(array, self._horizon)
 
     def pdf(self, points: ArrayLike) -> Array:
         """Density per unit area at the horizon, at ``(..., 2)`` points.
@@ -85,95 +65,189 @@ class Law:
 
     def survival(self, t: ArrayLike) -> Array:
         """Chance of no exit by time ``t``; ``survival(inf)`` is that of none ever."""
-        times = _not_nan("t", t)
-        if self._exit is None:
-            return np.where(self._reflects | (times < 0), 1.0, 0.0)[()]
-        with np.errstate(all="ignore"):
-            return self._exit.survival(times)[()]
+        return _exp(self.log_likelihood(_not_nan("t", t), -1))
 
-    def exit_time_logpdf(self, t: ArrayLike, side: ArrayLike | None = None) -> Array:
-        """Log of `exit_time_pdf`. Summed over observed times and sides, it is a log-likelihood."""
+    def log_likelihood(self, time: ArrayLike, side: ArrayLike) -> Array:
+        """Log-likelihood of each trial, which ended through a side or was censored.
+
+        Parameters
+        ----------
+        time : array_like
+            When the trial ended. An exit at or before time 0 has a log-likelihood of ``-inf``.
+        side : array_like
+            0 or 1 for an exit, and −1 for none by ``time``, as in `Samples.side`.
+
+        Returns
+        -------
+        ndarray
+            `exit_time_logpdf` for an exit; for a censored trial the log of `survival`, which
+            stays finite where that underflows.
+
+        Examples
+        --------
+        >>> motion = wf.BrownianMotion((2, 0), [[1, -0.5], [-0.5, 1]])
+        >>> race = wf.Simulation(wf.Quadrant((1, 1), (-1, -1)), motion, (0, 0), wf.FirstExit())
+        >>> race.law().log_likelihood([0.4, 0.7, 2.0], [0, 1, -1]).round(4).tolist()
+        [0.3124, -2.2801, -7.6612]
+        """
+        times, sides = _not_nan("time", time), _sides(side, censored=True)
+
+        def formula(problem: WedgeExit, side: int, t: Array) -> Array:
+            return problem.log_survival(t) if side < 0 else problem.log_time_pdf(side, t)
+
+        setting = self._setting
+        return setting.by_side(
+            formula,
+            lambda: np.where((sides < 0) & (setting.reflects | (times < 0)), 0.0, -np.inf),
+            sides,
+            time=times,
+        )
+
+    def exit_time_logpdf(
+        self,
+        t: ArrayLike,
+        side: ArrayLike | None = None,
+        *,
+        distance: tuple[ArrayLike, ArrayLike] | None = None,
+    ) -> Array:
+        """Log of `exit_time_pdf`; it stays finite where that underflows."""
         if side is None:
+            first, second = (self.exit_time_logpdf(t, each, distance=distance) for each in (0, 1))
             with np.errstate(all="ignore"):
-                either: Array = np.logaddexp(*(self.exit_time_logpdf(t, each) for each in (0, 1)))
+                either: Array = np.logaddexp(first, second)
             return either
-        formula = self._exit.log_time_pdf if self._exit else lambda side, t: -np.inf
-        return _by_side(formula, side, _not_nan("t", t))
+        setting, sides, times = self._setting, _sides(side), _not_nan("t", t)
+        limits = {} if distance is None else _range(distance)
+        setting.shape(t=times, side=sides, **limits)
+        if limits and np.any(limits["low"] > limits["high"]):
+            raise ValueError("distance must be (low, high) with low ≤ high; swap the two.")
+        limits = {name: setting.radius(sides, each) for name, each in limits.items()}
+        return setting.by_side(WedgeExit.log_time_pdf, lambda: -np.inf, sides, t=times, **limits)
 
-    def exit_time_pdf(self, t: ArrayLike, side: ArrayLike | None = None) -> Array:
-        """Density of the exit time, through one side or through either."""
-        return _exp(self.exit_time_logpdf(t, side))
+    def exit_time_pdf(
+        self,
+        t: ArrayLike,
+        side: ArrayLike | None = None,
+        *,
+        distance: tuple[ArrayLike, ArrayLike] | None = None,
+    ) -> Array:
+        """Density of the exit time.
+
+        Parameters
+        ----------
+        t : array_like
+        side : array_like, optional
+            0 or 1; by default, either.
+        distance : (low, high), optional
+            Count only exits this far from the apex. In a race that is the loser's distance from
+            its threshold, which models a confidence rating. Each may be an array, or infinite.
+
+        Returns
+        -------
+        ndarray
+            It integrates over time to the chance of such an exit.
+
+        Examples
+        --------
+        >>> law = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), wf.FirstExit()).law()
+        >>> law.exit_time_pdf(1, side=0, distance=([0, 1], [1, np.inf])).round(4).tolist()
+        [0.0497, 0.1155]
+        """
+        return _exp(self.exit_time_logpdf(t, side, distance=distance))
 
     def exit_pdf(self, t: ArrayLike, distance: ArrayLike, side: ArrayLike) -> Array:
         """Joint density of the exit time and the exit point's distance from the apex, on a side."""
+        setting, sides = self._setting, _sides(side)
+        times, distances = _not_nan("t", t), _not_nan("distance", distance)
+        setting.shape(t=times, distance=distances, side=sides)
+        radii = setting.radius(sides, distances)
+        density = setting.by_side(WedgeExit.pdf, lambda: 0.0, sides, t=times, distance=radii)
+        return setting.radius(sides, density)
 
-        def formula(side: int, t: Array, distance: Array) -> Array | float:
-            stretch = self._frame.stretch(side)
-            return stretch * self._exit.pdf(side, t, stretch * distance) if self._exit else 0.0
+    def exit_probability(
+        self, side: ArrayLike, t: ArrayLike = math.inf, *, after: ArrayLike = 0.0
+    ) -> Array:
+        """Chance that the first exit is through a side, at a time in ``(after, t]``.
 
-        return _by_side(formula, side, _not_nan("t", t), _not_nan("distance", distance))
+        Parameters
+        ----------
+        side : array_like
+            0 or 1.
+        t, after : array_like, optional
+            By default any time counts. The chance keeps its digits however small it is, which a
+            difference of two calls does not. It is 0 where ``after ≥ t``. A start on a side
+            exits at time 0, which counts unless ``after`` is positive.
 
-    def exit_probability(self, side: ArrayLike, t: ArrayLike = math.inf) -> Array:
-        """Chance that the first exit is through a side: ever, or by time ``t``."""
+        Returns
+        -------
+        ndarray
 
-        def at_once(side: int, t: Array) -> Array:
-            return (t >= 0) & (self._start_side == side)
-
-        return _by_side(self._exit.probability if self._exit else at_once, side, _not_nan("t", t))
-
-    def mean_exit_time(self) -> float:
-        """Mean time of the first exit; ``inf`` where it is infinite."""
-        if self._exit is None:
-            return math.inf if self._reflects else 0.0
-        with np.errstate(all="ignore"):
-            return self._exit.mean_time()
-
-    def _log_density(self, points: Array) -> Array:
-        frame, t, start = self._frame, self._horizon, np.array(self._start)
-        u, v = frame.whiten_vector(points - start - self._drift * t)
-        free = np.log(np.abs(determinant(frame.matrix)) / (2 * np.pi * t)) - (u * u + v * v) / (
-            2 * t
+        Examples
+        --------
+        >>> law = wf.Simulation(wf.Quadrant(), wf.BrownianMotion((-3, 0)), (1, 1), 1.0).law()
+        >>> print(f"{law.exit_probability(0):.6f} {law.exit_probability(0, 9, after=8):.6e}")
+        0.917056 4.464132e-18
+        """
+        setting, sides = self._setting, _sides(side)
+        times, starts = _not_nan("t", t), _not_nan("after", after)
+        return setting.by_side(
+            WedgeExit.probability,
+            lambda: (times >= 0) & (starts <= 0) & (setting.start_side == sides),
+            sides,
+            t=times,
+            after=starts,
         )
-        (radius, angle), (start_radius, start_angle) = frame.polar(points), frame.polar(start)
-        z, opening = radius * start_radius / t, float(frame.angle)
-        density: Array = free + log_ratio(z, angle, start_angle, opening, not self._reflects)
-        return density
 
-    @cached_property
-    def _frame(self) -> Frame:
-        diffusion = self._process.constant_diffusion
-        if not isinstance(self._domain, Corner):
-            raise no_closed_form(f"in a {type(self._domain).__name__}")
-        if diffusion is None or self._process.constant_drift is None:
-            raise no_closed_form("for a drift or diffusion that varies")
-        return Frame.of(self._domain, np.asarray(diffusion, dtype=float))
+    def both_hit_probability(self, t: ArrayLike) -> Array:
+        """Chance that the motion, left to cross the sides, has met both their lines by time ``t``.
 
-    @property
-    def _drift(self) -> Array:
-        return np.asarray(self._process.constant_drift, dtype=float)
+        For two firms this is the chance of a joint default. The wedge must be convex.
 
-    @cached_property
-    def _reflects(self) -> bool:
-        return self._process.reflection(self._domain) is not None
+        Parameters
+        ----------
+        t : array_like
 
-    @cached_property
-    def _start_side(self) -> int | None:
-        """The absorbing side that the start lies on, if any."""
-        touched = (side for side in (0, 1) if self._domain.touches(self._start, side))
-        return None if self._reflects else next(touched, None)
+        Returns
+        -------
+        ndarray
+            It keeps its digits however small it is.
 
-    @cached_property
-    def _exit(self) -> WedgeExit | None:
-        """The exit law; None if the exit comes never, or at once."""
-        if self._reflects or self._start_side is not None:
-            return None
-        radius, angle = map(float, self._frame.polar(np.array(self._start)))
-        u, v = map(float, self._frame.whiten_vector(self._drift))
-        opening = float(self._frame.angle)
-        # Whitening may round a start that is barely inside onto a side.
-        return WedgeExit(
-            opening, radius, min(max(angle, 1e-30), math.nextafter(opening, 0)), (u, v)
+        Examples
+        --------
+        >>> firms = wf.BrownianMotion(covariance=[[1, 0.4], [0.4, 1]])
+        >>> law = wf.Simulation(wf.Quadrant(), firms, (8.06, 2.1), 1.0).law()
+        >>> print(f"{law.both_hit_probability(1):.8e}")
+        7.09876624e-16
+        """
+        setting, times = self._setting, _not_nan("t", t)
+        if setting.reflects:
+            raise no_closed_form("for reflected motion to meet both sides")
+        if not setting.frame.domain.convex:
+            raise ValueError(
+                "both_hit_probability needs a convex wedge: the lines of a reflex wedge's sides "
+                "run through its inside. For the first side that is met, use exit_probability."
+            )
+        return setting.by_side(
+            lambda problem, _, t: problem.both_probability(t),
+            lambda: setting.line_probability(0, times) * setting.line_probability(1, times),
+            np.array(0),
+            t=times,
         )
+
+    def mean_exit_time(self) -> float | Array:
+        """Mean time of the first exit, or one for each row; ``inf`` where it is infinite."""
+        setting = self._setting
+        mean = setting.by_side(
+            lambda problem, _, t: problem.mean_time(len(t)),
+            lambda: math.inf if setting.reflects else 0.0,
+            np.array(0),
+            t=np.array(math.inf),
+        )
+        return mean if mean.ndim else float(mean)
+
+    @cached_property
+    def _setting(self) -> Setting:
+        return Setting.of(self._domain, self._process, np.asarray(self._start, dtype=float))
 
 
 def _not_nan(name: str, value: ArrayLike) -> Array:
@@ -183,19 +257,27 @@ def _not_nan(name: str, value: ArrayLike) -> Array:
     return array
 
 
+def _sides(value: ArrayLike, censored: bool = False) -> Array:
+    expected = "0 or 1, or -1 for a censored trial" if censored else "0 or 1"
+    sides = checks.floats("side", value, expected)
+    if (wrong := sides[(sides != 0) & (sides != 1) & ~((sides == -1) & censored)]).size:
+        hint = " For censored trials, use log_likelihood." if wrong[0] == -1 else ""
+        raise ValueError(f"side must be {expected}; got {wrong[0]:g}.{hint}")
+    return sides
+
+
+def _range(distance: tuple[ArrayLike, ArrayLike]) -> dict[str, Array]:
+    try:
+        first, second = distance
+    except (TypeError, ValueError):
+        raise ValueError(
+            "distance must be a pair (low, high) of numbers or arrays, such as (0.5, np.inf). "
+            "For the density at one distance, use exit_pdf."
+        ) from None
+    return {"low": _not_nan("distance", first), "high": _not_nan("distance", second)}
+
+
 def _exp(logs: Array) -> Array:
     with np.errstate(all="ignore"):
         values: Array = np.exp(logs)
     return values
-
-
-def _by_side(formula: Callable[..., Array | float], side: ArrayLike, *arguments: Array) -> Array:
-    """Broadcast, and evaluate ``formula(side, *arguments)`` once for each side."""
-    sides, *broadcast = np.broadcast_arrays(checks.floats("side", side, "0 or 1"), *arguments)
-    if (wrong := sides[(sides != 0) & (sides != 1)]).size:
-        raise ValueError(f"side must be 0 or 1; got {wrong[0]:g}.")
-    result = np.empty(sides.shape)
-    for each in np.unique(sides):
-        with np.errstate(all="ignore"):
-            result[sides == each] = formula(int(each), *(a[sides == each] for a in broadcast))
-    return result[()]

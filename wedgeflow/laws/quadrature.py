@@ -1,4 +1,4 @@
-"""Adaptive Chebyshev panels for positive functions that are given by their logarithm.
+"""Adaptive integration and interpolation of positive functions, given by their logarithms.
 
 Exit densities have one peak, which may be 1e-8 wide and is wanted far into its tails. In
 logarithms the highest node always lies next to that peak, so bisection cannot miss it, and nothing
@@ -9,110 +9,109 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-import attrs
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, legendre
+from scipy.special import roots_jacobi
 
-from wedgeflow._base.arrays import Array
+from wedgeflow._base.arrays import Array, indices
+from wedgeflow._base.interrupt import checkpoint
 
-_DEGREE = 32
-_NODES = chebyshev.chebpts2(_DEGREE + 1)
-_TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
-_WEIGHTS = _TO_COEFFICIENTS[:, ::2] @ (2 / (1 - np.arange(0, _DEGREE + 1, 2) ** 2))
-_TOLERANCE = 1e-10  # on the last coefficients; the integral is much better than that
+NEGLIGIBLE = 33.0
+"""Values this far below the highest, in logarithms, do not count."""
+
+# Lobatto's rule: as good as Gauss's, but a peak cannot hide between a panel's end and its nodes.
+_DEGREE = 31
+_NODES = np.concatenate([[-1], roots_jacobi(_DEGREE - 1, 1, 1)[0], [1]])
+_LEGENDRE = legendre.legvander(_NODES, _DEGREE)
+_WEIGHTS = 2 / (_DEGREE * (_DEGREE + 1) * _LEGENDRE[:, -1] ** 2)
+_SUMMARY = np.column_stack([_WEIGHTS, np.linalg.inv(_LEGENDRE)[-3:].T])
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
+_TOLERANCE = 1e-12
 _DEEPEST = 60
-_CROWD = 64  # more open panels than this, for one function, means that they chase rounding noise
+_CROWD = 16  # more open panels than this, for one function, means that they chase rounding noise
 _BLOCK = 512
-_NIL = -800.0  # its exponential underflows
 
 
 def log_integral(log_f: Callable[[Array, Array], Array], low: Array, high: Array) -> Array:
     """Logs of the integrals of many single-peaked functions, from ``low[i]`` to ``high[i]``.
 
-    ``log_f(i, x)`` takes a column of function numbers and, for each, a row of abscissae.
+    ``log_f(i, x)`` takes function numbers and abscissae, of one length. The work is least if the
+    peaks lie near 0, with low ≤ 0 ≤ high.
     """
-    total = np.full(len(low), -np.inf)
+    total = np.empty(len(low))
     for first in range(0, len(low), _BLOCK):
-        owner = np.arange(first, min(first + _BLOCK, len(low)))
-        left, right = low[owner], high[owner]
-        for depth in range(_DEEPEST + 1):
-            values = np.fmax(log_f(owner[:, None], _nodes(left, right)), -1e300)
-            peak = values.max(axis=1)
-            scaled = np.exp(np.maximum(values - peak[:, None], -200.0))
-            size = peak + np.log((right - left) / 2)
-            area = size + np.log(scaled @ _WEIGHTS)
-            estimate = total[first : first + _BLOCK].copy()
-            np.logaddexp.at(estimate, owner - first, area)
-            error = np.exp(size - estimate[owner - first]) * _tail(scaled @ _TO_COEFFICIENTS)
-            split = (error > _TOLERANCE + 1e-15 * np.abs(peak)) & (depth < _DEEPEST)
-            split &= np.bincount(owner - first)[owner - first] <= _CROWD
-            np.logaddexp.at(total, owner[~split], area[~split])
-            if not split.any():
-                break
-            owner = np.tile(owner[split], 2)
-            left, right = _halves(left[split], right[split])
+        checkpoint()
+        block = slice(first, first + _BLOCK)
+        total[block] = _integrate(log_f, first, low[block], high[block])
     return total
 
 
-@attrs.frozen(eq=False)
-class LogTable:
-    """A piecewise Chebyshev interpolant of the log of a costly, single-peaked function."""
+def _integrate(
+    log_f: Callable[[Array, Array], Array], first: int, low: Array, high: Array
+) -> Array:
+    total, top = np.full((2, len(low)), -np.inf)
+    owner, middle = np.arange(len(low)), np.clip(0, low, high)
+    for depth in range(_DEEPEST + 1):
+        left, right = np.concatenate([low, middle]), np.concatenate([middle, high])
+        wide = indices(left < right)
+        if not wide.size:
+            break
+        owner, x = np.tile(owner, 2)[wide], _nodes(left[wide], right[wide])
+        values = log_f(np.repeat(first + owner, _DEGREE + 1), x.ravel())
+        values = np.maximum(values.reshape(x.shape), -1e300)
+        peak = values.max(axis=1)
+        np.maximum.at(top, owner, peak)
+        summary = np.exp(np.maximum(values - peak[:, None], -200.0)) @ _SUMMARY
+        area = peak + np.log(summary[:, 0] * (right - left)[wide] / 2)
+        estimate = total.copy()
+        np.logaddexp.at(estimate, owner, area)
+        # The rule is exact to twice the degree of the last coefficients, so it errs by about
+        # their square. The power 1.5 leaves a margin.
+        tail = np.abs(summary[:, 1:]).max(axis=1) / summary[:, 0]
+        counts = values >= top[owner, None] - NEGLIGIBLE
+        split = (np.exp(area - estimate[owner]) * tail**1.5 > _TOLERANCE) & counts.any(axis=1)
+        split &= (tail > 1e-15 * np.abs(peak)) | (tail > 0.1) & (peak > -1e300)
+        split &= (np.bincount(owner)[owner] <= _CROWD) & (depth < _DEEPEST)
+        np.logaddexp.at(total, owner[~split], area[~split])
+        # Halve what is left of each open panel without its negligible ends.
+        owner, x, counts, each = owner[split], x[split], counts[split], np.arange(split.sum())
+        low = x[each, np.maximum(counts.argmax(axis=1) - 1, 0)]
+        high = x[each, _DEGREE - np.maximum(counts[:, ::-1].argmax(axis=1) - 1, 0)]
+        middle = (low + high) / 2
+    return np.where(total <= -1e300, -np.inf, total)
 
-    edges: Array
-    coefficients: Array
 
-    @classmethod
-    def of(cls, log_f: Callable[[Array], Array], low: float, high: float) -> LogTable:
-        """Tabulate ``log_f`` wherever its exponential does not underflow."""
-        left, right = np.array([low]), np.array([high])
-        starts, panels = [], []
-        for depth in range(_DEEPEST + 1):
-            values = np.fmax(log_f(_nodes(left, right)), -1e300)
-            peak, trough = values.max(axis=1), values.min(axis=1)
-            may_hide_peak = (peak == peak.max()) & (peak - trough > (_NIL - peak) / 2)
-            nil = (peak < _NIL) & ~may_hide_peak
-            values[nil] = _NIL
-            coefficients = values @ _TO_COEFFICIENTS
-            split = (_tail(coefficients) > _TOLERANCE) | (~nil & (trough < 4 * _NIL))
-            split &= depth < _DEEPEST and len(left) <= _CROWD
-            starts.append(left[~split])
-            panels.append(coefficients[~split])
-            if not split.any():
-                break
-            left, right = _halves(left[split], right[split])
-        edges = np.concatenate(starts)
-        order = edges.argsort()
-        return cls(np.append(edges[order], high), np.concatenate(panels)[order])
+def tabulated(log_f: Callable[[Array], Array], t: Array) -> Array:
+    """A costly, smooth ``log_f`` at many times, interpolated in log t wherever they crowd."""
+    times, place = np.unique(t, return_inverse=True)
+    result, logs = np.empty(len(times)), np.log(times)
+    regular = indices(np.isfinite(logs))
+    direct, panels = [indices(~np.isfinite(logs))], [regular]
+    while True:
+        direct += [each for each in panels if len(each) <= 2 * _DEGREE]
+        panels = [each for each in panels if len(each) > 2 * _DEGREE]
+        if not panels:
+            break
+        left, right = logs[[[each[0] for each in panels], [each[-1] for each in panels]]]
+        values = log_f(np.exp(_nodes(left, right).ravel())).reshape(len(panels), -1)
+        halves = []
+        for each, a, b, row in zip(panels, left, right, values, strict=True):
+            series, size = row @ _TO_CHEBYSHEV, np.abs(row)
+            if a < b and np.abs(series[-3:]).max() + 1e-16 * size.max() < _allowed(size.min()):
+                result[each] = chebyshev.chebval((2 * logs[each] - a - b) / (b - a), series)
+            else:
+                middle = np.searchsorted(logs[each], (a + b) / 2)
+                halves += np.split(each, [middle or len(each) // 2])
+        panels = halves
+    rest = np.concatenate(direct)
+    result[rest] = log_f(times[rest])
+    return result[place]
 
-    def split_at(self, cuts: Array, power: float = 0.0) -> tuple[Array, Array]:
-        """The integrals of exp(log_f(x) + power·x) below and above each cut."""
-        cuts = np.clip(cuts, self.edges[0], self.edges[-1])
-        edges = np.union1d(self.edges, cuts)
-        panel = np.searchsorted(self.edges, edges[:-1], side="right") - 1
 
-        def log_f(piece: Array, x: Array) -> Array:
-            index = panel[piece]
-            left, right = self.edges[index], self.edges[index + 1]
-            series = np.moveaxis(self.coefficients[index], -1, 0)
-            value: Array = chebyshev.chebval((2 * x - left - right) / (right - left), series, False)
-            return value + power * x
-
-        pieces = np.exp(log_integral(log_f, edges[:-1], edges[1:]))
-        below, above = np.append(0, pieces.cumsum()), np.append(pieces[::-1].cumsum()[::-1], 0)
-        place = np.searchsorted(edges, cuts)
-        return below[place], above[place]
+def _allowed(size: float) -> float:
+    return 1e-11 + 1e-13 * size
 
 
 def _nodes(left: Array, right: Array) -> Array:
     nodes: Array = left[:, None] * (1 - _NODES) / 2 + right[:, None] * (1 + _NODES) / 2
     return nodes
-
-
-def _halves(left: Array, right: Array) -> tuple[Array, Array]:
-    middle = (left + right) / 2
-    return np.concatenate([left, middle]), np.concatenate([middle, right])
-
-
-def _tail(coefficients: Array) -> Array:
-    largest: Array = np.abs(coefficients[:, -3:]).max(axis=1)
-    return largest

@@ -3,81 +3,151 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
 
 import attrs
 import numpy as np
+from scipy.special import log_ndtr
 
-from wedgeflow._base.arrays import Array
-from wedgeflow.laws.kernel import log_ratio
-from wedgeflow.laws.quadrature import LogTable, log_integral
+from wedgeflow._base.arrays import Array, Rows, indices, norm, take, unit
+from wedgeflow.laws import series
+from wedgeflow.laws.radial import log_radial, log_slope
+from wedgeflow.laws.short_sum import short_sum
 
-_GRAZING = np.array(1e-100)  # the killed kernel over this angle is its derivative at the side
-_LATEST = 400.0  # log of the last time tabulated
+_TOLERANCE = 1e-11  # the short sum gives way where its error may be more than this share of it
+_ZERO, _INFINITY, _NO_FLOOR = np.array([0, np.inf, -np.inf])
 
 
-@attrs.frozen
+@attrs.frozen(eq=False)
 class SideExit:
     """Exit through the side θ = 0 of the wedge 0 ≤ θ ≤ opening, from radius 1.
 
     ``angle`` is that of the start. ``slide`` and ``climb`` are the drift along the side and away
-    from it. The joint density is half the normal derivative of the killed density.
+    from it. Each is a scalar, or has one value for each time, and times are positive and finite.
+    Where a method takes a ``floor``, an error below exp(floor) does not matter.
     """
 
-    opening: float
-    angle: float
-    slide: float
-    climb: float
+    opening: Array
+    angle: Array
+    slide: Array
+    climb: Array
+
+    def select(self, rows: Rows) -> SideExit:
+        """The problems with these indices."""
+        fields = self.opening, self.angle, self.slide, self.climb
+        return SideExit(*(take(each, rows) for each in fields))
 
     def log_pdf(self, t: Array, radius: Array) -> Array:
-        """Log density of the exit time and radius."""
-        miss = (radius - math.cos(self.angle) - self.slide * t) / np.sqrt(t)
-        value: Array = self._log_flux(t, radius / t, miss) - np.log(radius)
+        """Log density of the exit time and radius: half the killed density's normal derivative."""
+        free, height = self._free_end(t)
+        slope = log_slope(radius / t, self.angle, self.opening)
+        miss = radius / np.sqrt(t) - free
+        value: Array = slope - (miss**2 + height**2) / 2 - np.log(4 * np.pi * t) - np.log(radius)
         return value
 
-    def log_time_pdf(self, t: Array) -> Array:
-        """Log density of the exit time.
+    def log_time_pdf(
+        self, t: Array, floor: Array = _NO_FLOOR, near: Array = _ZERO, far: Array = _INFINITY
+    ) -> Array:
+        """Log density of the time of an exit at a radius between ``near`` and ``far``."""
+        lead = np.minimum(self.angle, np.pi)
+        scale, total, error = self._sum(t, lead, near)
+        if (ends := indices(np.broadcast_to(far < np.inf, t.shape))).size:
+            beyond = self.select(ends)._sum(t[ends], take(lead, ends), take(far, ends))
+            share = np.exp(beyond[0] - scale[ends])
+            total[ends] -= share * beyond[1]
+            error[ends] += share * (beyond[2] + 1e-15 * np.abs(scale[ends] * beyond[1]))
+        value, lost = _settle(scale, total, error, floor)
+        if lost.size:
+            value[lost] = self.select(lost)._log_flux(t[lost], take(near, lost), take(far, lost))
+        return value
 
-        The integral over the radius ρ runs in v, with ρ/√t = centre·exp(v). That resolves a peak
-        of unit width however far out it lies, and turns the power law at the apex into a tail.
+    def log_second_pdf(self, t: Array, floor: Array) -> Array:
+        """Log density of first meeting this side's line at ``t``, having met the other's before.
+
+        That is the line's first-passage density less the exit density. The start's own term in
+        the short sum is the part of the former that falls on the side, so it cancels on paper.
         """
-        root, order = np.sqrt(t), math.pi / self.opening
-        free = math.cos(self.angle) / root + self.slide * root
-        aim = math.cos(min(self.angle, math.pi)) / root + self.slide * root
-        centre = np.maximum(aim, 1.0)
-        apex = -np.log1p(np.abs(aim) + 1 / root) - 38 / min(order, 4) - 3
-        low = np.where(centre > 13, np.log1p(-12 / centre), apex)
-        high = np.log1p((math.sqrt(order) + 20) / centre)
-
-        def log_f(i: Array, v: Array) -> Array:
-            miss = centre[i] - free[i] + centre[i] * np.expm1(v)
-            return self._log_flux(t[i], centre[i] * np.exp(v) / root[i], miss)
-
-        return log_integral(log_f, low, high)
-
-    def probability(self, t: Array) -> tuple[Array, Array]:
-        """The chances of this exit happening by time ``t``, and later."""
-        return self._table.split_at(np.log(t))
-
-    def partial_mean(self) -> float:
-        """E[τ; exit through this side], where that is finite."""
-        return float(self._table.split_at(np.array([np.inf]), power=1)[0][0])
-
-    def _log_flux(self, t: Array, z: Array, miss: Array) -> Array:
-        """Log density in time and log radius; ``miss`` is (radius − its free mean)/√t."""
-        root = np.sqrt(t)
-        height = math.sin(self.angle) / root + self.climb * root
-        slope = log_ratio(z, np.array(self.angle), _GRAZING, self.opening, True) - np.log(_GRAZING)
-        value: Array = slope - 0.5 * (miss**2 + height**2) - np.log(4 * np.pi * t)
+        free, height = self._free_end(t)
+        line = np.log(unit(self.angle)[1] / math.sqrt(2 * np.pi)) - 1.5 * np.log(t) - height**2 / 2
+        behind = line + log_ndtr(-free)
+        lead = np.minimum(2 * self.opening - self.angle, np.pi)
+        own, total, error = self._sum(t, lead, _ZERO, direct=False)
+        scale = np.maximum(np.maximum(own, behind), -1e300)
+        share = np.exp(own - scale)
+        value, lost = _settle(scale, np.exp(behind - scale) - share * total, share * error, floor)
+        # The plain difference is the better one if the sum's error is more than the line's.
+        lost = lost[(own + np.log(error / _TOLERANCE) > line)[lost]]
+        if lost.size:
+            first = self.select(lost).log_time_pdf(t[lost], line[lost] - 30)
+            value[lost] = line[lost] + np.log(-np.expm1(np.minimum(first - line[lost], 0)))
         return value
 
-    @cached_property
-    def _table(self) -> LogTable:
-        """The density of log τ. Before its first time, that is below exp(−800)."""
-        gap = math.sin(min(self.angle, math.pi / 2))
-        earliest = gap / (6400 / gap + 2 * math.hypot(self.slide, self.climb))
-        return LogTable.of(
-            lambda s: self.log_time_pdf(np.exp(s.ravel())).reshape(s.shape) + s,
-            math.log(earliest),
-            _LATEST,
-        )
+    def line_probability(self, t: Array) -> Array:
+        """Chance of having met the side's whole line by time ``t``."""
+        return line_probability(t, unit(self.angle)[1], self.climb)
+
+    def likeliest(self, whole_line: bool = False) -> Array:
+        """Roughly the time at which the density of log τ peaks, for the side or for its line."""
+        along, gap = unit(self.angle)
+        on_line: Array = gap * gap / (1 + np.abs(gap * self.climb))
+        in_sight = (self.angle < np.pi) & (along + self.slide * on_line > 0)
+        return np.where(in_sight | whole_line, on_line, 1 / (1 + norm(self.slide, self.climb)))
+
+    def window(self, reach: Array, whole_line: bool = False) -> tuple[Array, Array]:
+        """The times between which the free motion's mean is within reach·√t of the side."""
+        along, gap = unit(self.angle)
+        early, late = _within(gap, self.climb, reach)
+        if whole_line:
+            return early, late
+        arrives, leaves = _within(along, self.slide, reach)
+        early = np.where(along < 0, np.maximum(early, arrives), early)
+        return early, np.where(self.slide < 0, np.minimum(late, leaves), late)
+
+    def _free_end(self, t: Array) -> tuple[Array, Array]:
+        """The free motion's mean along the side and above it, in units of √t."""
+        (along, gap), root = unit(self.angle), np.sqrt(t)
+        return along / root + self.slide * root, gap / root + self.climb * root
+
+    def _log_flux(self, t: Array, near: Array, far: Array) -> Array:
+        """`log_time_pdf` without the short sum: by the series if it is late, else adaptively."""
+        (free, height), rho = self._free_end(t), 1 / np.sqrt(t)
+        slide = np.where((near == 0) & (far == np.inf), self.slide / rho, np.nan)
+        logs = series.log_flux(self.opening, self.angle, rho, slide)
+        if (rest := indices(np.isnan(logs))).size:
+            parts = self.opening, self.angle, rho, free, near * rho, far * rho
+            logs[rest] = log_radial(*(take(each, rest) for each in parts))
+        value: Array = logs - height**2 / 2 - np.log(4 * np.pi) - np.log(t)
+        return value
+
+    def _sum(
+        self, t: Array, lead: Array, near: Array, direct: bool = True
+    ) -> tuple[Array, Array, Array]:
+        """The short sum for radii beyond ``near``: a log scale, a value and an error bound."""
+        (free, height), rho = self._free_end(t), 1 / np.sqrt(t)
+        detour = 2 * unit((lead + self.angle) / 2)[1] * unit((lead - self.angle) / 2)[1] * rho
+        aim, cut = free - detour, near * rho if near.any() else _ZERO
+        radius = np.maximum(aim, cut)
+        exponent = (height**2 + (radius - free) ** 2) / 2 + radius * detour
+        total, error = short_sum(self.opening, self.angle, lead, rho, aim - cut, cut, direct)
+        return -exponent - 1.5 * np.log(t) - math.log(8 * np.pi) / 2, total, error
+
+
+def line_probability(t: Array, gap: Array, climb: Array) -> Array:
+    """Chance that standard motion on a line, from ``gap`` with drift ``climb``, is 0 by ``t``."""
+    root = np.sqrt(np.clip(t, 1e-300, 1e300))
+    direct, mirror = log_ndtr(-gap / root - climb * root), log_ndtr(climb * root - gap / root)
+    chance = np.minimum(np.exp(direct) + np.exp(mirror - 2 * gap * climb), 1)
+    return np.where(gap > 0, chance * (t > 0), t >= 0)
+
+
+def _settle(scale: Array, total: Array, error: Array, floor: Array) -> tuple[Array, Array]:
+    """The log of a sum, and the indices at which it has lost digits that matter."""
+    value = np.where(total > error, scale + np.log(total), -np.inf)
+    lost = indices(~(error < _TOLERANCE * total))
+    harmless = scale[lost] + np.log(error[lost]) <= take(floor, lost)
+    return value, lost[~(harmless | (scale[lost] == -np.inf))]
+
+
+def _within(place: Array, speed: Array, reach: Array) -> tuple[Array, Array]:
+    """The two times at which |place + speed·t| = reach·√t."""
+    half = (reach + np.sqrt(np.maximum(reach * reach - 4 * place * speed, 0))) / 2
+    return (place / half) ** 2, (half / speed) ** 2
