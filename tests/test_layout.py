@@ -23,6 +23,7 @@ LAYERS = [
     "registry",
     "_choice",
     "simulation",
+    "_contrast",
     "__init__",
     "__main__ plot testing",
 ]

@@ -63,9 +63,10 @@ def test_subclass_that_stops():
 
 def test_rules_combine():
     until = 3 | wf.Killed(1) | wf.When(lambda t, x: np.full(len(x), t > 0.45)) | Discounted(2, 1)
-    estimate = setting_a(until=until, scheme=wf.Euler(10)).estimate(lambda s: s.time, 2e5, rng=0)
-    assert_near(estimate, 0.5 * np.exp(-0.5) * wedge_survival(0.9, 1.5, 0.3, 0.5))
-    assert not estimate.exact
+    simulation = setting_a(until=until, scheme=wf.Euler(10))
+    ends = simulation.sample(2e5, rng=0)
+    assert_mean(ends.time * ends.weight, 0.5 * np.exp(-0.5) * wedge_survival(0.9, 1.5, 0.3, 0.5))
+    assert not simulation.exact
 
 
 def test_predicate_is_checked_at_time_zero():

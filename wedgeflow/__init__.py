@@ -13,6 +13,7 @@ from types import ModuleType
 from wedgeflow import laws, registry
 from wedgeflow._base.interrupt import checkpoint
 from wedgeflow._base.warning import AccuracyWarning
+from wedgeflow._contrast import contrast
 from wedgeflow.domains.base import Domain, Side, polar
 from wedgeflow.domains.frame import Frame
 from wedgeflow.domains.quadrant import Quadrant
@@ -22,13 +23,19 @@ from wedgeflow.laws.law import Law
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.brownian import BrownianMotion
 from wedgeflow.processes.ito import ItoProcess
+from wedgeflow.processes.piecewise import Piecewise
 from wedgeflow.processes.reflected import Reflected
 from wedgeflow.processes.reflection import Reflection
+from wedgeflow.processes.watched import Watched
 from wedgeflow.processes.wrapper import Wrapper
+from wedgeflow.records.at import At
+from wedgeflow.records.base import Record
+from wedgeflow.records.integral import Integral
 from wedgeflow.registry.hookspecs import hookimpl
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.bessel import BesselSampler
 from wedgeflow.samplers.bridge import BridgeSampler
+from wedgeflow.samplers.conditional import ConditionalSampler
 from wedgeflow.samplers.images import ImageSampler
 from wedgeflow.samplers.metzler import MetzlerSampler
 from wedgeflow.samplers.skorokhod import SkorokhodSampler
@@ -48,9 +55,11 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AccuracyWarning",
+    "At",
     "BesselSampler",
     "BridgeSampler",
     "BrownianMotion",
+    "ConditionalSampler",
     "Domain",
     "Estimate",
     "Euler",
@@ -60,13 +69,16 @@ __all__ = [
     "Girsanov",
     "Horizon",
     "ImageSampler",
+    "Integral",
     "ItoProcess",
     "Killed",
     "Law",
     "MetzlerSampler",
+    "Piecewise",
     "Problem",
     "Process",
     "Quadrant",
+    "Record",
     "Reflected",
     "Reflection",
     "Sampler",
@@ -78,11 +90,13 @@ __all__ = [
     "Step",
     "Termination",
     "TwoStep",
+    "Watched",
     "Wedge",
     "When",
     "WindingSampler",
     "Wrapper",
     "checkpoint",
+    "contrast",
     "hookimpl",
     "laws",
     "polar",

@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 
 import wedgeflow as wf
-from wedgeflow._running.jobs import Payoff
+from wedgeflow._running.payoff import Payoff
 from wedgeflow.registry.loader import catalogue
 
 _PATHS = 2_000_000

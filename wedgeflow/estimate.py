@@ -8,12 +8,11 @@ from typing import NamedTuple, final
 
 import attrs
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array
-
-_BY_VALUE = attrs.cmp_using(eq=np.array_equal, require_same_type=False)
+from wedgeflow._base.values import by_value, grown
 
 
 class ConfidenceInterval(NamedTuple):
@@ -23,7 +22,12 @@ class ConfidenceInterval(NamedTuple):
     high: Array
 
 
+def _unmeasured(estimate: Estimate) -> Array | None:
+    return np.zeros(np.shape(estimate.value))[()] if estimate.exact else None
+
+
 @final
+@grown
 @attrs.frozen(repr=False)
 class Estimate:
     """The mean of a payoff. It prints as its value ± the half-width of the 95% interval.
@@ -33,13 +37,18 @@ class Estimate:
     value, standard_error : float or ndarray
         Of shape ``(k,)`` for a payoff with k columns.
     n : int
-        The number of paths; with extrapolation, that on each of the two grids.
+        The number of paths; with extrapolation, that on each grid.
     exact : bool
         Whether neither sampler nor scheme has any bias.
     bias : float, ndarray or None
         With extrapolation, the bias that was removed: the scheme's own mean less `value`.
     method : str
         The sampler and scheme that were used.
+    residual_bias : float, ndarray or None
+        The bias still in `value`, as estimated from other grids on the same noise; its size
+        includes the noise of that estimate. It is 0 if `exact`, and None if it was not measured.
+    scrambles : int or None
+        With Sobol points, the number of independent scrambles that the error comes from.
 
     Examples
     --------
@@ -47,40 +56,65 @@ class Estimate:
     4.2503 ± 0.0022, exact sampling (95% interval, n = 10,000,000)
     """
 
-    value: Array = attrs.field(eq=_BY_VALUE)
-    standard_error: Array = attrs.field(eq=_BY_VALUE)
+    value: Array = attrs.field(eq=by_value)
+    standard_error: Array = attrs.field(eq=by_value)
     n: int
     exact: bool
-    bias: Array | None = attrs.field(default=None, eq=_BY_VALUE)
+    bias: Array | None = attrs.field(default=None, eq=by_value)
     method: str = ""
+    residual_bias: Array | None = attrs.field(
+        default=attrs.Factory(_unmeasured, takes_self=True), eq=by_value
+    )
+    scrambles: int | None = None
 
     def confidence_interval(self, level: float = 0.95) -> ConfidenceInterval:
-        """The normal interval. It accounts for sampling noise, not for bias."""
+        """The normal interval, or Student's for Sobol points. It leaves out `residual_bias`.
+
+        Parameters
+        ----------
+        level : float, optional
+
+        Returns
+        -------
+        low, high : float or ndarray
+
+        Examples
+        --------
+        >>> print(f"{wf.Estimate(1.0, 0.1, 100, True).confidence_interval(0.95).high:.3f}")
+        1.196
+        """
         if not 0 < checks.number("level", level) < 1:
             raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level}.")
-        width = half_width(self.standard_error, level)
+        width = half_width(self.standard_error, self.scrambles, level)
         return ConfidenceInterval(self.value - width, self.value + width)
 
     def __str__(self) -> str:
-        widths = np.ravel(half_width(self.standard_error))
+        widths = np.ravel(half_width(self.standard_error, self.scrambles))
         numbers = self._listed(map(_with_error, np.ravel(self.value), widths))
         kind = "exact sampling" if self.exact else "approximate"
         if self.bias is not None:
-            kind += f", a bias of {self._listed(f'{b:+.2g}' for b in np.ravel(self.bias))} removed"
+            kind += f", a bias of {self._roughly(self.bias)} removed"
+        if self.residual_bias is not None and not self.exact:
+            kind += f", residual bias {self._roughly(self.residual_bias)}"
         interval = "95% interval" if widths.any() else "no path differed, so rare events go unseen"
-        details = filter(None, [interval, f"n = {self.n:,}", self.method])
+        count = f"n = {self.n:,}" + f" in {self.scrambles} Sobol scrambles" * bool(self.scrambles)
+        details = filter(None, [interval, count, self.method])
         return f"{numbers}, {kind} ({', '.join(details)})"
 
     def __repr__(self) -> str:
         return f"<Estimate {self}>"
 
+    def _roughly(self, values: Array) -> str:
+        return self._listed(f"{each:+.2g}" for each in np.ravel(values))
+
     def _listed(self, texts: Iterable[str]) -> str:
         return ("[{}]" if np.ndim(self.value) else "{}").format(", ".join(texts))
 
 
-def half_width(standard_error: Array, level: float = 0.95) -> Array:
-    """Half the width of a normal confidence interval."""
-    return standard_error * float(ndtri(0.5 + level / 2))
+def half_width(standard_error: Array, scrambles: int | None, level: float = 0.95) -> Array:
+    """Half the width of a confidence interval."""
+    chance = 0.5 + level / 2
+    return standard_error * float(stdtrit(scrambles - 1, chance) if scrambles else ndtri(chance))
 
 
 def _with_error(value: float, error: float) -> str:

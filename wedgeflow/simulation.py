@@ -2,43 +2,52 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import final
 
 import attrs
-import numpy as np
 from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array
-from wedgeflow._base.checks import Point
-from wedgeflow._choice import Method, choose
-from wedgeflow._running import execution
-from wedgeflow._running.collect import EstimateCollector, PathCollector, SampleCollector
+from wedgeflow._base.times import within_horizon
+from wedgeflow._base.values import by_value, grown
+from wedgeflow._choice import Method, Request, choose
+from wedgeflow._running import collect
 from wedgeflow._running.diagnostics import warn
+from wedgeflow._running.estimating import Estimation
 from wedgeflow._running.execution import Seed
-from wedgeflow._running.jobs import Draw, Payoff, RandomStart, Summarise, starts
+from wedgeflow._running.payoff import Payoff
+from wedgeflow._running.plan import Plan, RandomStart, Start
 from wedgeflow.domains.base import Domain
 from wedgeflow.estimate import Estimate
 from wedgeflow.laws.law import Law, no_closed_form
 from wedgeflow.processes.base import Process
+from wedgeflow.processes.watched import unwatched
+from wedgeflow.records.at import At
+from wedgeflow.records.base import Record
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samples import Samples
 from wedgeflow.schemes.base import Scheme
 from wedgeflow.schemes.problem import Problem
-from wedgeflow.termination import Termination, as_termination, checked_stops
-
-_MOST_PATHS = 1e15
-_PROBES = 5  # starting points on which the callbacks are tried; not 2, which would hide a transpose
+from wedgeflow.termination import Termination, as_termination
 
 
-def _start(value: ArrayLike | RandomStart) -> Point | RandomStart:
-    return value if callable(value) else checks.point("start", value)
+def _start(value: ArrayLike | RandomStart) -> Start:
+    return value if callable(value) else checks.point_or_rows("start", value)
+
+
+def _records(value: Mapping[str, Record] | None) -> dict[str, Record]:
+    if not isinstance(value, Mapping | None):
+        raise TypeError(f'record must be a dict, such as {{"dates": wf.At([1])}}; got {value!r}.')
+    for name, record in (value or {}).items():
+        checks.instance(f"record[{name!r}]", record, Record, "wf.At([0.5, 1])")
+    return dict(value or {})
 
 
 @final
+@grown
 @attrs.frozen(repr=False)
 class Simulation:
     """A process in a domain, from a start until a termination rule ends it.
@@ -48,12 +57,16 @@ class Simulation:
     domain : Domain
     process : Process
     start : array_like or callable
-        A point, or a function ``(n, rng) -> (n, 2)`` that draws starts.
+        A point; or ``(m, 2)`` rows, of which path i takes row i mod m; or a function
+        ``(n, rng) -> (n, 2)`` that draws starts. A function is called afresh for each chunk of
+        paths, so ``lambda n, rng: x[:n]`` would reuse the first rows of ``x``: pass ``x`` itself.
     until : float or Termination
         A number means `Horizon`.
     sampler, scheme : instance or registry name, optional
         Left out, they are the fastest exact choice. Where there is none, the error lists the
         schemes that fit.
+    record : dict, optional
+        A `Record` by name, for each thing to keep along the paths; see `Samples.recorded`.
 
     Examples
     --------
@@ -66,32 +79,34 @@ class Simulation:
 
     domain: Domain
     process: Process
-    start: Point | RandomStart = attrs.field(converter=_start)
+    start: Start = attrs.field(converter=_start, eq=by_value)
     until: Termination = attrs.field(converter=as_termination)
     # These two keep what was asked for, so that `attrs.evolve` chooses afresh what was left out.
     _sampler: Sampler | str | None = attrs.field(default=None, kw_only=True)
     _scheme: Scheme | str | None = attrs.field(default=None, kw_only=True)
+    record: Mapping[str, Record] = attrs.field(
+        factory=dict, converter=_records, kw_only=True, eq=by_value
+    )
     _problem: Problem = attrs.field(init=False, eq=False)
     _method: Method = attrs.field(init=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
         checks.instance("domain", self.domain, Domain, "wf.Wedge(0.9)")
         checks.instance("process", self.process, Process, "wf.BrownianMotion()")
-        problem = Problem(self.domain, self.process, self.until)
-        probe = starts(self.domain, self.start, _PROBES, np.random.default_rng(0))
-        problem.step(0.0, probe, self.until.horizon)
-        checked_stops(self.until, 0.0, probe)
-        object.__setattr__(self, "_problem", problem)
-        object.__setattr__(self, "_method", choose(problem, probe, self._sampler, self._scheme))
+        object.__setattr__(self, "_problem", Problem(self.domain, self.process, self.until))
+        request = self._request()
+        request.check()
+        object.__setattr__(self, "_method", choose(request, self._sampler, self._scheme))
 
     def __repr__(self) -> str:
-        names = ("domain", "process", "start", "until", "sampler", "scheme")
-        lines = "".join(f"    {name}={getattr(self, name)!r},\n" for name in names)
+        names = ["domain", "process", "start", "until", "sampler", "scheme"]
+        names += ["record"] * bool(self.record)
+        lines = "".join(f"    {name}={checks.brief(getattr(self, name))},\n" for name in names)
         return f"Simulation(\n{lines})  # {'exact sampling' if self.exact else 'approximate'}"
 
     @property
     def sampler(self) -> Sampler:
-        """The sampler in use."""
+        """The sampler in use; for a `Piecewise` process, that of its first piece."""
         return self._method.sampler
 
     @property
@@ -101,7 +116,7 @@ class Simulation:
 
     @property
     def exact(self) -> bool:
-        """Whether neither sampler nor scheme has any bias."""
+        """Whether sampler, scheme, termination rule and records are all free of bias."""
         return self._method.exact
 
     def sample(
@@ -112,18 +127,27 @@ class Simulation:
         Parameters
         ----------
         n : int
+            With m rows of parameters, a multiple of m.
         rng : int, SeedSequence, Generator or None, optional
             The same int or SeedSequence repeats a run, bit for bit; a Generator advances.
         workers : int or concurrent.futures.Executor, optional
             A number of threads, -1 for all cores, or any executor. It never changes the result.
         progress : bool, optional
             Show a tqdm bar.
+
+        Returns
+        -------
+        Samples
+
+        Examples
+        --------
+        >>> sim = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), [(1, 1), (2, 2)], 1.0)
+        >>> sim.sample(4, rng=0).row.tolist()
+        [0, 1, 0, 1]
         """
-        n = checks.count("n", n, _MOST_PATHS)
-        collector = SampleCollector(self.domain, n)
-        self._run(self._draw, n, collector, rng=rng, workers=workers, progress=progress, bulky=True)
-        warn(collector.weights.doubts())
-        return collector.samples
+        samples, doubts = collect.sample(self._plan(), n, rng, workers, progress)
+        warn(doubts)
+        return samples
 
     def estimate(
         self,
@@ -135,8 +159,12 @@ class Simulation:
         progress: bool = False,
         tolerance: float | None = None,
         extrapolate: bool = False,
+        qmc: bool = False,
     ) -> Estimate:
         """Estimate the mean of a payoff, in constant memory.
+
+        If steps leave a bias, some of the paths are also run on two other grids, on the same noise,
+        to measure `Estimate.residual_bias`.
 
         Parameters
         ----------
@@ -145,9 +173,17 @@ class Simulation:
         n, rng, workers, progress
             As in `sample`.
         tolerance : float, optional
-            Stop once every 95% half-width is at most this; ``n`` is then the cap.
+            Stop once every 95% half-width is at most this; ``n`` is then the cap. With
+            ``steps="auto"`` it bounds half-width and residual bias together.
         extrapolate : bool, optional
-            Also run ``n`` paths with twice the steps, and cancel the first-order bias.
+            Also run every path with twice the steps, and cancel the leading term of the bias.
+        qmc : bool, optional
+            Drive the paths by scrambled Sobol points, in 16 or more independent scrambles. ``n``
+            is rounded up. Under `Killed` this takes `ConditionalSampler`, unless one was named.
+
+        Returns
+        -------
+        Estimate
 
         Raises
         ------
@@ -157,60 +193,74 @@ class Simulation:
         Warns
         -----
         AccuracyWarning
-            If weights or a heavy tail make the error unreliable, or ``n`` runs out too soon.
+            If the steps, the weights or a heavy tail make the interval unreliable, or if the
+            tolerance is not met.
+
+        Examples
+        --------
+        >>> sim = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), wf.Killed(1))
+        >>> print(f"{sim.estimate(lambda s: s.x * s.y, 2**18, rng=0, qmc=True).value:.3f}")
+        1.000
         """
-        checks.function("f", f, "of Samples, such as lambda s: s.radius**2")
-        n = checks.count("n", n, _MOST_PATHS)
-        if tolerance is not None:
-            tolerance = checks.positive("tolerance", tolerance)
-        finer = None
-        if extrapolate:
-            finer = attrs.evolve(self._draw, scheme=self.scheme.with_steps(2 * self.scheme.steps))
-        job = Summarise(f, self._draw, finer)
-        collector = EstimateCollector(self.exact, str(self._method), tolerance, finer is not None)
-        try:
-            self._run(job, n, collector, rng=rng, workers=workers, progress=progress)
-        except KeyboardInterrupt as interrupt:
-            so_far = collector.estimate() if collector.total else None
-            interrupt.estimate = so_far  # type: ignore[attr-defined]
-            interrupt.add_note(f"The estimate so far, on this exception as .estimate: {so_far}")
-            raise
-        warn(collector.doubts())
-        return collector.estimate()
+        options = rng, workers, progress, tolerance, extrapolate, qmc
+        estimate, doubts = Estimation([self._plan(smooth=qmc)], None, f, n, *options).run()
+        warn(doubts)
+        return estimate
 
     def paths(self, times: ArrayLike, n: float, *, rng: Seed = None) -> Array:
-        """Positions of ``n`` paths at increasing times, as ``(n, len(times), 2)``.
+        """Positions of ``n`` paths at increasing times. They are exact wherever `sample` is.
 
-        They are exact wherever `sample` is. A path that has ended stays where it ended.
+        Parameters
+        ----------
+        times : array_like
+            From 0 to the horizon.
+        n, rng
+            As in `sample`.
+
+        Returns
+        -------
+        ndarray, shape (n, len(times), 2)
+            A path that has ended stays where it ended.
+
+        Examples
+        --------
+        >>> sim = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), 1.0)
+        >>> sim.paths([0, 0.5, 1], 10, rng=0).shape
+        (10, 3, 2)
         """
-        n, grid = checks.count("n", n, _MOST_PATHS), checks.finite("times", times)
-        if grid.ndim != 1 or not grid.size or np.any(np.diff([0, *grid, self.until.horizon]) < 0):
-            raise ValueError(
-                f"times must be an increasing list between 0 and the horizon, "
-                f"{self.until.horizon:g}; got {np.array2string(grid, threshold=8)}."
-            )
-        if self.scheme.weighted:
-            raise ValueError(
-                f"{self.scheme!r} weights its paths, and paths() returns no weights. "
-                f"Use scheme=wf.Euler(steps={self.scheme.steps}) instead."
-            )
-        collector = PathCollector(n, len(grid))
-        execution.run(functools.partial(self._draw.at_times, grid), n, collector, rng=rng)
-        return collector.paths
+        at = At(times)
+        within_horizon("times", at.times, self.until.horizon)
+        return collect.paths(self._plan(), at, n, rng)
 
     def law(self) -> Law:
-        """Densities and exit laws in closed form; a ValueError says where there are none."""
+        """Densities and exit laws in closed form; a ValueError says where there are none.
+
+        Returns
+        -------
+        Law
+            That of the process stopped at its first side, even if the sides are `Watched`.
+
+        Examples
+        --------
+        >>> sim = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), 1.0)
+        >>> print(f"{sim.law().survival(1):.6f}")
+        0.466065
+        """
         if callable(self.start):
             raise no_closed_form("for a random start")
         if self.until.needs_grid:
             raise no_closed_form(f"for until={self.until!r}")
-        return Law(self.domain, self.process, self.start, self.until.horizon)
+        process = unwatched(self.process)
+        if process is not self.process and not self.domain.contains(self.start).all():
+            raise no_closed_form("for a start beyond a watched side")
 
-    @property
-    def _run(self) -> Callable[..., None]:
-        largest = execution.LARGE_CHUNK if self.scheme.steps == 1 else execution.SMALL_CHUNK
-        return functools.partial(execution.run, largest=largest)
+        return Law(self.domain, process, self.start, self.until.horizon)
 
-    @property
-    def _draw(self) -> Draw:
-        return Draw(self._problem, self.scheme, self.sampler, self.start)
+    def _request(self) -> Request:
+        return Request(self._problem, self.start, self.record)
+
+    def _plan(self, smooth: bool = False) -> Plan:
+        request, method = self._request(), self._method
+        if smooth:
+            method = choose(request, self._sampler, method.scheme, smooth=True)
+        return request.plan(method)

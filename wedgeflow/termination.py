@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -62,7 +63,9 @@ def as_termination(until: Termination | float) -> Termination:
 
 def checked_stops(until: Termination, t: float, x: Array) -> Array:
     """Call `Termination.stops`, and insist on one boolean a path."""
-    stops = np.asarray(until.stops(t, read_only(x)))
+    given = until.stops(t, read_only(x))
+    checks.unmasked("The predicate's answer", given)
+    stops = np.array(given)
     if stops.shape != (len(x),) or stops.dtype != bool:
         raise ValueError(
             f"The predicate of {until!r} must return booleans of shape ({len(x)},), such as "
@@ -71,15 +74,22 @@ def checked_stops(until: Termination, t: float, x: Array) -> Array:
     return stops
 
 
-def weighted(until: Termination, samples: Samples) -> Samples:
-    """Apply `Termination.weight` to ended paths."""
+def checked_weight(until: Termination, samples: Samples) -> Array:
+    """Call `Termination.weight`; a user's rule gets a copy of the paths, which it may write to."""
+    if not isinstance(until, Horizon | Killed | FirstExit | When | _Either):
+        samples = copy.deepcopy(samples, {id(samples.domain): samples.domain})
     name = f"The weight of {until!r}"
     factor = checks.finite(name, until.weight(samples))
     if factor.shape not in ((), (len(samples),)):
         raise ValueError(f"{name} must have shape ({len(samples)},); got shape {factor.shape}.")
-    if factor.ndim == 0 and factor == 1:
-        return samples
-    return attrs.evolve(samples, weight=samples.weight * factor)
+    return factor
+
+
+def kills(until: Termination) -> bool:
+    """Whether a path that meets an absorbing side is sure to count for nothing."""
+    if isinstance(until, _Either):
+        return kills(until.first) or kills(until.second)
+    return isinstance(until, Killed)
 
 
 def _time(value: ArrayLike) -> float:
@@ -94,7 +104,13 @@ def _time(value: ArrayLike) -> float:
 @final
 @attrs.frozen
 class Horizon(Termination):
-    """Run until ``time``. A path that meets an absorbing side stays there."""
+    """Run until ``time``. A path that meets an absorbing side stays there.
+
+    Examples
+    --------
+    >>> wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), until=2).until
+    Horizon(time=2.0)
+    """
 
     time: float = attrs.field(converter=_time)
 
@@ -106,7 +122,14 @@ class Horizon(Termination):
 @final
 @attrs.frozen
 class Killed(Termination):
-    """Run until ``time``. A path that meets an absorbing side has weight 0."""
+    """Run until ``time``. A path that meets an absorbing side has weight 0.
+
+    Examples
+    --------
+    >>> knock_out = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), wf.Killed(1))
+    >>> print(f"{knock_out.estimate(lambda s: np.ones(len(s)), 1e5, rng=0).value:.1f}")
+    0.5
+    """
 
     time: float = attrs.field(converter=_time)
 
@@ -124,6 +147,12 @@ class FirstExit(Termination):
     """Run until a side absorbs the path.
 
     One that drifts off for ever has ``time=inf``, ``side=-1`` and a NaN position.
+
+    Examples
+    --------
+    >>> race = wf.Simulation(wf.Quadrant(), wf.BrownianMotion((-1, -1)), (1, 1), wf.FirstExit())
+    >>> bool(race.sample(100, rng=0).exited.all())
+    True
     """
 
     @property
@@ -135,6 +164,14 @@ class FirstExit(Termination):
 @attrs.frozen
 class When(Termination):
     """End a path at the first grid time, 0 included, at which ``predicate(t, x)`` holds.
+
+    It is asked at the ends of the scheme's steps, so a boundary that it describes is crossed
+    unseen in between: a bias of order ½.
+
+    Parameters
+    ----------
+    predicate : callable
+        Maps a time and ``(n, 2)`` points to ``(n,)`` booleans.
 
     Examples
     --------
@@ -176,4 +213,4 @@ class _Either(Termination):
         return checked_stops(self.first, t, x) | checked_stops(self.second, t, x)
 
     def weight(self, samples: Samples) -> Array | float:
-        return self.first.weight(samples) * self.second.weight(samples)
+        return checked_weight(self.first, samples) * checked_weight(self.second, samples)

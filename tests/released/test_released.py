@@ -21,7 +21,6 @@ from released import callbacks, record
 V1 = Path(__file__).with_name("v1")
 SIGNATURES = json.loads((V1 / "signatures.json").read_text())
 OBJECTS = pickle.loads((V1 / "objects.pickle").read_bytes())
-RESPELT = {("wedgeflow:Euler", "steps"), ("wedgeflow:TwoStep", "steps")}  # tested by value below
 
 
 def stored(kind):
@@ -33,7 +32,7 @@ def load(name):
     return pickle.loads(data), facts
 
 
-def breaks(name, old, new):
+def breaks(old, new):
     """How a call that suited the old parameters could fail or change with the new ones."""
     now = {parameter[0]: (place, *parameter[1:]) for place, parameter in enumerate(new)}
     for place, (parameter, kind, default) in enumerate(old):
@@ -43,7 +42,7 @@ def breaks(name, old, new):
         new_place, new_kind, new_default = now.pop(parameter)
         if new_kind != kind or (kind != "KEYWORD_ONLY" and new_place != place):
             yield f"{parameter} has moved"
-        if default not in (None, new_default) and (name, parameter) not in RESPELT:
+        if default not in (None, new_default):
             yield f"{parameter} has another default"
     yield from (f"{each} is required" for each, (*_, default) in now.items() if default is None)
 
@@ -54,7 +53,7 @@ def test_every_released_call_still_fits():
         module, path = name.split(":")
         value = reduce(getattr, path.split("."), importlib.import_module(module))
         if old is not None:
-            faults += [f"{name}: {fault}" for fault in breaks(name, old, record.parameters(value))]
+            faults += [f"{name}: {fault}" for fault in breaks(old, record.parameters(value))]
     assert not faults
     assert wf.Euler().steps == wf.TwoStep().steps == 100
 
@@ -64,8 +63,8 @@ def test_every_released_call_still_fits():
 )
 def test_a_changed_signature_is_noticed(changed):
     old = record.parameters(lambda a, b=1: 0)
-    assert list(breaks("f", old, record.parameters(changed)))
-    assert not list(breaks("f", old, record.parameters(lambda a, b=1, c=0, *, d=0: 0)))
+    assert list(breaks(old, record.parameters(changed)))
+    assert not list(breaks(old, record.parameters(lambda a, b=1, c=0, *, d=0: 0)))
 
 
 def test_subclasses_need_no_new_method():

@@ -58,6 +58,7 @@ def test_table_three(process, method, n, expected):
     assert_near(estimate, expected, PDE)
 
 
+@pytest.mark.filterwarnings("ignore:The payoff has a bias")
 @pytest.mark.parametrize("scheme", [wf.Euler, wf.TwoStep])
 def test_weak_order_is_one(scheme):
     """dX = −2X dt + dW is a time-changed Brownian motion, so its survival is known."""
@@ -140,14 +141,16 @@ def test_girsanov_whitens_the_drift_and_counts_from_the_start():
 def test_extrapolation_removes_the_bias_and_reports_it():
     process = wf.ItoProcess(lambda t, x: -x)
     simulation = wf.Simulation(wf.Quadrant((-50, -50)), process, (4, 0), 1, scheme=wf.Euler(8))
-    plain, estimate = (
-        simulation.estimate(lambda s: s.x, 4e5, rng=0, extrapolate=e) for e in (0, 1)
-    )
-    coarse, fine = 4 * (7 / 8) ** 8, 4 * (15 / 16) ** 16
+    with pytest.warns(wf.AccuracyWarning, match="has a bias of about -0.11"):
+        plain = simulation.estimate(lambda s: s.x, 1e5, rng=0)
+    estimate = simulation.estimate(lambda s: s.x, 1e5, rng=0, extrapolate=True)
+    coarse, fine, truth = 4 * (7 / 8) ** 8, 4 * (15 / 16) ** 16, 4 / math.e
     assert_near(estimate, 2 * fine - coarse)
     assert plain.bias is None
-    assert estimate.bias == pytest.approx(2 * (coarse - fine), abs=6 * estimate.standard_error)
-    assert estimate.standard_error / plain.standard_error == pytest.approx(math.sqrt(5), rel=0.05)
+    assert plain.residual_bias == pytest.approx(coarse - truth, rel=0.15)
+    assert estimate.bias == pytest.approx(2 * (coarse - fine), rel=0.01)
+    assert 1 < estimate.residual_bias / (2 * fine - coarse - truth) < 2.5
+    assert estimate.standard_error < plain.standard_error
 
 
 def test_a_plain_class_serves_as_a_scheme():

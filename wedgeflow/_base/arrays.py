@@ -64,6 +64,11 @@ def repeated(value: Array, n: int) -> Array:
     return read_only(np.ndarray((n,), value.dtype, value, strides=(0,)))
 
 
+def cycled(rows: Array, n: int) -> Array:
+    """Row i mod m for each of ``n`` paths, stored by column."""
+    return rows[:n] if n <= len(rows) else np.tile(rows.T, -(-n // len(rows))).T[:n]
+
+
 def shared(values: Array) -> Array:
     """The one value behind a view that is broadcast over paths; any other array as it is."""
     first: Array = values[0] if len(values) and values.strides[0] == 0 else values

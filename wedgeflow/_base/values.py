@@ -18,6 +18,8 @@ def by_value(value: object) -> Hashable:
     """The ``eq`` key that lets a field with an array or a dict in it compare and hash."""
     if isinstance(value, np.ndarray):
         return (value.shape, (value + 0.0).tobytes()) if value.ndim else float(value)
+    if isinstance(value, list | np.generic):
+        return by_value(np.asarray(value))
     return tuple(value.items()) if isinstance(value, Mapping) else value
 
 

@@ -1,114 +1,99 @@
-"""Putting the chunks of `sample`, `estimate` and `paths` together."""
+"""Putting the chunks of `sample` and `paths` together."""
 
 from __future__ import annotations
 
-import contextlib
-import math
-import os
-from pathlib import Path
+from concurrent.futures import Executor
+from typing import Any
 
 import attrs
 import numpy as np
 
+from wedgeflow._base import memory
 from wedgeflow._base.arrays import Array
-from wedgeflow._running.diagnostics import Weights
-from wedgeflow._running.jobs import Summary
-from wedgeflow.domains.base import Domain
-from wedgeflow.estimate import Estimate, half_width
+from wedgeflow._running import execution
+from wedgeflow._running.diagnostics import Tally
+from wedgeflow._running.jobs import Draw
+from wedgeflow._running.layout import Layout, path_count
+from wedgeflow._running.plan import Plan
+from wedgeflow.records.at import At
 from wedgeflow.samples import Samples
+from wedgeflow.schemes.stepped import is_automatic
 
 
-class SampleCollector:
-    """Copies chunks into the arrays of one `Samples`."""
+def sample(
+    plan: Plan, count: float, rng: execution.Seed, workers: int | Executor, progress: bool
+) -> tuple[Samples, list[str]]:
+    """The ends of some paths, and every reason to doubt them."""
+    n = _checked("sample", plan, count)
+    words = 6 + len(plan.domain.sides) + plan.conditional + (plan.rows is not None)
+    memory.require(f"sample({n:,})", n * (8 * words + plan.bytes_recorded()))
+    fields, recorded, tally = _Columns(n), _Columns(n), Tally()
+    samples = None
 
-    def __init__(self, domain: Domain, n: int) -> None:
-        _check_memory(f"sample({n:,})", n * 8 * (6 + len(domain.sides)))
-        side, iterations = np.empty(n, dtype=np.int64), np.empty(n, dtype=np.int64)
-        position = np.empty((n, 2), order="F")
-        self.samples = Samples(domain, position, np.empty(n), side, np.empty(n), iterations)
-        self.weights = Weights()
-        self._filled = 0
+    def consume(result: tuple[Samples, Tally]) -> None:
+        nonlocal samples, tally
+        samples, tally = result[0], tally + result[1]
+        values = {each.alias: getattr(samples, each.name) for each in attrs.fields(Samples)}
+        fields.extend({k: v for k, v in values.items() if isinstance(v, np.ndarray)}, len(samples))
+        recorded.extend(values["recorded"], len(samples))
 
-    def __call__(self, result: tuple[Samples, Weights]) -> None:
-        chunk, weights = result
-        if chunk.local_time is not None and self.samples.local_time is None:
-            local_time = np.zeros((len(self.samples), chunk.local_time.shape[1]), order="F")
-            self.samples = attrs.evolve(self.samples, local_time=local_time)
-        rows = slice(self._filled, self._filled + len(chunk))
-        for name in ("position", "time", "side", "weight", "iterations", "local_time"):
-            if getattr(chunk, name) is not None:
-                getattr(self.samples, name)[rows] = getattr(chunk, name)
-        self._filled, self.weights = rows.stop, self.weights + weights
+    layout = Layout.of([plan], n)
+    execution.run(
+        Draw(plan), layout, consume, rng=rng, workers=workers, progress=progress, bulky=True
+    )
+    assert samples is not None
+    return attrs.evolve(samples, **fields.arrays, recorded=recorded.arrays), tally.doubts()
 
 
-class PathCollector:
-    """Copies chunks into one array of paths."""
+def paths(plan: Plan, at: At, count: float, rng: execution.Seed) -> Array:
+    """What a record of positions keeps, from a run that goes no further than it must."""
+    n = _checked("paths", plan, count)
+    if plan.scheme.weighted:
+        raise ValueError(
+            f"{plan.scheme!r} weights its paths, and paths() returns no weights. "
+            f"Use scheme=wf.Euler(steps={plan.scheme.steps}) instead."
+        )
+    if plan.conditional and len(plan.watched) < len(plan.domain.sides):
+        raise ValueError(
+            "A conditional sampler does not stop paths at a side, and paths() returns no weights. "
+            "Leave sampler= out."
+        )
+    memory.require(f"paths at {len(at.times):,} times for n={n:,}", 16 * n * len(at.times))
+    end = min(at.times[-1], plan.until.horizon)
+    dates = tuple(sorted(t for t in {*plan.grid.dates, *at.times} if 0 < t < end))
+    grid = attrs.evolve(plan.grid, end=end, dates=dates, patience=np.inf)
+    plan, kept = attrs.evolve(plan, grid=grid, records={"at": at}), _Columns(n, order="C")
 
-    def __init__(self, n: int, times: int) -> None:
-        _check_memory(f"paths at {times:,} times for n={n:,}", 2 * n * times * 16)
-        self.paths = np.empty((n, times, 2))
-        self._filled = 0
+    def consume(result: tuple[Samples, Tally]) -> None:
+        kept.extend(result[0].recorded, len(result[0]))
 
-    def __call__(self, chunk: Array) -> None:
-        self.paths[self._filled : self._filled + len(chunk)] = chunk
-        self._filled += len(chunk)
+    execution.run(Draw(plan), Layout.of([plan], n), consume, rng=rng)
+    positions: Array = kept.arrays["at"]
+    return positions
+
+
+def _checked(call: str, plan: Plan, count: float) -> int:
+    if is_automatic(plan.scheme) and not plan.exact:
+        raise ValueError(
+            f'steps="auto" needs a payoff and a tolerance, so it serves estimate and not {call}. '
+            "Give a number of steps."
+        )
+    return path_count(count, plan.cycle)
 
 
 @attrs.define
-class EstimateCollector:
-    """Merges summaries, and says when the tolerance is met."""
+class _Columns:
+    """Arrays by name with ``n`` rows, filled chunk by chunk; zero where a chunk lacks one."""
 
-    exact: bool
-    method: str
-    tolerance: float | None
-    extrapolated: bool
-    total: Summary | None = None
+    n: int
+    order: Any = "F"
+    arrays: dict[str, Any] = attrs.field(factory=dict)
+    filled: int = 0
 
-    def __call__(self, summary: Summary) -> bool:
-        self.total = summary if self.total is None else self.total + summary
-        return self.tolerance is not None and self._half_width() <= self.tolerance
-
-    def estimate(self) -> Estimate:
-        """The estimate so far."""
-        assert self.total is not None
-        shape, moments = self.total.shape, self.total.moments
-        value, error, bias = (
-            column.reshape(shape)[()]
-            for column in (moments.mean, moments.standard_error, self.total.bias_total / moments.n)
-        )
-        removed = bias if self.extrapolated else None
-        return Estimate(value, error, moments.n, self.exact, removed, self.method)
-
-    def doubts(self) -> list[str]:
-        """Every reason to doubt the finished estimate."""
-        assert self.total is not None
-        moments = self.total.moments
-        doubts = self.total.weights.doubts() or self.total.extremes.doubts(moments)
-        if self.tolerance is not None and (reached := self._half_width()) > self.tolerance:
-            doubts.append(
-                f"n = {moments.n:,} ran out at a half-width of {reached:.2g}, above the tolerance "
-                f"of {self.tolerance:g}. Raise n, which only caps the work."
-            )
-        return doubts
-
-    def _half_width(self) -> float:
-        """The widest 95% half-width. A payoff that has not varied may yet hide a rare event.
-
-        The rule of three bounds that event's chance by 3/n; its size is taken to be 1.
-        """
-        assert self.total is not None
-        moments = self.total.moments
-        widths = half_width(moments.standard_error)
-        return float(np.where(widths > 0, widths, 3 / moments.n).max())
-
-
-def _check_memory(request: str, size: int) -> None:
-    available = math.inf
-    with contextlib.suppress(AttributeError, ValueError, OSError):
-        available = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-        available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    if size > min(available, 2**44):
-        raise ValueError(
-            f"{request} needs {size / 1e9:,.0f} GB, more memory than this machine has. Ask for "
-            "fewer paths, or use estimate, whose memory does not grow with n."
-        )
+    def extend(self, chunk: Any, size: int) -> None:
+        for name, values in chunk.items():
+            if name not in self.arrays:
+                kind = np.int64 if name in ("side", "iterations") else values.dtype
+                self.arrays[name] = np.zeros((self.n, *values.shape[1:]), kind, self.order)
+            self.arrays[name][self.filled : self.filled + size] = values
+        self.filled += size

@@ -1,4 +1,4 @@
-"""Signs that a standard error cannot be trusted: dominant weights, and heavy tails."""
+"""Signs that a standard error cannot be trusted: lost paths, dominant weights, heavy tails."""
 
 from __future__ import annotations
 
@@ -20,37 +20,57 @@ _BLOCKS = 2048
 
 
 def warn(doubts: list[str]) -> None:
-    """Warn at the line that called a method of `Simulation`."""
+    """Warn at the line that called a method of `Simulation`, or `contrast`."""
     for doubt in doubts:
         warnings.warn(doubt, AccuracyWarning, stacklevel=3)
 
 
 @attrs.frozen
-class Weights:
-    """Running sums of likelihood ratios."""
+class Tally:
+    """Running sums of likelihood ratios; how many paths were given up, and from what time on."""
 
     n: int = 0
     total: float = 0.0
     squares: float = 0.0
+    unfinished: int = 0
+    limit: float = math.inf
 
     @classmethod
-    def of(cls, weight: Array) -> Weights:
+    def of(cls, weight: Array | None, unfinished: int, limit: float) -> Tally:
+        limit = limit if unfinished else math.inf
+        if weight is None:
+            return cls(unfinished=unfinished, limit=limit)
         with np.errstate(all="ignore"):
-            return cls(len(weight), float(weight.sum()), float((weight * weight).sum()))
+            return cls(
+                len(weight), float(weight.sum()), float((weight**2).sum()), unfinished, limit
+            )
 
-    def __add__(self, other: Weights) -> Weights:
-        return Weights(self.n + other.n, self.total + other.total, self.squares + other.squares)
+    def __add__(self, other: Tally) -> Tally:
+        return Tally(
+            self.n + other.n,
+            self.total + other.total,
+            self.squares + other.squares,
+            self.unfinished + other.unfinished,
+            min(self.limit, other.limit),
+        )
 
     def doubts(self) -> list[str]:
-        """A complaint if Kish's effective sample size is a small share of the paths."""
+        """Complaints of paths given up, and of a small effective sample size, by Kish's formula."""
+        doubts = []
+        if self.unfinished:
+            doubts.append(
+                f"{self.unfinished:,} paths were still alive at the step limit, and were cut off "
+                f"at t = {self.limit:g} with side -1, so a mean exit time is too low. They may "
+                "never end. Raise dt, or give a horizon and read Samples.exited."
+            )
         effective = self.total * (self.total / self.squares) if self.squares else 0.0
-        if effective >= _LEAST_EFFECTIVE_SHARE * self.n:
-            return []
-        return [
-            f"A few weights dominate: {self.n:,} paths count as {effective:,.0f}, and the "
-            "standard error may be far too small. Use scheme=wf.Euler(steps=100), which needs no "
-            "weights, or leave the scheme out if the drift is constant."
-        ]
+        if effective < _LEAST_EFFECTIVE_SHARE * self.n:
+            doubts.append(
+                f"A few weights dominate: {self.n:,} paths count as {effective:,.0f}, and the "
+                "standard error may be far too small. Use scheme=wf.Euler(steps=100), which needs "
+                "no weights, or leave the scheme out if the drift is constant."
+            )
+        return doubts
 
 
 @attrs.frozen(eq=False)

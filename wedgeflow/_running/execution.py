@@ -1,4 +1,4 @@
-"""Cutting a run into chunks, seeding them, and taking their results in order from any workers.
+"""Seeding the chunks of a run, and taking their results in order from any workers.
 
 Chunk i always holds the same paths and draws from the same stream, whoever computes it, and
 results are consumed by index. That is why one seed gives the same bits for any ``workers``.
@@ -6,7 +6,6 @@ results are consumed by index. That is why one seed gives the same bits for any 
 
 from __future__ import annotations
 
-import bisect
 import contextlib
 import functools
 import numbers
@@ -17,7 +16,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from threading import Event
-from typing import Any, Generic, TypeAlias, TypeVar
+from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
 import attrs
 import numpy as np
@@ -25,40 +24,41 @@ import numpy as np
 from wedgeflow._base import checks, extras
 from wedgeflow._base.interrupt import stop_signal
 from wedgeflow._running import pickling
+from wedgeflow._running.layout import Layout
 
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
-Result = TypeVar("Result")
-
-SMALL_CHUNK = 65_536
-"""Paths in each of the first two chunks, and in every chunk of a run with many steps."""
-
-LARGE_CHUNK = 262_144
-"""Chunks of a one-step run double up to this. It hides NumPy's overhead, during which a thread
-holds the GIL, while a chunk's arrays still fit in the heap that `_keep_heap` retains."""
+Result = TypeVar("Result", covariant=True)
 
 _TASK_SECONDS = 0.2
 _MOST_IN_FLIGHT = 1024
 _GRACE_SECONDS = 0.5  # how long Ctrl-C waits for running tasks
 
 
+class Job(Protocol[Result]):
+    """The work on ``n`` paths from number ``first`` on."""
+
+    def __call__(self, first: int, n: int, rng: np.random.Generator) -> Result: ...
+
+    def part(self, first: int, n: int) -> Job[Result]:
+        """The same job, holding only what those paths need."""
+
+
 def run(
-    job: Callable[[int, np.random.Generator], Result],
-    n: int,
+    job: Job[Result],
+    layout: Layout,
     consume: Callable[[Result], bool | None],
     *,
     rng: Seed,
     workers: int | Executor = 1,
     progress: bool = False,
-    largest: int = SMALL_CHUNK,
     bulky: bool = False,
 ) -> None:
-    """Give ``consume`` the result of ``job(size, rng)`` for each chunk, until it returns True.
+    """Give ``consume`` the job's result for each chunk, until it returns True.
 
-    No chunk is above ``largest``. ``bulky`` results hold paths, so a task returns only a few.
+    ``bulky`` results hold paths, so a task returns only a few.
     """
     threads = None if isinstance(workers, Executor) else _thread_count(workers)
-    layout = _Layout(n, largest)
-    whole = _Task(job, _root_seed(rng), layout, layout.chunks)
+    whole = _Task(job, root_seed(rng), layout, layout.chunks)
     with contextlib.ExitStack() as stack:
         if isinstance(workers, Executor):
             results = stack.enter_context(_Pipeline(workers, whole, 2 if bulky else 256))
@@ -68,32 +68,13 @@ def run(
             results = stack.enter_context(_Pipeline(pool, whole, 1, window=2 * threads))
         else:
             results = map(whole.compute, whole.chunks)
-        bar = stack.enter_context(_progress_bar(n)) if progress else None
+        bar = stack.enter_context(_progress_bar(layout.n)) if progress else None
         for index, result in enumerate(results):
             enough = consume(result)
             if bar is not None:
-                bar.update(layout.size(index))
+                bar.update(layout.span(index)[1])
             if enough:
                 return
-
-
-@attrs.frozen
-class _Layout:
-    """The chunks of ``n`` paths. They start small, so short runs can share work or stop early."""
-
-    n: int
-    largest: int
-
-    @property
-    def chunks(self) -> range:
-        return range(bisect.bisect_left(range(self.n + 1), self.n, key=self._offset))
-
-    def size(self, index: int) -> int:
-        return min(self.n, self._offset(index + 1)) - self._offset(index)
-
-    def _offset(self, index: int) -> int:
-        doublings = min(index - 1, (self.largest // SMALL_CHUNK).bit_length() - 1)
-        return (index - doublings) * (SMALL_CHUNK << doublings) if index else 0
 
 
 class _Stop:
@@ -113,20 +94,19 @@ class _Stop:
 class _Task(Generic[Result]):
     """Some consecutive chunks of a run."""
 
-    job: Callable[[int, np.random.Generator], Result]
+    job: Job[Result]
     root: np.random.SeedSequence
-    layout: _Layout
+    layout: Layout
     chunks: range
     stop: _Stop = attrs.field(factory=_Stop)
 
     def compute(self, index: int) -> Result:
         _keep_heap()
-        root = self.root
-        # The child that `spawn` would give, without advancing the user's SeedSequence.
-        seed = np.random.SeedSequence(
-            root.entropy, spawn_key=(*root.spawn_key, index), pool_size=root.pool_size
-        )
-        return self.job(self.layout.size(index), np.random.Generator(np.random.SFC64(seed)))
+        rng = np.random.Generator(np.random.SFC64(child_seed(self.root, index)))
+        try:
+            return self.job(*self.layout.span(index), rng)
+        except StopIteration as error:  # it would end the loop over results, without a word
+            raise RuntimeError("A callback raised StopIteration.") from error
 
 
 def _perform(task: _Task[Result]) -> tuple[list[Result], float]:
@@ -134,6 +114,9 @@ def _perform(task: _Task[Result]) -> tuple[list[Result], float]:
     began, token = time.perf_counter(), stop_signal.set(task.stop.event)
     try:
         results = [task.compute(index) for index in task.chunks if not task.stop.event.is_set()]
+    except Exception as error:
+        pickling.clear(error)
+        raise
     finally:
         stop_signal.reset(token)
     return results, time.perf_counter() - began
@@ -154,7 +137,7 @@ class _Pipeline(Generic[Result]):
         self.flying: deque[Future[tuple[list[Result], float]]] = deque()
 
     def __enter__(self) -> Iterator[Result]:
-        pickling.check(self.executor, self.whole.job)
+        pickling.check(self.executor, self.whole.job.part(0, 1))
         return self._results()
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
@@ -168,7 +151,8 @@ class _Pipeline(Generic[Result]):
         began, busy = time.perf_counter(), 0.0
         while waiting or self.flying:
             while waiting and len(self.flying) < self.window:
-                task = attrs.evolve(self.whole, chunks=waiting[:size])
+                job = self.whole.job.part(*layout.span(waiting[0], size))
+                task = attrs.evolve(self.whole, job=job, chunks=waiting[:size])
                 self.flying.append(self.executor.submit(_perform, task))
                 waiting = waiting[size:]
             results, seconds = self.flying[0].result()
@@ -178,14 +162,21 @@ class _Pipeline(Generic[Result]):
             busy += seconds
             workers = busy / (time.perf_counter() - began)
             self.window = min(max(self.window, int(2 * workers)), _MOST_IN_FLIGHT)
-            paths = sum(map(layout.size, range(done, done + len(results))))
+            paths = layout.span(done, len(results))[1]
             done += len(results)
             ideal = _TASK_SECONDS / max(seconds, 1e-9) * paths / layout.largest
             fair = max(len(waiting) / self.window, ideal / 4)  # smaller at the end, so none idles
             size = max(1, int(min(ideal, fair, self.most_chunks)))
 
 
-def _root_seed(rng: Seed) -> np.random.SeedSequence:
+def child_seed(root: np.random.SeedSequence, index: int) -> np.random.SeedSequence:
+    """The child that `spawn` would give, without advancing the user's SeedSequence."""
+    key = (*root.spawn_key, index)
+    return np.random.SeedSequence(root.entropy, spawn_key=key, pool_size=root.pool_size)
+
+
+def root_seed(rng: Seed) -> np.random.SeedSequence:
+    """The seed from which a run's streams descend."""
     if isinstance(rng, np.random.SeedSequence):
         return rng
     if isinstance(rng, np.random.RandomState):

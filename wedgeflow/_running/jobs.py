@@ -2,143 +2,163 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TypeAlias
+import functools
+import operator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
-from wedgeflow._base import checks
-from wedgeflow._base.arrays import Array, columns, shared
-from wedgeflow._base.checks import Point
-from wedgeflow._running.diagnostics import Extremes, Weights
+from wedgeflow._base.arrays import Array
+from wedgeflow._running.bias import differences
+from wedgeflow._running.diagnostics import Extremes, Tally
+from wedgeflow._running.ladder import Ladder
+from wedgeflow._running.layout import Layout
+from wedgeflow._running.march import begin, leap, march, march_together
 from wedgeflow._running.moments import Moments
-from wedgeflow.domains.base import Domain
-from wedgeflow.samplers.base import Sampler
+from wedgeflow._running.noise import Noise, Scramble
+from wedgeflow._running.payoff import Payoff, weighted_payoff
+from wedgeflow._running.plan import Plan
+from wedgeflow._running.summary import Summary
 from wedgeflow.samples import Samples
-from wedgeflow.schemes.base import Scheme
-from wedgeflow.schemes.march import march, record
-from wedgeflow.schemes.problem import Problem
-from wedgeflow.termination import weighted
 
-RandomStart: TypeAlias = Callable[[int, np.random.Generator], ArrayLike]
-Payoff: TypeAlias = Callable[[Samples], ArrayLike]
-
-
-def starts(domain: Domain, start: Point | RandomStart, n: int, rng: np.random.Generator) -> Array:
-    """``(n, 2)`` starting points, checked to lie in the domain."""
-    if callable(start):
-        drawn = checks.shaped("start(n, rng)", start(n, rng), (n, 2), f"of shape (n, 2) = ({n}, 2)")
-        points = columns(drawn[:, 0], drawn[:, 1])
-    else:
-        points = np.array([start])
-    inside = domain.contains(points)
-    if not inside.all():
-        raise ValueError(
-            f"start must lie in the domain; {tuple(points[~inside][0].tolist())} is outside "
-            f"{domain!r}. Points are Cartesian (wf.polar converts), and a Quadrant lies above its "
-            "corner unless its signs are -1."
-        )
-    return np.broadcast_to(points, (n, 2))
+_PERIOD = 2**20
+_PILOT = 2**16  # the paths in each period that a plain run also takes on other grids
 
 
 @attrs.frozen
 class Draw:
-    """Ended paths, with the sums of the scheme's own weights."""
+    """Ended paths."""
 
-    problem: Problem
-    scheme: Scheme
-    sampler: Sampler
-    start: Point | RandomStart
+    plan: Plan
 
-    def __call__(self, n: int, rng: np.random.Generator) -> tuple[Samples, Weights]:
-        start = self._starts(n, rng)
-        samples = march(self.problem, self.scheme, self.sampler, start, rng)
-        weights = Weights.of(samples.weight) if self.scheme.weighted else Weights()
-        return weighted(self.problem.until, samples), weights
+    def part(self, first: int, n: int) -> Draw:
+        return Draw(self.plan.part(first, n))
 
-    def at_times(self, times: Array, n: int, rng: np.random.Generator) -> Array:
-        """Positions along the way."""
-        start = self._starts(n, rng)
-        return record(self.problem, self.scheme, self.sampler, start, rng, times)
-
-    def _starts(self, n: int, rng: np.random.Generator) -> Array:
-        if callable(self.start):
-            return starts(self.problem.domain, self.start, n, rng)
-        return np.broadcast_to(self.start, (n, 2))  # checked when the simulation was built
+    def __call__(self, first: int, n: int, rng: np.random.Generator) -> tuple[Samples, Tally]:
+        plan = self.plan.part(first, n)
+        batch = begin(plan, plan.starts(n, rng), rng)
+        march(batch)
+        ends, tally = batch.result()
+        return batch.published(ends), tally
 
 
 @attrs.frozen(eq=False)
-class Summary:
-    """All that `estimate` keeps of some paths. ``shape`` is that of one path's payoff."""
-
-    shape: tuple[int, ...]
-    moments: Moments
-    extremes: Extremes
-    weights: Weights
-    bias_total: Array
-
-    def __add__(self, other: Summary) -> Summary:
-        if self.shape != other.shape:
-            raise ValueError(
-                f"f must always return the same columns; got {self.shape} and then {other.shape}."
-            )
-        return Summary(
-            self.shape,
-            self.moments + other.moments,
-            self.extremes + other.extremes,
-            self.weights + other.weights,
-            self.bias_total + other.bias_total,
-        )
-
-
-@attrs.frozen
 class Summarise:
-    """The summary of a payoff; with ``finer``, that of 2·fine − coarse over independent paths."""
+    """The summary of ``weights @ [f(each plan)]``; without weights, that of one plan's payoff.
+
+    With ``block``, a chunk is one scramble of Sobol points, run so many paths at a time.
+    """
 
     f: Payoff
-    draw: Draw
-    finer: Draw | None
+    ladders: tuple[Ladder, ...]
+    weights: Array | None
+    extrapolate: bool
+    cycle: int
+    block: int | None
 
-    def __call__(self, n: int, rng: np.random.Generator) -> Summary:
-        values, weights = self._payoff(self.draw, n, rng)
-        shape, values = values.shape[:-1], values.reshape(-1, n)
-        bias = np.zeros(len(values))
-        if self.finer is not None:
-            fine, fine_weights = self._payoff(self.finer, n, rng)
-            excess = 2 * (values - fine)
-            values, bias, weights = values - excess, excess.sum(axis=1), weights + fine_weights
-        return Summary(shape, Moments.of(values), Extremes.of(values), weights, bias)
+    def part(self, first: int, n: int) -> Summarise:
+        if self.cycle == 1:
+            return self
+        ladders = (attrs.evolve(each, plan=each.plan.part(first, n)) for each in self.ladders)
+        return attrs.evolve(self, ladders=tuple(ladders))
 
-    def _payoff(self, draw: Draw, n: int, rng: np.random.Generator) -> tuple[Array, Weights]:
-        """Weighted values, with paths along the last axis."""
-        samples, weights = draw(n, rng)
+    def __call__(self, first: int, n: int, rng: np.random.Generator) -> Summary:
+        scramble, blocks = None, Layout(n, n, n)
+        if self.block is not None:
+            finest = [each.plans()[-1] if self.extrapolate else each.plan for each in self.ladders]
+            scramble = Scramble([plan.grid for plan in finest], rng)
+            blocks = Layout(n, self.block, self.block, self.cycle)
+        parts = (part for i in blocks.chunks for part in self._split(first, *blocks.span(i)))
+        total = functools.reduce(
+            operator.add,
+            (
+                self.part(start, size)._try(size, compared, scramble, rng)
+                for start, size, compared in parts
+            ),
+        )
+        if scramble is None:
+            return total
+        return attrs.evolve(total, scrambles=Moments.of(total.moments.mean[:, None]))
+
+    def _split(self, offset: int, first: int, n: int) -> Iterator[tuple[int, int, bool]]:
+        """Runs of paths, and whether each is to be taken on three grids."""
+        first += offset
+        compared = n if any(each.schemes for each in self.ladders) else 0
+        if compared and not self.extrapolate:
+            dear = any(each.schemes and each.own < 2 for each in self.ladders)
+            pilot, phase = _PILOT // (6 if dear else 1), first % _PERIOD
+            if self.cycle > n:  # a share of every chunk, so that all stretches of rows are seen
+                compared = -(-n * pilot // _PERIOD)
+            else:
+                wanted = pilot if phase + n > _PERIOD else max(pilot - phase, 0)
+                compared = min(n, -(-wanted // self.cycle) * self.cycle)
+        parts = (first, compared, True), (first + compared, n - compared, False)
+        return (part for part in parts if part[1])
+
+    def _try(
+        self, n: int, compared: bool, scramble: Scramble | None, rng: np.random.Generator
+    ) -> Summary:
+        """A pilot must not spoil a run that is sound on its own grid."""
         try:
-            values = checks.floats("f(samples)", self.f(samples))
-        except TypeError as error:
-            if samples.local_time is None and "None" in str(error):
-                error.add_note(
-                    f"Samples.local_time is None, since {draw.sampler!r} does not yield it. For a "
-                    "Reflected process, scheme=wf.Euler(steps) chooses a sampler that does."
-                )
+            return self._summary(n, compared, scramble, rng)
+        except (CancelledError, Warning):
             raise
-        if values.ndim not in (1, 2) or len(values) != n or not values.size:
-            raise ValueError(
-                f"f must return one value or one row for each path, shape ({n},) or ({n}, k); got "
-                f"shape {values.shape}. For several payoffs, use np.column_stack([a, b])."
-            )
-        values = np.ascontiguousarray(values.T)
-        if np.any(shared(samples.weight) != 1):
-            with np.errstate(all="ignore"):
-                values = np.where(samples.weight == 0, 0.0, values * samples.weight)
-        if not np.isfinite(values).all():
-            hint = (
-                " Some paths never exit, and have time inf and a NaN position: give them a value "
-                "with np.where(s.exited, ..., 0), or set a horizon."
-            )
-            raise ValueError(
-                f"f must return finite values; got {values[~np.isfinite(values)][0]}."
-                + hint * bool(np.isinf(samples.time).any())
-            )
-        return values, weights
+        except Exception as error:
+            if self.extrapolate or not compared:
+                raise
+            failure = f"{type(error).__name__}: {error}"
+        return attrs.evolve(self._summary(n, False, scramble, rng), failure=failure)
+
+    def _summary(
+        self, n: int, compared: bool, scramble: Scramble | None, rng: np.random.Generator
+    ) -> Summary:
+        families = [each.plans() if compared else [each.plan] for each in self.ladders]
+        noise = None if scramble is None else scramble.noise(n, self.cycle)
+        results = _run(families, n, noise, rng)
+        payoffs = [[weighted_payoff(self.f, ends) for ends, _ in family] for family in results]
+        if len(shapes := {values.shape[:-1] for family in payoffs for values in family}) > 1:
+            raise ValueError(f"f must always return the same columns; got shapes {sorted(shapes)}.")
+        shape = (() if self.weights is None else self.weights.shape[:-1]) + shapes.pop()
+        places = [each.own if compared else 0 for each in self.ladders]
+        tally = sum((family[i][1] for family, i in zip(results, places, strict=True)), Tally())
+        values = self._combined([family[i] for family, i in zip(payoffs, places, strict=True)])
+        if not compared:
+            return Summary(shape, Moments.of(values), Extremes.of(values), tally)
+        each_plan = [a.compare(b) for a, b in zip(self.ladders, payoffs, strict=True)]
+        limit, coarse, fine = map(self._combined, zip(*each_plan, strict=True))
+        grids, bounds = Moments.of(differences(values, limit, coarse, fine)), None
+        if self.extrapolate:
+            values, plain = limit, [values, self._combined([family[-1] for family in payoffs])]
+            bounds = np.array([np.max(plain, axis=(0, 2)), -np.min(plain, axis=(0, 2))])
+        return Summary(shape, Moments.of(values), Extremes.of(values), tally, grids, bounds)
+
+    def _combined(self, payoffs: Sequence[Array]) -> Array:
+        """``(columns, n)`` values; without BLAS, whose rounding can depend on its threads."""
+        if self.weights is not None:
+            terms = map(np.multiply.outer, self.weights.T, payoffs)
+            payoffs = [functools.reduce(operator.add, terms)]
+        return payoffs[0].reshape(-1, payoffs[0].shape[-1])
+
+
+def _run(
+    families: Sequence[Sequence[Plan]], n: int, noise: Noise | None, rng: np.random.Generator
+) -> list[list[tuple[Samples, Tally]]]:
+    """Run each simulation on each of its grids. Its grids share their starts.
+
+    Every simulation draws whatever is not shared noise from a copy of one stream, so that those
+    which are alike, or draw their starts alike, stay alike.
+    """
+    seed = rng.integers(2**63, size=4) if len(families) > 1 else None
+    batches = []
+    for plans in families:
+        stream = rng if seed is None else np.random.Generator(np.random.SFC64(seed))
+        start = plans[0].starts(n, stream)
+        batches.append([begin(plan, start, stream) for plan in plans])
+    alone = noise is None and len(families) == 1
+    if alone and len(batches[0]) == 1:
+        march(batches[0][0])
+    elif not (alone and leap(batches[0])):
+        march_together([batch for family in batches for batch in family], noise or Noise(n, rng))
+    return [[batch.result() for batch in family] for family in batches]

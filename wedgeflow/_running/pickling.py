@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 import pickle
+import re
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import attrs
+
+_ARRIVED = "_wedgeflow_arrived"
 
 
 def check(executor: Executor, job: object) -> None:
     """Fail at once where the executor is known to use plain pickle."""
     if isinstance(executor, ProcessPoolExecutor):
         _blame(job, pickle.dumps)
+
+
+def clear(error: Exception) -> None:
+    """Mark an error that arose on a worker: the job got there, whatever the error says."""
+    error.__dict__[_ARRIVED] = True
 
 
 def explain(error: BaseException | None, executor: Executor, job: object) -> None:
@@ -25,7 +33,7 @@ def explain(error: BaseException | None, executor: Executor, job: object) -> Non
             "A worker dies if it cannot import a callback. Define callbacks in a module, not in a "
             'notebook, and start the pool under `if __name__ == "__main__":`.'
         )
-    elif any(word in repr(error).lower() for word in ("pickl", "serializ")):
+    elif not hasattr(error, _ARRIVED) and re.search("pickl|serializ", repr(error), re.IGNORECASE):
         # Dask falls back on cloudpickle, which copes with lambdas; so they are not at fault there.
         with_dask = type(executor).__module__.startswith("distributed")
         _blame(job, sys.modules["cloudpickle"].dumps if with_dask else pickle.dumps)
@@ -49,4 +57,7 @@ def _parts(name: str, value: object) -> Iterator[tuple[str, object]]:
     if attrs.has(kind):
         for field in attrs.fields(kind):
             yield from _parts(field.name, getattr(value, field.name))
+    elif isinstance(value, tuple | Mapping):
+        for each in value.values() if isinstance(value, Mapping) else value:
+            yield from _parts(name, each)
     yield name, value

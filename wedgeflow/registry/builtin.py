@@ -8,11 +8,14 @@ from wedgeflow.domains.wedge import Wedge
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.brownian import BrownianMotion
 from wedgeflow.processes.ito import ItoProcess
+from wedgeflow.processes.piecewise import Piecewise
 from wedgeflow.processes.reflected import Reflected
+from wedgeflow.processes.watched import Watched
 from wedgeflow.registry.hookspecs import hookimpl
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.bessel import BesselSampler
 from wedgeflow.samplers.bridge import BridgeSampler
+from wedgeflow.samplers.conditional import ConditionalSampler
 from wedgeflow.samplers.images import ImageSampler
 from wedgeflow.samplers.metzler import MetzlerSampler
 from wedgeflow.samplers.skorokhod import SkorokhodSampler
@@ -33,6 +36,7 @@ def wedgeflow_samplers() -> dict[str, type[Sampler]]:
         "images": ImageSampler,
         "bessel": BesselSampler,
         "metzler": MetzlerSampler,
+        "conditional": ConditionalSampler,
     }
 
 
@@ -43,7 +47,13 @@ def wedgeflow_schemes() -> dict[str, type[Scheme]]:
 
 @hookimpl
 def wedgeflow_processes() -> dict[str, type[Process]]:
-    return {"drifted": BrownianMotion, "ito": ItoProcess, "reflected": Reflected}
+    return {
+        "drifted": BrownianMotion,
+        "ito": ItoProcess,
+        "reflected": Reflected,
+        "watched": Watched,
+        "piecewise": Piecewise,
+    }
 
 
 @hookimpl

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
+import attrs
 import numpy as np
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array
+from wedgeflow._base.values import replaced
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.bridge import BridgeSampler
 from wedgeflow.samplers.skorokhod import SkorokhodSampler
@@ -52,10 +53,17 @@ class Scheme(ABC):
         sampler: Sampler,
         t: float,
         position: Array,
-        duration: float,
+        duration: Any,
         rng: np.random.Generator,
     ) -> Samples:
-        """Move live paths across one span. Times in the result count from ``t``."""
+        """Move live paths across one span. Times in the result count from ``t``.
+
+        ``duration`` is a float; or ``(n,)``, for what is left of a span to paths that have just
+        crossed a `Watched` line.
+        """
+        if isinstance(duration, np.ndarray):
+            longest = self.request(problem, t, position, float(duration.max()))
+            return sampler.advance(attrs.evolve(longest, duration=duration), rng)
         return sampler.advance(self.request(problem, t, position, duration), rng)
 
     def objection(self, problem: Problem) -> str | None:
@@ -68,12 +76,27 @@ class Scheme(ABC):
         """Whether the scheme adds no bias to that of its sampler."""
         return False
 
+    def order(self, problem: Problem) -> float:
+        """The weak order p, for a bias that shrinks like step^p; extrapolation cancels that term.
+
+        A sampler, a termination rule or a record can lower the order of a whole simulation.
+        """
+        return 1.0
+
+    @property
+    def keeps_survival(self) -> bool:
+        """Whether `advance` passes on the `Samples.survival` of a conditional sampler."""
+        return not overrides_advance(self)
+
     def samplers(self, problem: Problem) -> Sequence[Sampler]:
         """The samplers that a simulation tries, in order, when given none."""
         return BridgeSampler(), SkorokhodSampler(), WindingSampler()
 
     def with_steps(self, steps: int) -> Scheme:
         """The same scheme on another grid, for extrapolation."""
-        scheme = copy.copy(self)
-        object.__setattr__(scheme, "steps", step_count(steps))  # it may be frozen
-        return scheme
+        return replaced(self, steps=step_count(steps))
+
+
+def overrides_advance(scheme: Scheme) -> bool:
+    """Whether there is more to a scheme's span than one step of its sampler."""
+    return type(scheme).advance is not Scheme.advance

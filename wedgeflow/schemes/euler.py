@@ -7,21 +7,35 @@ from typing import final
 import attrs
 
 from wedgeflow._base.arrays import Array
+from wedgeflow._base.values import grown
 from wedgeflow.samplers.step import Step
-from wedgeflow.schemes.base import Scheme, step_count
 from wedgeflow.schemes.problem import Problem
+from wedgeflow.schemes.stepped import Stepped
 
 
 @final
-@attrs.frozen
-class Euler(Scheme):
+@grown
+@attrs.frozen(repr=False)
+class Euler(Stepped):
     """Freeze drift and diffusion at the start of each step, and hand both to the sampler.
 
-    Exits within a step are found exactly and there are no weights, so the bias is of order
-    1/steps, where checking the sides only at grid times leaves one of order 1/√steps.
-    """
+    Exits within a step are found exactly and there are no weights, so freezing leaves a bias of
+    order 1, where checking the sides only at grid times leaves one of order ½. A corner that
+    reflects can lower the order: see `SkorokhodSampler.order`.
 
-    steps: int = attrs.field(default=100, converter=step_count)
+    Parameters
+    ----------
+    steps : int or "auto", optional
+        How many equal steps make up the horizon. With ``"auto"``, `Simulation.estimate` needs a
+        ``tolerance``, and doubles the steps until noise and bias together are within it.
+    dt : float, optional
+        The length of a step, in place of their number. It needs no horizon.
+
+    Examples
+    --------
+    >>> wf.Euler(50), wf.Euler("auto"), wf.Euler(dt=0.01)
+    (Euler(steps=50), Euler(steps='auto'), Euler(dt=0.01))
+    """
 
     def is_exact(self, problem: Problem) -> bool:
         return problem.is_constant

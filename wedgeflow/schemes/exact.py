@@ -18,7 +18,15 @@ from wedgeflow.schemes.problem import Problem
 @final
 @attrs.frozen
 class Exact(Scheme):
-    """Hand the whole horizon to the sampler. It needs constant coefficients."""
+    """Hand the whole horizon to the sampler. It needs constant coefficients.
+
+    It stops only at a record's dates and at the breaks of a `Piecewise` process.
+
+    Examples
+    --------
+    >>> wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), 1.0).scheme
+    Exact()
+    """
 
     steps: int = attrs.field(default=1, init=False, repr=False)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, final
+from typing import Any, ClassVar, final
 
 import attrs
 import numpy as np
@@ -22,11 +22,24 @@ class Girsanov(Scheme):
 
     A step that moves by Δ in time s contributes exp(β·σ⁻¹Δ − |β|²s/2), with β = σ⁻¹b. This is
     exact for constant coefficients, but the variance grows exponentially with |β|²·horizon.
+
+    Parameters
+    ----------
+    steps : int, optional
+        How many equal steps make up the horizon; one is enough for constant coefficients.
+
+    Examples
+    --------
+    >>> drifting = wf.BrownianMotion((0.5, 0))
+    >>> sim = wf.Simulation(wf.Quadrant(), drifting, (1, 1), 1.0, scheme=wf.Girsanov())
+    >>> print(f"{sim.sample(100_000, rng=0).weight.mean():.1f}")
+    1.0
     """
 
     steps: int = attrs.field(default=1, converter=step_count)
 
     weighted: ClassVar[bool] = True
+    keeps_survival: ClassVar[bool] = True
 
     def objection(self, problem: Problem) -> str | None:
         if problem.reflection is not None:
@@ -45,7 +58,7 @@ class Girsanov(Scheme):
         sampler: Sampler,
         t: float,
         position: Array,
-        duration: float,
+        duration: Any,
         rng: np.random.Generator,
     ) -> Samples:
         step = self.request(problem, t, position, duration)

@@ -9,29 +9,38 @@ import attrs
 import numpy as np
 
 from wedgeflow._base import checks
-from wedgeflow._base.arrays import Array, read_only, shared
+from wedgeflow._base.arrays import Array, cycled, read_only, shared, take_points
+from wedgeflow._base.values import grown
 from wedgeflow.domains.base import Domain
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.reflection import Reflection
-from wedgeflow.samplers.step import Step
+from wedgeflow.processes.rows import parameters_with_rows
+from wedgeflow.samplers.step import Lent, Step
 from wedgeflow.termination import Termination
 
 
 @final
+@grown
 @attrs.frozen
 class Problem:
     """What a scheme is asked to simulate. Its methods check whatever the process returns.
+
+    Given all the positions that `Scheme.advance` was given, they also attach each path's row of
+    parameters, and any noise that it shares with another run.
 
     Attributes
     ----------
     domain : Domain
     process : Process
+        In a simulation, any `Piecewise` in it is replaced by the piece that now rules.
     until : Termination
     """
 
     domain: Domain
     process: Process
     until: Termination
+    _paths: Array | range | None = attrs.field(default=None, init=False, eq=False, repr=False)
+    _noise: Array | None = attrs.field(default=None, init=False, eq=False, repr=False)
 
     @cached_property
     def reflection(self) -> Reflection | None:
@@ -54,7 +63,7 @@ class Problem:
         """The drift as a `Step` holds it: ``(2,)``, ``(n, 2)``, or None if declared zero."""
         constant = self._constants[0]
         if constant is not None:
-            return constant if constant.any() else None
+            return self._by_path(constant, 1, position) if constant.any() else None
         drift = self.process.drift_at(t, read_only(position))
         expected = f"an array like x in drift(t, x), here of shape {position.shape}"
         return shared(checks.shaped(f"The drift at t={t:g}", drift, position.shape, expected))
@@ -63,7 +72,7 @@ class Problem:
         """The diffusion as a `Step` holds it: ``(2, 2)`` or ``(n, 2, 2)``."""
         constant = self._constants[1]
         if constant is not None:
-            return constant
+            return self._by_path(constant, 2, position)
         name = f"The diffusion at t={t:g}"
         diffusion = checks.floats(name, self.process.diffusion_at(t, read_only(position)))
         if diffusion.shape == (len(position), 2, 2):
@@ -77,14 +86,11 @@ class Problem:
 
     def step(self, t: float, position: Array, duration: float) -> Step:
         """A step on a time grid, with both coefficients frozen at its start."""
-        return attrs.evolve(
-            self.driftless_step(t, position, duration), drift=self.drift(t, position)
-        )
+        return self._step(t, position, duration, self.drift(t, position))
 
     def driftless_step(self, t: float, position: Array, duration: float) -> Step:
         """The same without its drift, for a scheme that accounts for the drift itself."""
-        diffusion = self.diffusion(t, position)
-        return Step(self.domain, position, duration, None, diffusion, self.reflection, True)
+        return self._step(t, position, duration, None)
 
     def side_at(self, points: Array) -> Array:
         """The absorbing side that each point lies on, or -1."""
@@ -93,12 +99,46 @@ class Problem:
             side = np.where(self.domain.touches(points, index), index, side)
         return side
 
+    def _step(self, t: float, position: Array, duration: float, drift: Array | None) -> Step:
+        diffusion, noise = self.diffusion(t, position), self._noise
+        if noise is not None and len(noise) != len(position):
+            noise = None
+        return Step(self.domain, position, duration, drift, diffusion, self.reflection, True, noise)
+
+    def _by_path(self, constant: Array, axes: int, position: Array) -> Array:
+        """A constant coefficient, or each path's row of it."""
+        if constant.ndim == axes:
+            return constant
+        paths = self._paths
+        if paths is not None and len(paths) != len(position):
+            raise ValueError(
+                "The process has rows of parameters, so a scheme must ask for a step of all the "
+                "paths that it was given, and then pick from it with Step.select."
+            )
+        if paths is None or isinstance(paths, range):
+            return cycled(constant, len(position))
+        return take_points(constant, paths % len(constant))
+
     @cached_property
     def _constants(self) -> tuple[Array | None, Array | None]:
         drift, diffusion = self.process.constant_drift, self.process.constant_diffusion
+        has_rows = bool(parameters_with_rows(self.process))
         if drift is not None:
-            drift = checks.shaped("constant_drift", drift, (2,), "a pair of numbers")
+            shape = (*np.shape(drift)[:-1] * has_rows, 2)
+            drift = checks.shaped("constant_drift", drift, shape, "a pair of numbers")
         if diffusion is not None:
-            name = "constant_diffusion"
-            diffusion = checks.invertible(name, checks.square(name, diffusion))
+            name, shape = "constant_diffusion", (*np.shape(diffusion)[:-2] * has_rows, 2, 2)
+            diffusion = checks.invertible(name, checks.shaped(name, diffusion, shape, "2×2"))
         return drift, diffusion
+
+
+def for_paths(problem: Problem, paths: Array | range | None, noise: Array | None) -> Problem:
+    """A problem that knows the numbers of the paths that it is about to move, and their noise."""
+    if paths is None and noise is None:
+        return problem
+    bound = Problem(problem.domain, problem.process, problem.until)
+    lent = None if noise is None else read_only(noise).view(Lent)
+    known = {"reflection": problem.reflection, "_constants": problem._constants}
+    for name, value in {**known, "_paths": paths, "_noise": lent}.items():
+        object.__setattr__(bound, name, value)
+    return bound

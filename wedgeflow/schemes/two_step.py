@@ -3,31 +3,47 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import final
+from typing import Any, ClassVar, final
 
 import attrs
 import numpy as np
 
 from wedgeflow._base.arrays import ALL, Array, Rows, indices, put_points
+from wedgeflow._base.values import grown
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.step import Step
 from wedgeflow.samplers.winding import WindingSampler
 from wedgeflow.samples import Samples
-from wedgeflow.schemes.base import Scheme, step_count
 from wedgeflow.schemes.drift_flow import flow
 from wedgeflow.schemes.problem import Problem
+from wedgeflow.schemes.stepped import Stepped
 
 
 @final
-@attrs.frozen
-class TwoStep(Scheme):
+@grown
+@attrs.frozen(repr=False)
+class TwoStep(Stepped):
     """In each step, follow the drift, stopping at or sliding along the sides; then add noise.
 
-    The sampler sees no drift, so this is the scheme for the winding and image samplers, and for
-    drift with reflection in a reflex wedge. The bias is of order 1/steps.
+    The sampler sees no drift, so this is the scheme for the winding and image samplers: the most
+    accurate where reflection is along Σ·normal, and the only one for that with drift in a reflex
+    wedge. Splitting leaves a bias of order 1.
+
+    Parameters
+    ----------
+    steps : int or "auto", optional
+        How many equal steps make up the horizon. With ``"auto"``, `Simulation.estimate` needs a
+        ``tolerance``, and doubles the steps until noise and bias together are within it.
+    dt : float, optional
+        The length of a step, in place of their number. It needs no horizon.
+
+    Examples
+    --------
+    >>> wf.TwoStep(50), wf.TwoStep("auto"), wf.TwoStep(dt=0.01)
+    (TwoStep(steps=50), TwoStep(steps='auto'), TwoStep(dt=0.01))
     """
 
-    steps: int = attrs.field(default=100, converter=step_count)
+    keeps_survival: ClassVar[bool] = True
 
     def is_exact(self, problem: Problem) -> bool:
         return problem.is_constant and not np.any(problem.process.constant_drift)
@@ -46,7 +62,7 @@ class TwoStep(Scheme):
         sampler: Sampler,
         t: float,
         position: Array,
-        duration: float,
+        duration: Any,
         rng: np.random.Generator,
     ) -> Samples:
         step = self.request(problem, t, position, duration)
@@ -59,10 +75,10 @@ class TwoStep(Scheme):
         step = attrs.evolve(step, position=drifted.position).select(going)
         if not len(step):
             return drifted
-        return _join(drifted, going, sampler.advance(step, rng))
+        return _join(drifted, going, sampler.advance(step, rng), sampler.conditional)
 
 
-def _join(drifted: Samples, rows: Rows, moved: Samples) -> Samples:
+def _join(drifted: Samples, rows: Rows, moved: Samples, conditional: bool) -> Samples:
     """Write the noise step of some paths over the drift step of all."""
     local_time = None
     if moved.local_time is not None:
@@ -77,4 +93,16 @@ def _join(drifted: Samples, rows: Rows, moved: Samples) -> Samples:
     for name in ("time", "side", "weight", "iterations"):
         joined[name] = getattr(drifted, name).copy()
         joined[name][rows] = getattr(moved, name)
+    if conditional:
+        joined["survival"] = np.zeros(len(drifted))
+        joined["survival"][rows] = moved.survival
     return attrs.evolve(drifted, local_time=local_time, **joined)
+
+
+def is_most_accurate(problem: Problem) -> bool:
+    """Whether `TwoStep` has no error at the corner: a wedge's sides reflect along Σ·normal."""
+    diffusion = problem.process.constant_diffusion
+    if diffusion is None:
+        return False
+    step = Step(problem.domain, np.zeros((1, 2)), 1.0, None, diffusion, problem.reflection)
+    return WindingSampler().objection(step) is None

@@ -1,0 +1,74 @@
+"""Differences between simulations, on the same noise."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+
+from numpy.typing import ArrayLike
+
+from wedgeflow._base import checks
+from wedgeflow._running.diagnostics import warn
+from wedgeflow._running.estimating import Estimation
+from wedgeflow._running.execution import Seed
+from wedgeflow._running.payoff import Payoff
+from wedgeflow.estimate import Estimate
+from wedgeflow.simulation import Simulation
+
+
+def contrast(
+    simulations: Iterable[Simulation],
+    weights: ArrayLike,
+    f: Payoff,
+    n: float,
+    *,
+    rng: Seed = None,
+    workers: int | Executor = 1,
+    progress: bool = False,
+    tolerance: float | None = None,
+    extrapolate: bool = False,
+    qmc: bool = False,
+) -> Estimate:
+    """Estimate ``weights @ [f(each simulation)]``, with path i of each on the same noise.
+
+    The noise of nearby simulations then cancels, as a Greek by finite differences needs. They may
+    differ in anything, grids included. Under `Killed` each takes `ConditionalSampler`, unless its
+    sampler was named.
+
+    Parameters
+    ----------
+    simulations : sequence of Simulation
+        m of them.
+    weights : array_like, shape (m,) or (k, m)
+        One contrast, or k.
+    f, n, rng, workers, progress, tolerance, extrapolate, qmc
+        As in `Simulation.estimate`.
+
+    Returns
+    -------
+    Estimate
+        With an axis for the k contrasts, if there are several, before any for the columns of ``f``.
+
+    Examples
+    --------
+    >>> motion, until = wf.BrownianMotion(), wf.Killed(1)
+    >>> pair = [wf.Simulation(wf.Quadrant(), motion, (x, 2), until) for x in (0.99, 1.01)]
+    >>> delta = wf.contrast(pair, [-50, 50], lambda s: s.x * s.y, 2**16, rng=0, qmc=True)
+    >>> print(f"{delta.value:.2f}")
+    2.00
+    """
+    if not isinstance(simulations, Iterable):
+        raise TypeError(f"simulations must be a list of them; got {simulations!r}.")
+    listed, matrix = list(simulations), checks.finite("weights", weights)
+    for each in listed:
+        checks.instance("Each of simulations", each, Simulation, "wf.Simulation(...)")
+    if matrix.ndim not in (1, 2) or matrix.shape[-1] != len(listed) or not matrix.size:
+        raise ValueError(
+            f"weights must have one entry for each of the {len(listed)} simulations, or rows of "
+            f"them; got shape {matrix.shape}."
+        )
+    plans = [each._plan(smooth=True) for each in listed]
+    options = rng, workers, progress, tolerance, extrapolate, qmc
+    estimate, doubts = Estimation(plans, matrix.copy(), f, n, *options).run()
+    warn(doubts)
+    return estimate

@@ -1,0 +1,223 @@
+"""Paths in progress: step the live ones, keep their records, and retire those that end."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from wedgeflow._base.arrays import (
+    ALL,
+    Array,
+    Rows,
+    cycled,
+    indices,
+    put_points,
+    read_only,
+    shared,
+    take,
+    take_points,
+    within,
+)
+from wedgeflow._base.times import SAME
+from wedgeflow._running.diagnostics import Tally
+from wedgeflow._running.plan import Piece, Plan
+from wedgeflow.samplers.step import Step
+from wedgeflow.samples import Samples
+from wedgeflow.schemes.base import overrides_advance
+from wedgeflow.schemes.grid import Clock
+from wedgeflow.schemes.problem import Problem, for_paths
+from wedgeflow.schemes.two_step import TwoStep
+from wedgeflow.termination import checked_stops, checked_weight
+
+_REFLECTION_HIDES = (
+    "a reflected path does not note when it first meets a side. Let that side absorb, as in "
+    "wf.Reflected(process, sides=[0]), and read Samples.time."
+)
+
+
+class Batch:
+    """The paths of one plan. Only the live ones are in `position`, so the others cost nothing.
+
+    What all paths share stays one number until they differ, so a run of one span allocates little.
+    """
+
+    def __init__(self, plan: Plan, start: Array, rng: np.random.Generator) -> None:
+        self.plan, self.rng, self.n, self.clock = plan, rng, len(start), Clock(plan.grid)
+        self.position = start
+        self.live: Rows = ALL
+        self._piece = 0
+        self._retired: list[tuple[Array, Array, Array, Array]] = []  # paths, place, time, side
+        self._last: tuple[Array, Array] | None = None  # times and sides after the last span
+        self._weight, self._iterations = np.ones(()), np.zeros((), dtype=np.int64)
+        self._local_time: Array | None = None
+        self._lost_local_time = False
+        self._review, self._alive_at_review = plan.grid.patience / 2, math.inf
+        self._kept = {name: each.begin(read_only(start)) for name, each in plan.records.items()}
+        side = self._sides_at_start()
+        self._retire(side >= 0, np.zeros(()), side)
+        self._check_stops()
+
+    @property
+    def piece(self) -> Piece:
+        """The piece of the plan that now rules."""
+        pieces = self.plan.pieces
+        while (
+            self._piece + 1 < len(pieces) and pieces[self._piece + 1].since <= self.clock.now * SAME
+        ):
+            self._piece += 1
+        return pieces[self._piece]
+
+    @property
+    def going(self) -> bool:
+        """Whether there is more to do."""
+        return bool(len(self.position)) and not self.clock.finished and self._review > 0
+
+    def advance(self, noise: Array | None = None) -> None:
+        """Cross the next span, driven by ``(live, 2)`` standard normals if they are given."""
+        self.absorb(self._move(self.clock.next - self.clock.now, noise))
+
+    def leap(self) -> tuple[Step, int] | None:
+        """One step that stands for several, and how many, if nothing is looked at in between."""
+        plan, problem, clock = self.plan, self.piece.problem, self.clock
+        plain = not overrides_advance(plan.scheme) or isinstance(plan.scheme, TwoStep)
+        looks = plan.until.needs_grid or any(r.order < math.inf for r in plan.records.values())
+        if (
+            looks
+            or plan.watched
+            or plan.conditional
+            or not (plain and plan.scheme.is_exact(problem))
+        ):
+            return None
+        steps = clock.whole_steps_ahead(self._review)
+        if steps < 1 or not problem.is_constant:
+            return None
+        problem, duration = self._bound(problem, self.live, None), clock.after(steps) - clock.now
+        return plan.scheme.request(problem, clock.now, self.position, duration), steps
+
+    def absorb(self, moved: Samples, steps: int = 1) -> None:
+        """Take in what became of the live paths in the next span, or in a `leap`."""
+        began, reflects = self.clock.now, self.piece.problem.reflection is not None
+        self.clock.tick(steps)
+        for name, record in self.plan.records.items():
+            span = began, self.clock.now
+            record.update(self._kept[name], self.live, span, read_only(self.position), moved)
+        self.position = moved.position
+        self._iterations = self._combined(np.add, self._iterations, moved.iterations)
+        if np.any(shared(moved.weight) != 1):
+            self._weight = self._combined(np.multiply, self._weight, moved.weight)
+        self._add_local_time(moved.local_time, reflects)
+        time, side = shared(moved.time), shared(moved.side)
+        if self.clock.finished and not self.plan.until.needs_grid:
+            self._last = self._times(began, time, side), side
+            return
+        self._retire(side >= 0, time, side, since=began)
+        if self.clock.on_step:
+            self._check_stops()
+        if self.clock.now * SAME >= self._review:
+            halved = len(self.position) <= self._alive_at_review / 2
+            self._review, self._alive_at_review = 2 * self._review * halved, len(self.position)
+
+    def result(self) -> tuple[Samples, Tally]:
+        """The ended paths as a payoff sees them, and what a warning may need to know of them."""
+        plan, ends = self.plan, self._ends()
+        unfinished = 0
+        if math.isfinite(plan.grid.patience):
+            unfinished = int(
+                np.broadcast_to((self._last or (0, -1))[1] < 0, len(self.position)).sum()
+            )
+        tally = Tally.of(ends.weight if plan.scheme.weighted else None, unfinished, self.clock.now)
+        recorded = {
+            name: each.finish(self._kept[name], ends) for name, each in plan.records.items()
+        }
+        ends = self._completed(attrs.evolve(ends, recorded=recorded) if recorded else ends)
+        factor = checked_weight(plan.until, ends)
+        if factor.ndim == 0 and factor == 1:
+            return ends, tally
+        return attrs.evolve(ends, weight=shared(ends.weight) * factor), tally
+
+    def published(self, ends: Samples) -> Samples:
+        """A `result` as `Simulation.sample` gives it."""
+        return ends
+
+    def _sides_at_start(self) -> Array:
+        """The side that absorbs each path at once, or -1."""
+        return self.piece.problem.side_at(shared(self.position))
+
+    def _move(self, duration: float, noise: Array | None) -> Samples:
+        piece = self.piece
+        problem = self._bound(piece.problem, self.live, noise)
+        return self.plan.scheme.advance(
+            problem, piece.sampler, self.clock.now, self.position, duration, self.rng
+        )
+
+    def _completed(self, ends: Samples) -> Samples:
+        """With whatever a subclass has learnt besides."""
+        return ends
+
+    def _bound(self, problem: Problem, paths: Rows, noise: Array | None) -> Problem:
+        numbers = range(self.n) if isinstance(paths, slice) else paths
+        return for_paths(problem, None if self.plan.rows is None else numbers, noise)
+
+    def _combined(self, operation: np.ufunc, total: Array, more: Array) -> Array:
+        """A running sum or product over all paths, with one more term for the live ones."""
+        with np.errstate(all="ignore"):
+            if self.live is ALL:
+                return np.asarray(operation(total, shared(more)))
+            total = total if total.ndim else np.full(self.n, total)
+            total[self.live] = operation(total[self.live], shared(more))
+        return total
+
+    def _add_local_time(self, gained: Array | None, reflects: bool) -> None:
+        if gained is None:
+            self._lost_local_time |= reflects
+            return
+        if self._local_time is None:
+            self._local_time = np.zeros((self.n, gained.shape[1]), order="F")
+        for total, column in zip(self._local_time.T, gained.T, strict=True):
+            total[self.live] += column
+
+    def _check_stops(self) -> None:
+        """Retire the paths that the termination rule ends now."""
+        if self.plan.until.needs_grid and len(self.position):
+            stops = checked_stops(self.plan.until, self.clock.now, self.position)
+            self._retire(stops, np.zeros(()), np.array(-1), since=self.clock.now)
+
+    def _times(self, since: float, elapsed: Array, side: Array) -> Array:
+        """Times from 0, without rounding for the paths that reached the end of the span."""
+        if since == 0:
+            return elapsed
+        return np.where(side < 0, self.clock.now, np.minimum(since + elapsed, self.clock.now))
+
+    def _retire(self, ends: Array, elapsed: Array, side: Array, since: float = 0.0) -> None:
+        if not ends.any():
+            return
+        ends = np.broadcast_to(ends, len(self.position))
+        ended, going = indices(ends), indices(~ends)
+        place, side = take_points(self.position, ended), take(side, ended)
+        time = self._times(since, take(elapsed, ended), side)
+        self._retired.append((within(self.live, ended), place, time, side))
+        self.position, self.live = take_points(self.position, going), within(self.live, going)
+
+    def _ends(self) -> Samples:
+        plan, position = self.plan, self.position
+        time, side = self._last or (np.array(self.clock.now), np.array(-1))
+        if self._retired:
+            groups = [*self._retired, (self.live, position, time, side)]
+            position, time, side = np.empty((2, self.n)).T, np.empty(self.n), np.empty(self.n, int)
+            for paths, place, when, where in groups:
+                put_points(position, paths, place)
+                time[paths], side[paths] = when, where
+        elif not position.flags.writeable:
+            position = position.copy(order="F")
+        extra: dict[str, Any] = {}
+        if plan.rows is not None:
+            extra["row"] = read_only(cycled(plan.rows, self.n))
+        if any(piece.problem.reflection is not None for piece in plan.pieces):
+            extra["unknown"] = {"hit_time": _REFLECTION_HIDES}
+        local_time = None if self._lost_local_time else self._local_time
+        return Samples(
+            plan.domain, position, time, side, self._weight, self._iterations, local_time, **extra
+        )

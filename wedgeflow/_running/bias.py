@@ -1,0 +1,74 @@
+"""Reading the bias off the mean differences between three grids."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+from scipy.special import stdtrit
+
+from wedgeflow._base.arrays import Array
+from wedgeflow._running.moments import Moments
+
+_FALSE_ALARM = 3.4e-6  # 4.5 standard errors
+_MOST_STRETCH = 4.0
+
+
+@attrs.frozen(eq=False)
+class Bias:
+    """What is known of the bias in each column of an estimate.
+
+    Attributes
+    ----------
+    removable : ndarray
+        The scheme's own mean, less the extrapolated one.
+    left, noise : ndarray
+        The bias still in the estimate, and the standard error of that.
+    sure : ndarray of bool
+        Whether ``left`` is more than noise.
+    disorderly : ndarray of bool
+        Whether the grids are sure to disagree with the order.
+    """
+
+    removable: Array
+    left: Array
+    noise: Array
+    sure: Array
+    disorderly: Array
+
+    @classmethod
+    def of(cls, grids: Moments, order: float, extrapolated: bool, size: Array) -> Bias:
+        """From the moments of `differences`. ``size`` is the estimate, which sets the rounding.
+
+        Halving the step should divide the bias by ρ = 2ᵖ. Where it is seen to do less, the changes
+        still to come are summed at the rate seen, as in Aitken's method. Where it does more, the
+        change between the two extrapolations is taken to have order 3p/2.
+        """
+        removable, fine, gap = grids.mean.reshape(3, -1)
+        removable_noise, _, gap_noise = grids.standard_error.reshape(3, -1)
+        ratio, rounding = 2.0**order, 1e-12 * np.abs(size)
+        margin = -stdtrit(max(grids.n - 1, 1), _FALSE_ALARM)
+        with np.errstate(all="ignore"):
+            seen = ratio * (1 + gap / fine)
+            at_best = np.nan_to_num(seen + ratio * gap_noise / np.abs(fine), nan=ratio)
+            stretch = (ratio - 1) / (at_best - 1).clip((ratio - 1) / _MOST_STRETCH, ratio - 1)
+            slow = fine * (stretch - 1)
+            left, noise = removable + slow, removable_noise * stretch
+            if extrapolated:
+                scale = ratio / (ratio**1.5 - 1)
+                left = np.where(np.abs(slow) > np.abs(scale * gap), slow, -scale * gap)
+                noise = scale * gap_noise
+            sure = np.abs(left) > margin * noise + rounding
+            unexpected = (seen < (1 + ratio) / 2) | (seen > ratio**1.75)
+            disorderly = unexpected & (np.abs(gap) > margin * gap_noise + rounding)
+        return cls(removable, left, noise, sure, disorderly)
+
+    @property
+    def residual(self) -> Array:
+        """``left``, enlarged by its noise: a bias that cannot be told from 0 may not be 0."""
+        residual: Array = np.copysign(np.hypot(self.left, self.noise), self.left)
+        return residual
+
+
+def differences(own: Array, limit: Array, coarse: Array, fine: Array) -> Array:
+    """The columns whose moments `Bias.of` needs, from those of `Ladder.compare`."""
+    return np.concatenate([own - limit, fine, coarse - fine])

@@ -1,0 +1,203 @@
+"""Running an estimate: on the grids given, or on finer and finer ones until a tolerance is met."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+
+import attrs
+import numpy as np
+
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array
+from wedgeflow._running import execution
+from wedgeflow._running.jobs import Summarise
+from wedgeflow._running.ladder import Ladder
+from wedgeflow._running.layout import Layout, path_count
+from wedgeflow._running.payoff import Payoff
+from wedgeflow._running.plan import Plan
+from wedgeflow._running.summary import Summary
+from wedgeflow._running.verdict import FEWEST_SCRAMBLES, Verdict
+from wedgeflow.estimate import Estimate
+from wedgeflow.schemes.exact import Exact
+from wedgeflow.schemes.grid import FIRST_AUTOMATIC
+from wedgeflow.schemes.stepped import is_automatic
+
+MOST_AUTOMATIC = 4096
+"""The number of steps at which ``"auto"`` gives up."""
+
+_TRIAL = 2048  # paths in the first chunk on each grid that "auto" tries
+_SOBOL_BLOCK = 2**14
+_LARGEST_SCRAMBLE = 2**22
+
+
+def _tolerance(value: float | None) -> float | None:
+    return None if value is None else checks.positive("tolerance", value)
+
+
+@attrs.define
+class Estimation:
+    """The estimate of ``weights @ [f(each plan)]``, with the options of `Simulation.estimate`."""
+
+    plans: Sequence[Plan]
+    weights: Array | None
+    f: Payoff
+    count: float
+    rng: execution.Seed
+    workers: int | Executor
+    progress: bool
+    tolerance: float | None = attrs.field(converter=_tolerance)
+    extrapolate: bool = attrs.field(converter=bool)
+    qmc: bool = attrs.field(converter=bool)
+    _latest: Verdict | None = attrs.field(default=None, init=False)
+
+    @property
+    def n(self) -> int:
+        """The number of paths, or its cap."""
+        cycles = {plan.cycle for plan in self.plans} - {1}
+        if len(cycles) > 1:
+            raise ValueError(f"The simulations must have the same number of rows; got {cycles}.")
+        return path_count(
+            self.count, max(cycles, default=1), self.tolerance is not None or self.qmc
+        )
+
+    def run(self) -> tuple[Estimate, list[str]]:
+        """The estimate, and every reason to doubt it."""
+        checks.function("f", self.f, "of Samples, such as lambda s: s.radius**2")
+        try:
+            if any(is_automatic(plan.scheme) for plan in self.plans):
+                return self._refine()
+            verdict = self._on_grids(self._ladders(self.plans), self.rng, self._noise_is_small)
+        except KeyboardInterrupt as interrupt:
+            so_far = self._latest and self._latest.estimate()
+            interrupt.estimate = so_far  # type: ignore[attr-defined]
+            interrupt.add_note(f"The estimate so far, on this exception as .estimate: {so_far}")
+            raise
+        return verdict.estimate(), verdict.doubts()
+
+    def _ladders(self, plans: Sequence[Plan]) -> list[Ladder]:
+        if self.extrapolate:
+            gridless = [plan for plan in plans if isinstance(plan.scheme, Exact)]
+            if len(gridless) == len(plans) or not all(plan.exact for plan in gridless):
+                Exact().with_steps(2)  # it explains
+            return [Ladder.of(plan, extrapolate=True) for plan in plans]
+        return [_if_possible(plan) for plan in plans]
+
+    def _on_grids(
+        self,
+        ladders: Sequence[Ladder],
+        rng: execution.Seed,
+        enough: Callable[[Verdict], bool],
+        least_bias: Array | float = 0.0,
+        **first_chunk: int,
+    ) -> Verdict:
+        layout = Layout.of(
+            [plan for each in ladders for plan in each.plans()], self.n, **first_chunk
+        )
+        block = None
+        if self.qmc:
+            block, layout = min(_SOBOL_BLOCK, layout.largest), self._scrambles(layout)
+        job = Summarise(self.f, tuple(ladders), self.weights, self.extrapolate, layout.cycle, block)
+        total: Summary | None = None
+
+        def consume(summary: Summary) -> bool:
+            nonlocal total
+            total = summary if total is None else total + summary
+            if total.moments.n % layout.cycle:
+                return False
+            self._latest = Verdict(job, total, self.tolerance, least_bias)
+            return self.tolerance is not None and enough(self._latest)
+
+        execution.run(job, layout, consume, rng=rng, workers=self.workers, progress=self.progress)
+        assert self._latest is not None
+        return self._latest
+
+    def _scrambles(self, usual: Layout) -> Layout:
+        """Chunks that are scrambles: as few as will give an error, of a power of 2 for each row."""
+        most = _LARGEST_SCRAMBLE if self.tolerance is None else min(usual.smallest, _SOBOL_BLOCK)
+        points = max(1, min(self.n // FEWEST_SCRAMBLES, most) // usual.cycle)
+        size = usual.cycle << points.bit_length() - 1
+        return Layout(size * max(FEWEST_SCRAMBLES, -(-self.n // size)), size, size, usual.cycle)
+
+    def _noise_is_small(self, verdict: Verdict) -> bool:
+        assert self.tolerance is not None
+        return verdict.settled and bool(verdict.half_width.max() <= self.tolerance)
+
+    def _refine(self) -> tuple[Estimate, list[str]]:
+        """Extrapolate from more and more steps, and leave each grid once it is seen to fail."""
+        tolerance = self.tolerance
+        if tolerance is None:
+            raise ValueError(
+                'steps="auto" needs tolerance=, the error that you will accept. Or give a number '
+                "of steps."
+            )
+        if not all(plan.exact or is_automatic(plan.scheme) for plan in self.plans):
+            raise ValueError('If one simulation has steps="auto", every inexact one must have.')
+        root, self.extrapolate = execution.root_seed(self.rng), True
+        steps, least_bias = FIRST_AUTOMATIC, np.zeros(())
+        while True:
+            ladders = self._ladders([_with_steps(plan, steps) for plan in self.plans])
+            last = steps >= MOST_AUTOMATIC
+            if last or all(each.order for each in ladders):
+                verdict = self._on_grids(
+                    ladders,
+                    execution.child_seed(root, steps),
+                    lambda so_far: _decided(so_far, tolerance, last),  # noqa: B023
+                    least_bias,
+                    smallest=_TRIAL,
+                )
+                if last or not _too_coarse(verdict, tolerance):
+                    break
+                assert verdict.bias is not None
+                # A bias can pass through 0 by chance, so it is not believed to fall too fast.
+                least_bias = np.maximum(np.abs(verdict.bias.left) - 2 * verdict.bias.noise, 0) / 8
+            steps *= 2
+        if (error := _error(verdict)) <= tolerance or not verdict.total.moments.squares.all():
+            return verdict.estimate(), verdict.doubts()
+        cause, remedy = f"n = {self.n:,} ran out", "Raise n, which only caps the work."
+        if _too_coarse(verdict, tolerance):
+            cause = f'steps="auto" reached its cap of {steps:,} steps'
+            remedy = "Raise the tolerance, or give a larger number of steps yourself."
+        doubt = (
+            f"{cause} at an error of {error:.2g}, above the tolerance of {tolerance:g}. {remedy}"
+        )
+        return verdict.estimate(), [doubt, *attrs.evolve(verdict, tolerance=None).doubts()]
+
+
+def _if_possible(plan: Plan) -> Ladder:
+    """A scheme that has no other grids still runs, with its bias unmeasured."""
+    try:
+        plan.scheme.with_steps(1)
+        return Ladder.of(plan, extrapolate=False)
+    except (AttributeError, NotImplementedError, TypeError, ValueError):
+        return Ladder(plan)
+
+
+def _with_steps(plan: Plan, steps: int) -> Plan:
+    if not is_automatic(plan.scheme):
+        return plan
+    return plan.with_scheme(plan.scheme.with_steps(1 if plan.exact else steps))
+
+
+def _error(verdict: Verdict) -> float:
+    """Noise and bias together."""
+    return float(np.max(verdict.half_width + (np.abs(verdict.residual) if verdict.bias else 0)))
+
+
+def _too_coarse(verdict: Verdict, tolerance: float) -> bool:
+    """Whether more steps would serve better than more paths."""
+    bias = verdict.bias
+    if bias is None or _error(verdict) <= tolerance:
+        return False
+    surely = np.maximum(np.abs(bias.left) - 2 * bias.noise, verdict.least_bias)
+    quiet = np.all(verdict.half_width + bias.noise <= tolerance / 2)
+    return bool(np.any(surely > tolerance / 2) or quiet)
+
+
+def _decided(verdict: Verdict, tolerance: float, last: bool) -> bool:
+    """Whether to stop drawing paths on one grid. On the last, noise need only be below the bias."""
+    if _too_coarse(verdict, tolerance):
+        drowned = verdict.half_width <= np.maximum(tolerance, np.abs(verdict.residual) / 2)
+        return not last or (bool(drowned.all()) and math.isfinite(_error(verdict)))
+    return verdict.settled and _error(verdict) <= tolerance

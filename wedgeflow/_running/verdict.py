@@ -1,0 +1,177 @@
+"""What the summaries so far amount to: an estimate, whether it will do, and reasons to doubt it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from wedgeflow._base.arrays import Array
+from wedgeflow._running.bias import Bias
+from wedgeflow._running.jobs import Summarise
+from wedgeflow._running.summary import Summary
+from wedgeflow.estimate import Estimate, half_width
+from wedgeflow.schemes.euler import Euler
+from wedgeflow.schemes.stepped import Stepped, step_length
+from wedgeflow.schemes.two_step import is_most_accurate
+
+FEWEST_SCRAMBLES = 16
+_GROSS = 0.1  # of the payoff's standard deviation
+_PATIENCE = 10_000_000  # paths of one step, over which a payoff may fail to vary
+
+
+@attrs.frozen(eq=False, slots=False)
+class Verdict:
+    """On the ``total`` of a job's chunks. ``least_bias`` is a floor for the residual bias."""
+
+    job: Summarise
+    total: Summary
+    tolerance: float | None
+    least_bias: Array | float = 0.0
+
+    @cached_property
+    def standard_error(self) -> Array:
+        return (self.total.scrambles or self.total.moments).standard_error
+
+    @cached_property
+    def half_width(self) -> Array:
+        if self._scrambles == 1:
+            return self.standard_error
+        return half_width(self.standard_error, self._scrambles)
+
+    @cached_property
+    def bias(self) -> Bias | None:
+        """None if there is none, or if it could not be measured."""
+        total, ladders = self.total, self.job.ladders
+        if (
+            total.grids is None
+            or total.failure
+            or not all(e.schemes or e.plan.exact for e in ladders)
+        ):
+            return None
+        order = min(each.working_order for each in ladders if each.schemes)
+        return Bias.of(total.grids, order, self.job.extrapolate, total.moments.mean)
+
+    @property
+    def residual(self) -> Array:
+        assert self.bias is not None
+        residual = self.bias.residual
+        floored: Array = np.copysign(np.maximum(np.abs(residual), self.least_bias), residual)
+        return floored
+
+    @property
+    def settled(self) -> bool:
+        """Whether the half-widths mean anything yet.
+
+        A payoff that has not varied may hide a rare event, so it gets many more paths. The rule of
+        three then bounds that event's chance by 3/n; its size is taken to be 1.
+        """
+        assert self.tolerance is not None
+        if (self._scrambles or FEWEST_SCRAMBLES) < FEWEST_SCRAMBLES:
+            return False
+        stepped = any(each.plan.grid.steps > 1 for each in self.job.ladders)
+        enough = max(_PATIENCE / (10 if stepped else 1), 3 / self.tolerance)
+        return bool(self.total.moments.squares.all()) or self.total.moments.n >= enough
+
+    def estimate(self) -> Estimate:
+        total, plans = self.total, [each.plan for each in self.job.ladders]
+        exact, zero = all(plan.exact for plan in plans), np.zeros_like(total.moments.mean)
+
+        def shaped(values: Array) -> Array:
+            return values.reshape(total.shape)[()]
+
+        removed = zero if self.bias is None else self.bias.removable
+        return Estimate(
+            shaped(total.moments.mean),
+            shaped(self.standard_error),
+            total.moments.n,
+            exact,
+            shaped(removed) if self.job.extrapolate else None,
+            "; ".join(dict.fromkeys(plan.method for plan in plans)),
+            shaped(self.residual) if self.bias else shaped(zero) if exact else None,
+            self._scrambles,
+        )
+
+    def doubts(self) -> list[str]:
+        """Every reason to doubt the finished estimate."""
+        total, n = self.total, self.total.moments.n
+        doubts = total.tally.doubts() or total.extremes.doubts(total.moments)
+        if not total.tally.unfinished and (fault := next(self._faults_of_the_grid(), None)):
+            doubts.append(f"{fault} {self._remedy}")
+        if self.tolerance is None:
+            return doubts
+        if not total.moments.squares.all():
+            doubts.append(
+                f"{self._name(total.moments.squares == 0)} did not vary over {n:,} paths, so "
+                "nothing shows that the tolerance is met: an event too rare to be seen may matter. "
+                "For a rare exit, use Simulation.law(); for a constant, drop tolerance=."
+            )
+        elif (reached := self.half_width.max()) > self.tolerance:
+            doubts.append(
+                f"n = {n:,} ran out at a half-width of {reached:.2g}, above the tolerance "
+                f"of {self.tolerance:g}. Raise n, which only caps the work."
+            )
+        return doubts
+
+    def _faults_of_the_grid(self) -> Iterator[str]:
+        total, bias = self.total, self.bias
+        if total.failure:
+            yield f"The bias could not be measured, since another grid raised {total.failure}."
+        if bias is None:
+            return
+        if any(each.order == 0 for each in self.job.ladders):
+            yield (
+                "The steps are too long for the width of the domain, so the bias may be far larger "
+                "than residual_bias shows."
+            )
+        moments, size = total.moments, np.abs(bias.left)
+        spread = np.sqrt(moments.squares / max(moments.n - 1, 1))
+        if (gross := bias.sure & (size > _GROSS * spread)).any():
+            yield (
+                f"{self._name(gross)} has a bias of about {bias.left[gross][0]:+.2g} from the time "
+                f"steps, against a standard deviation of {spread[gross][0]:.2g}; the interval does "
+                "not include it."
+            )
+        if self.job.extrapolate and (bad := bias.disorderly & (size > self.half_width)).any():
+            order = min(each.working_order for each in self.job.ladders)
+            yield (
+                f"{self._name(bad)} does not converge at order {order:.2g} on these grids, so "
+                f"extrapolation leaves a bias of about {bias.left[bad][0]:+.2g} or more, which the "
+                "interval does not include."
+            )
+        if total.bounds is not None:
+            highest, lowest = total.bounds[0], -total.bounds[1]
+            beyond = (moments.mean < 0) | ((moments.mean > 1 + 1e-12) & (highest <= 1))
+            if (impossible := (lowest >= 0) & beyond).any():
+                yield (
+                    f"{self._name(impossible)} was extrapolated to a value that it cannot take, "
+                    f"{moments.mean[impossible][0]:.3g}, as with a negative probability."
+                )
+        if self.tolerance is not None and (over := bias.sure & (size > self.tolerance)).any():
+            yield (
+                f"{self._name(over)} has a bias of about {bias.left[over][0]:+.2g} from the time "
+                f"steps, above the tolerance of {self.tolerance:g}, which bounds only the noise."
+            )
+
+    @property
+    def _remedy(self) -> str:
+        plan = next(each.plan for each in self.job.ladders if not each.plan.exact)
+        name = type(plan.scheme).__name__
+        if dt := step_length(plan.scheme):
+            remedy = f"Shorten the steps, as in wf.{name}(dt={dt / 8:g})"
+        elif isinstance(plan.scheme, Stepped):
+            remedy = f'Take more steps, or let wf.{name}("auto") choose them for a tolerance='
+        else:
+            remedy = "Take more steps"
+        if isinstance(plan.scheme, Euler) and is_most_accurate(plan.pieces[0].problem):
+            remedy += "; here wf.TwoStep, which has no error at the corner, is more accurate"
+        return f"{remedy}."
+
+    @property
+    def _scrambles(self) -> int | None:
+        return None if self.total.scrambles is None else self.total.scrambles.n
+
+    def _name(self, columns: Array) -> str:
+        return f"Column {np.argmax(columns)} of the payoff" if self.total.shape else "The payoff"

@@ -1,0 +1,1 @@
+"""Records: what is kept along a path."""

@@ -1,0 +1,79 @@
+"""What every record is."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from wedgeflow._base.arrays import Array, Rows
+from wedgeflow.samples import Samples
+
+
+class Record(ABC):
+    """Something kept along each path, which a payoff then finds in `Samples.recorded`.
+
+    A subclass writes `begin` and `update`. The record itself holds no state, since several threads
+    use it at once: all that it keeps is in the array that `begin` returns.
+
+    Examples
+    --------
+    >>> class Peak(wf.Record):
+    ...     order = 0.5  # a maximum is missed between grid times
+    ...     def begin(self, start):
+    ...         return start[:, 0].copy()
+    ...     def update(self, kept, paths, span, before, moved):
+    ...         kept[paths] = np.maximum(kept[paths], moved.x)
+    >>> sim = wf.Simulation(
+    ...     wf.Quadrant(), wf.BrownianMotion(), (1, 1), 1, scheme="euler", record={"peak": Peak()}
+    ... )
+    >>> bool(sim.sample(10, rng=0).recorded["peak"].min() >= 1)
+    True
+    """
+
+    __slots__ = ()
+
+    @abstractmethod
+    def begin(self, start: Array) -> Array:
+        """A new array for what is kept of paths from ``(n, 2)`` starts; its first axis is n."""
+
+    @abstractmethod
+    def update(
+        self, kept: Array, paths: Rows, span: tuple[float, float], before: Array, moved: Samples
+    ) -> None:
+        """Change ``kept`` in place for one span of the grid.
+
+        Parameters
+        ----------
+        kept : ndarray
+            What `begin` returned.
+        paths : ndarray or slice
+            The index into ``kept`` of the paths that were still going.
+        span : tuple
+            The times at which the span began and ended.
+        before : ndarray
+            Where those paths were when it began.
+        moved : Samples
+            Where they are now. Times and local times count from the beginning of the span, so
+            ``moved.time`` is less than its length for a path that ended within it.
+        """
+
+    def finish(self, kept: Array, ends: Samples) -> Array:
+        """What `Samples.recorded` holds, once all paths have ended; by default ``kept`` itself."""
+        return kept
+
+    def objection(self, moved: Samples) -> str | None:
+        """Why a method whose steps give results like this will not do, as a clause; or None."""
+        return None
+
+    @property
+    def dates(self) -> Sequence[float]:
+        """Times that must be on the grid."""
+        return ()
+
+    @property
+    def order(self) -> float:
+        """The weak order of the error that comes from looking only at grid times.
+
+        ``math.inf`` means none: the record needs its `dates` and no other grid.
+        """
+        return 1.0

@@ -1,0 +1,143 @@
+"""Running costs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import final
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import hyp1f1
+
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array, Rows, read_only, shared
+from wedgeflow._base.times import SAME
+from wedgeflow.records.base import Record
+from wedgeflow.samples import Samples
+
+
+def _discount(value: ArrayLike) -> float:
+    return checks.number("discount", value)
+
+
+def _boundary(value: ArrayLike | None) -> tuple[float, ...] | None:
+    if value is None:
+        return None
+    costs = checks.finite("boundary", value)
+    if costs.ndim != 1:
+        raise ValueError(f"boundary must list one cost for each side; got shape {costs.shape}.")
+    return tuple(costs.tolist())
+
+
+def _since(value: ArrayLike) -> float:
+    since = checks.number("since", value)
+    if since < 0:
+        raise ValueError(f"since must not be negative; got {since:g}.")
+    return since
+
+
+@final
+@attrs.frozen
+class Integral(Record):
+    """∫ exp(−discount·t)·(g(t, X) dt + boundary·dL), from ``since`` to the path's end, as ``(n,)``.
+
+    It needs a scheme with steps. Within each, g is taken to be linear and the local time L to grow
+    evenly; the discount is integrated exactly.
+
+    Parameters
+    ----------
+    g : callable or None
+        ``g(t, x)`` maps a time and ``(n, 2)`` points to ``(n,)`` values.
+    discount : float, optional
+        A rate, counted from time 0.
+    boundary : array_like, optional
+        The cost of a unit of local time at each side: of idleness, or of lost work.
+    since : float, optional
+        When the integral begins, as after a warm-up.
+
+    Examples
+    --------
+    >>> annuity = {"annuity": wf.Integral(lambda t, x: 1, discount=0.5)}
+    >>> queue = wf.Reflected(wf.BrownianMotion())
+    >>> sim = wf.Simulation(wf.Quadrant(), queue, (1, 1), 2, scheme=wf.Euler(8), record=annuity)
+    >>> print(f"{sim.sample(1).recorded['annuity'][0]:.6f}")
+    1.264241
+    """
+
+    g: Callable[[float, Array], ArrayLike] | None
+    discount: float = attrs.field(default=0.0, converter=_discount, kw_only=True)
+    boundary: tuple[float, ...] | None = attrs.field(
+        default=None, converter=_boundary, kw_only=True
+    )
+    since: float = attrs.field(default=0.0, converter=_since, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if self.g is not None or self.boundary is None:
+            checks.function("g", self.g, "(t, x) -> (n,)")
+
+    @property
+    def dates(self) -> Sequence[float]:
+        return (self.since,)
+
+    @property
+    def order(self) -> float:
+        """The trapezoid rule has order 2, less a half for a path that starts or ends on a side."""
+        return 1.5
+
+    def objection(self, moved: Samples) -> str | None:
+        sides = len(moved.domain.sides)
+        if self.boundary is not None and len(self.boundary) != sides:
+            return f"boundary= needs one cost for each of the {sides} sides"
+        if any(self.boundary or ()) and moved.local_time is None:
+            return "boundary= needs local times, from a Reflected process and a sampler with them"
+        return None
+
+    def begin(self, start: Array) -> Array:
+        """Columns for the integral so far, and for g where the path now is."""
+        kept = np.zeros((len(start), 2), order="F")
+        if self.since == 0:
+            kept[:, 1] = self._rate(0.0, start)
+        return kept
+
+    def update(
+        self, kept: Array, paths: Rows, span: tuple[float, float], before: Array, moved: Samples
+    ) -> None:
+        (began, ended), (total, rate) = span, kept.T
+        if ended * SAME < self.since:
+            return
+        new_rate = self._rate(ended, moved.position)
+        if began * SAME >= self.since:
+            elapsed = shared(moved.time)
+            early, late = self._discounts(began, ended, elapsed)
+            gain = early * elapsed * rate[paths] + late * elapsed * new_rate
+            if self.boundary is not None and moved.local_time is not None:
+                for cost, local_time in zip(self.boundary, moved.local_time.T, strict=True):
+                    gain += cost * (early + late) * local_time
+            total[paths] += gain
+        rate[paths] = new_rate
+
+    def finish(self, kept: Array, ends: Samples) -> Array:
+        return kept[:, 0]
+
+    def _discounts(self, began: float, ended: float, elapsed: Array) -> tuple[Array, Array]:
+        """The means of the discount factor times 1 − s, and times s, as s runs from 0 to 1."""
+
+        def means(order: int) -> Array:
+            found = np.full(elapsed.shape, hyp1f1(order, 3, self.discount * (began - ended)))
+            short = elapsed < ended - began
+            found[short] = hyp1f1(order, 3, -self.discount * elapsed[short])
+            return found * (math.exp(-self.discount * began) / 2)
+
+        return means(1), means(2)
+
+    def _rate(self, t: float, position: Array) -> Array:
+        name = f"The integrand at t={t:g}"
+        rate = checks.finite(name, 0 if self.g is None else self.g(t, read_only(position)))
+        if rate.shape not in ((), (len(position),)):
+            raise ValueError(
+                f"{name} must have shape ({len(position)},); got shape {rate.shape}. For several "
+                "costs, record one Integral each."
+            )
+        return rate
