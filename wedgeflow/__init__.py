@@ -20,6 +20,7 @@ from wedgeflow.domains.quadrant import Quadrant
 from wedgeflow.domains.wedge import Wedge
 from wedgeflow.estimate import Estimate
 from wedgeflow.laws.law import Law
+from wedgeflow.laws.stationary import StationaryLaw
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.brownian import BrownianMotion
 from wedgeflow.processes.ito import ItoProcess
@@ -87,6 +88,7 @@ __all__ = [
     "Side",
     "Simulation",
     "SkorokhodSampler",
+    "StationaryLaw",
     "Step",
     "Termination",
     "TwoStep",

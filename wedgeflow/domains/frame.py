@@ -132,5 +132,6 @@ def _whiten(domain: Corner, diffusion: Array) -> Frame:
         angle = np.full_like(shear, np.pi)[()]
     else:
         v = np.sin(domain.angle) / across_scale
-        angle = np.arctan2(v, (np.cos(domain.angle) - shear * v) / along_scale) % (2 * np.pi)
+        cosine = tangent @ domain.sides[1].direction  # exactly 0 in a quadrant, unlike cos(π/2)
+        angle = np.arctan2(v, (cosine - shear * v) / along_scale) % (2 * np.pi)
     return Frame(domain, angle, *(np.moveaxis(m, (0, 1), (-2, -1)) for m in (matrix, inverse)))

@@ -1,0 +1,149 @@
+"""The equations that define the stationary law, on random networks of every awkward kind."""
+
+import math
+import warnings
+
+import attrs
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import linalg
+from support.networks import KINDS, gauss, random_network
+
+import wedgeflow as wf
+
+SEEDS = [
+    pytest.param(seed, id=f"{seed}-{KINDS[seed % 8]}", marks=[pytest.mark.slow] * (seed > 7))
+    for seed in range(200)
+]
+STEPS = np.arange(-4, 5)
+
+
+def derivatives(values, offsets):
+    """The first and second derivative at offset 0."""
+    step = abs(offsets).max()
+    coefficients = np.polynomial.polynomial.polyfit(offsets / step, values, len(offsets) - 1)
+    return coefficients[1] / step, 2 * coefficients[2] / step**2
+
+
+def slopes(network, r, angle, steps=STEPS):
+    """p's derivatives over p, along the radius and across it: first ones, then second ones."""
+    along = 0.03 * min(r, 1) * STEPS
+    across = 0.04 * min(r * network.opening, 1) * steps
+    logs = network.logpdf(r + along, angle), network.logpdf(r, angle + across / r)
+    centre = network.logpdf(r, angle)
+    pairs = zip(logs, (along, across), strict=True)
+    return np.transpose([derivatives(np.exp(each - centre), at) for each, at in pairs])
+
+
+def forward_defect(network, r, angle):
+    """½Δp − μ·∇p, relative to its terms."""
+    (outward, round_), second = slopes(network, r, angle)
+    turn = network.load - angle
+    terms = [*second / 2, outward / (2 * r), math.cos(turn) * outward, math.sin(turn) * round_]
+    return abs(sum(terms)) / sum(map(abs, terms))
+
+
+def boundary_defect(network, r, side):
+    """½∂ₙp − μₙp − ½c·∂ₑp, where the push is n + c·e; relative to its terms."""
+    sign, angle, push = [(1, 0, network.first), (-1, network.opening, network.second)][side]
+    (outward, round_), _ = slopes(network, r, angle, sign * (STEPS + 4) / 2)
+    terms = [round_ / 2, math.sin(network.load - angle), -outward / math.tan(push - angle) / 2]
+    return abs(sum(terms)) / sum(map(abs, terms))
+
+
+def moment_defect(network, degree):
+    """E[generator of f] for each form f on which neither push acts, relative to its terms.
+
+    These are the equations that remain without the sides' measures, the spare one among them.
+    """
+    law, j = network.law, np.arange(degree + 1)
+    i, scale = degree - j, np.sqrt(law.moment([2, 0], [0, 2]))
+    motion, pushes = law.process.process, np.transpose(law.process.directions) / scale
+    (a, b), (_, d) = motion.covariance / np.outer(scale, scale)
+    u, v = motion.drift / scale
+
+    def moment(i, j):
+        i, j = np.maximum(i, 0), np.maximum(j, 0)
+        return law.moment(i, j) / scale[0] ** i / scale[1] ** j
+
+    actions = []
+    for side, push in zip(law.domain.sides, pushes, strict=True):
+        x, y = side.direction / scale
+        slope = push[0] * i * x ** np.maximum(i - 1, 0) * y**j
+        slope += push[1] * j * x**i * y ** np.maximum(j - 1, 0)
+        actions.append(slope / abs(slope).max())
+    terms = [
+        u * i * moment(i - 1, j),
+        v * j * moment(i, j - 1),
+        a / 2 * i * (i - 1) * moment(i - 2, j),
+        b * i * j * moment(i - 1, j - 1),
+        d / 2 * j * (j - 1) * moment(i, j - 2),
+    ]
+    forms = linalg.null_space(actions)
+    return (abs(np.sum(terms, axis=0) @ forms) / (np.abs(terms).sum(axis=0) @ abs(forms))).max()
+
+
+def cubature(network):
+    """The user's points, and their masses. Inside the least radius the density is a power."""
+    shape, opening = 2 - network.alpha, network.opening
+    size = network.radius
+    least = min(1, size) * 1e-9 ** (1 / (shape + 1))
+    noise = network.matrix @ network.matrix.T
+    most = 32 * math.sqrt(np.trace(np.linalg.solve(noise, network.law.cov())))
+    edges = np.log([least, size + most])
+    logs, widths = gauss(np.linspace(*edges, math.ceil(np.ptp(edges) * math.sqrt(shape))), 12)
+    r, widths = np.r_[least, np.exp(logs)], np.r_[1 / shape, widths]
+    layers = np.r_[0, np.geomspace(0.05 / max(1, most * opening), 0.5, 12)]
+    angle, turns = gauss(opening * np.r_[layers, 1 - layers[-2::-1]], 12)
+    logs = network.logpdf(r[:, None], angle)
+    assert np.isfinite(logs).all()
+    masses = np.exp(logs) * np.outer(widths * r * r, turns)
+    return network.points(r[:, None], angle).reshape(-1, 2), masses.ravel()
+
+
+def semivariance(law, direction, centre, spread):
+    """E max(Y − centre, 0)² for Y = direction·Z, from its tail, which has a kink at level 0."""
+    edges = np.r_[0, np.geomspace(0.02, 50, 9)] * spread
+    if centre < 0:
+        graded = 1 + np.outer([-1, 1], np.r_[0, np.geomspace(1e-4, 0.5, 6)])
+        edges = np.unique(np.r_[edges, -centre * graded.ravel()])
+    gaps, widths = gauss(edges, 10)
+    return 2 * gaps * widths @ law.sf(centre + gaps, direction)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_law_solves_its_equations(seed):
+    network = random_network(seed)
+    with warnings.catch_warnings():
+        if network.opening < 0.14:  # thinner than a correlation of −0.99 makes it
+            warnings.filterwarnings("ignore", "(A moment|cov) may", wf.AccuracyWarning)
+        law, r = network.law, network.radius
+        mean, covariance = law.mean(), law.cov()
+        assert max(moment_defect(network, degree) for degree in (2, 3)) < 1e-10
+        points, masses = cubature(network)
+    for radius in (r / 4, 2 * r):
+        assert forward_defect(network, radius, 0.4 * network.opening) < 1e-5
+        assert max(boundary_defect(network, radius, side) for side in (0, 1)) < 1e-5
+
+    spread = np.sqrt(np.diag(covariance))
+    z = (points - mean) / spread
+    assert_allclose(masses.sum(), 1, rtol=1e-8)
+    assert_allclose(masses @ z, 0, atol=1e-7)
+    assert_allclose(masses * z.T @ z, covariance / np.outer(spread, spread), atol=1e-7)
+    theta = np.array([0.1, -0.05]) / spread
+    assert_allclose(law.mgf(theta), masses @ np.exp(points @ theta), rtol=1e-7)
+
+    direction = np.array([1, [-0.5, 0.5][seed % 3 % 2]]) / spread
+    centre, variance = direction @ mean, direction @ covariance @ direction
+    halves = [semivariance(law, s * direction, s * centre, math.sqrt(variance)) for s in (1, -1)]
+    assert_allclose(sum(halves), variance, rtol=1e-7)
+
+
+@pytest.mark.parametrize("field", ["load", "first", "second"])
+def test_the_law_of_another_network_fails_them(field):
+    right = random_network(0)
+    wrong = attrs.evolve(right, **{field: getattr(right, field) + 1e-3})
+    object.__setattr__(wrong, "law", right.law)
+    defects = [forward_defect(wrong, 1, 0.2), *(boundary_defect(wrong, 1, side) for side in (0, 1))]
+    assert defects[["load", "first", "second"].index(field)] > 1e-4

@@ -1,0 +1,200 @@
+"""A reflected motion in standard form, and the reasons why it may have no stationary law.
+
+Whitening, and then a change of scale, leave unit noise and a drift of length 1. Four angles remain:
+the opening, the drift's and the two pushes'. The motion is stable exactly when det R > 0 and the
+pushes can balance the drift with a positive rate of local time on each side.
+"""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array, determinant, solve
+from wedgeflow.domains.base import Domain
+from wedgeflow.domains.corner import angle_in_wedge
+from wedgeflow.domains.frame import Frame
+from wedgeflow.domains.wedge import as_corner
+from wedgeflow.laws.stationary.transform import Transform
+from wedgeflow.processes.base import Process, exact_objection
+
+THINNEST = 1e-4
+"""The smallest opening after whitening: that of a quadrant with correlation −0.999999995."""
+
+_CRITICAL = 1e-13  # an angle between the drift and a push that is only rounding
+_INSTEAD = "Run a Simulation over a long horizon instead."
+
+
+@attrs.frozen(eq=False)
+class Standard:
+    """The map ``x = apex + matrix·z`` from standard form, and the problem there.
+
+    Attributes
+    ----------
+    speed : float
+        The drift's length after whitening. Standard lengths are whitened ones times this.
+    rates : ndarray
+        The rate of local time on each side, for the user's pushes and time.
+    drift, pushes, edges : ndarray
+        The images under ``matrix`` of the drift, the unit pushes and the sides' directions. They
+        are scaled from the user's own vectors, so a component that is 0 there is 0 here.
+    """
+
+    frame: Frame
+    speed: float
+    rates: Array
+    drift: Array
+    pushes: Array
+    edges: Array
+    transform: Transform
+
+    @property
+    def matrix(self) -> Array:
+        return self.frame.inverse / self.speed
+
+    @property
+    def apex(self) -> Array:
+        return np.array(self.frame.domain.apex)
+
+    @property
+    def log_area(self) -> float:
+        """The log of the user's area for a unit of standard area."""
+        return math.log(abs(determinant(self.frame.inverse))) - 2 * math.log(self.speed)
+
+    def polar(self, points: Array) -> tuple[Array, Array]:
+        """The standard radius and angle of the user's points."""
+        u, v = self.frame.whiten(points)
+        return self.speed * np.hypot(u, v), angle_in_wedge(u + 0.0, v + 0.0, self.frame.angle)
+
+    def covector(self, vectors: Array) -> tuple[Array, Array]:
+        """The d with ``d·z = vector·(x − apex)``, for ``(n, 2)`` vectors."""
+        (a, b), (c, d) = self.matrix
+        x, y = vectors.T
+        return a * x + c * y, b * x + d * y
+
+    def restore(self, radius: Array, angle: Array) -> Array:
+        """The user's points. Each is built from its nearer side, so none is rounded out of it."""
+        opening, radius = self.transform.opening, radius / self.speed
+        side = (angle > opening / 2).astype(np.intp)
+        turn = np.maximum(np.minimum(angle, opening - angle), 0)
+        normals = np.array([[0, math.sin(opening)], [1, -math.cos(opening)]])
+        inward = np.einsum("ij,js->is", self.frame.inverse, normals).take(side, axis=1)
+        points: Array = self.frame.on_side(side, radius * np.cos(turn))
+        points += (inward * (radius * np.sin(turn))).T
+        return points
+
+
+def coefficients(domain: Domain, process: Process) -> tuple[Frame, Array, Array]:
+    """The frame, drift and pushes of a problem that the formulas cover; a ValueError otherwise."""
+    checks.instance("domain", domain, Domain, "wf.Quadrant()")
+    checks.instance("process", process, Process, "wf.Reflected(wf.BrownianMotion((-1, -1)))")
+    if (corner := as_corner(domain)) is None:
+        raise _unsupported(
+            f"in a {type(domain).__name__}: it needs a wedge, two rays from one apex"
+        )
+    drift, diffusion = process.constant_drift, process.constant_diffusion
+    if drift is None or diffusion is None:
+        raise _unsupported("for a drift or diffusion that varies: both must be constant")
+    if (objection := exact_objection(process)) is not None:
+        raise _unsupported(f"for this process, which is more than a Brownian motion: {objection}")
+    if np.ndim(drift) > 1 or np.ndim(diffusion) > 2:
+        raise ValueError(
+            "StationaryLaw takes one drift and one covariance, but this process has rows of them. "
+            "Build one law for each row."
+        )
+    frame = Frame.of(corner, np.asarray(diffusion, dtype=float))
+    if not frame.domain.convex:
+        raise _unsupported("in a reflex wedge: it must be convex, with an angle of at most π")
+    if frame.angle < THINNEST * (1 - 1e-9):
+        raise ValueError(
+            f"StationaryLaw needs an angle of at least {THINNEST:g} after whitening; this domain "
+            f"and covariance give {frame.angle:.3g}. Widen the wedge or weaken the correlation."
+        )
+    reflection = process.reflection(domain)
+    if reflection is None or not reflection.reflects.all():
+        absorbing = "both sides absorb"
+        if reflection is not None:
+            absorbing = f"side {reflection.reflects.argmin()} absorbs"
+        raise ValueError(
+            f"There is no stationary law, since {absorbing}. Make both reflect, with "
+            "wf.Reflected(process, directions=...) and no sides=."
+        )
+    return frame, np.asarray(drift, dtype=float), reflection.directions
+
+
+def standardise(frame: Frame, drift: Array, pushes: Array) -> Standard:
+    """The standard form of a stable problem; a ValueError names the condition that fails."""
+    opening = float(frame.angle)
+    (u, v), (x, y) = frame.whiten_vector(pushes.T), frame.whiten_vector(-drift)
+    first = math.atan2(v[0], u[0])
+    second = _angle_about(opening - math.pi / 2, u[1], v[1])
+    load = _angle_about((first + second) / 2, float(x), float(y))
+    if first - second <= _CRITICAL:
+        raise _crossed(frame, pushes)
+    if first - second >= math.pi - _CRITICAL:
+        raise ValueError(
+            "The pushes are opposite after whitening, to rounding, so they cannot move a path out "
+            "of the corner. Turn the directions towards the normals."
+        )
+    rates, speed = np.array(solve(pushes, -drift)), math.hypot(x, y)
+    margins = np.sin([load - second, first - load]) * (speed > 0)
+    if margins.min() <= _CRITICAL:
+        raise _unstable(np.where(abs(margins) <= _CRITICAL, 0.0, rates), drift)
+    if not 1 / checks.LARGEST <= speed <= checks.LARGEST:
+        raise ValueError(
+            f"The drift is {speed:g} standard deviations per unit time; StationaryLaw needs "
+            f"{1 / checks.LARGEST:g} to {checks.LARGEST:g}. Change the unit of time."
+        )
+    edges = [
+        np.array(side.direction) / frame.stretch(i) for i, side in enumerate(frame.domain.sides)
+    ]
+    return Standard(
+        frame,
+        speed,
+        rates,
+        drift / speed / speed,
+        pushes / np.hypot(u, v) / speed,
+        np.transpose(edges) / speed,
+        Transform(opening, load, (first, second)),
+    )
+
+
+def _angle_about(centre: float, u: float, v: float) -> float:
+    """The angle of a vector, on the branch within π of a centre."""
+    angle = math.atan2(v, u)
+    return angle - 2 * math.pi * round((angle - centre) / (2 * math.pi))
+
+
+def _unsupported(reason: str) -> ValueError:
+    return ValueError(f"There is no formula for the stationary law {reason}. {_INSTEAD}")
+
+
+def _crossed(frame: Frame, pushes: Array) -> ValueError:
+    if frame.domain.flat:
+        return ValueError(
+            "This motion is unstable for every drift, so it has no stationary law: in a half-plane "
+            "the two pushes must lean towards each other, to hold a path near the apex."
+        )
+    matrix = frame.domain.normals @ pushes
+    return ValueError(
+        "This motion is unstable for every drift, so it has no stationary law: that needs "
+        f"det R > 0, where R[i, j] = normal i · direction j. Here R = {(matrix + 0).tolist()} and "
+        f"det R = {determinant(matrix):.3g}. Turn the directions towards the normals."
+    )
+
+
+def _unstable(rates: Array, drift: Array) -> ValueError:
+    faults = " and ".join(
+        f"side {side}'s local time rate is not positive ({rate:.6g})"
+        for side, rate in enumerate(rates)
+        if rate <= 0
+    )
+    return ValueError(
+        f"This motion is unstable, so it has no stationary law: {faults}. The rates at which the "
+        f"pushes balance the drift, -inv(directions) @ drift, are [{rates[0]:.6g}, {rates[1]:.6g}] "
+        f"for drift {drift.tolist()}, and both must be positive. Turn the drift towards such a "
+        "side: in a network, give that station more capacity than load."
+    )
