@@ -1,6 +1,7 @@
-"""Pictures of a simulation. Each function draws on ``ax``, or a new Axes, and returns it.
+"""Pictures of a simulation or a law. Each function draws on ``ax``, or a new Axes, and returns it.
 
-Side i has the same colour in all of them. This module needs the ``plot`` extra, matplotlib.
+Side i has the same colour in all of them. The two axes share one scale, so that angles are true,
+unless that would leave a sliver. This module needs the ``plot`` extra, matplotlib.
 """
 
 from __future__ import annotations
@@ -8,12 +9,17 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from wedgeflow._base import extras
+from wedgeflow._base import checks, extras
 from wedgeflow._base.arrays import Array
 from wedgeflow._running.execution import Seed
 from wedgeflow.domains.base import Domain, Side
+from wedgeflow.domains.view import View
 from wedgeflow.laws.law import Law
+from wedgeflow.laws.mesh import Mesh
+from wedgeflow.laws.stationary import StationaryLaw
+from wedgeflow.processes.base import Process
 from wedgeflow.samples import Samples
 from wedgeflow.simulation import Simulation
 
@@ -21,80 +27,190 @@ try:
     import matplotlib.pyplot as plt
     from matplotlib.axes import Axes
     from matplotlib.collections import LineCollection
-    from matplotlib.patches import Polygon
+    from matplotlib.patches import PathPatch
+    from matplotlib.path import Path
 except ImportError as error:
     raise extras.missing("matplotlib", "plot", "wedgeflow.plot") from error
 
-__all__ = ["domain", "end_points", "exit_times", "paths"]
+__all__ = ["density", "domain", "end_points", "exit_times", "paths"]
 
-_MOST_DOTS = 5000
+_MOST_DOTS, _MOST_ROWS, _MOST_BINS = 5000, 5000, 1e5
+_SHARES = np.array([0.99, 0.9, 0.75, 0.5, 0.25])  # of the mass, inside each contour
+_NO_POINTS = np.empty((0, 2))
 
 
 def domain(subject: Simulation | Domain, *, ax: Axes | None = None) -> Axes:
-    """Draw a domain and its sides; for a simulation, also its start and its pushes."""
-    return _stage(subject, np.empty((0, 2)), ax)
+    """Draw a domain and its sides; for a simulation, also its start and its pushes.
+
+    Parameters
+    ----------
+    subject : Simulation or Domain
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> wf.plot.domain(wf.Wedge(0.9)).get_legend_handles_labels()[1]
+    ['side 0', 'side 1']
+    """
+    if isinstance(subject, Domain):
+        return _stage(subject, None, None, _NO_POINTS, ax)
+    checks.instance("subject", subject, Simulation, "wf.Simulation(...), or a Domain")
+    return _stage(subject.domain, subject.process, subject.start, _NO_POINTS, ax)
 
 
 def paths(
     simulation: Simulation,
     n: int = 5,
     *,
-    times: Array | None = None,
+    times: ArrayLike | None = None,
     rng: Seed = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw ``n`` sample paths, at 500 times up to the horizon unless ``times`` are given."""
+    """Draw sample paths, each with a dot at its end.
+
+    Parameters
+    ----------
+    simulation : Simulation
+    n : int, optional
+    times : array_like, optional
+        As in `Simulation.paths`. The default is 500 times up to the horizon.
+    rng : int, SeedSequence, Generator or None, optional
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> simulation = wf.Simulation(wf.Quadrant(), wf.Reflected(wf.BrownianMotion()), (1, 1), 1.0)
+    >>> ax = wf.plot.paths(simulation, 3, times=np.linspace(0, 1, 50), rng=0)
+    """
     if times is None:
         if math.isinf(simulation.until.horizon):
             raise ValueError("There is no horizon, so pass times, such as np.linspace(0, 5, 500).")
         times = np.linspace(0, simulation.until.horizon, 500)
     drawn = simulation.paths(times, n, rng=rng)
-    ax = _stage(simulation, drawn.reshape(-1, 2), ax)
+    ax = _stage(simulation.domain, simulation.process, simulation.start, drawn.reshape(-1, 2), ax)
     colours = plt.get_cmap("viridis")(np.linspace(0, 0.85, len(drawn)))
     ax.add_collection(LineCollection(list(drawn), colors=colours, linewidths=0.7), autolim=False)
-    ax.scatter(
-        drawn[:, -1, 0],
-        drawn[:, -1, 1],
-        s=18,
-        c=colours,
-        edgecolors="white",
-        linewidths=0.5,
-        zorder=4,
-    )
+    x, y = drawn[:, -1].T
+    ax.scatter(x, y, s=18, c=colours, edgecolors="white", linewidths=0.5, zorder=4)
     return ax
 
 
 def end_points(simulation: Simulation, samples: Samples, *, ax: Axes | None = None) -> Axes:
-    """Draw up to 5,000 end points, under contours of the exact density where there is one."""
+    """Draw up to 5,000 end points, under the contours of `density` where there is a law.
+
+    Parameters
+    ----------
+    simulation : Simulation
+    samples : Samples
+        Of that simulation. Those of weight 0 are left out.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> simulation = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), 1.0)
+    >>> ax = wf.plot.end_points(simulation, simulation.sample(1000, rng=0))
+    """
     shown = np.flatnonzero(np.isfinite(samples.time) & (samples.weight != 0))[:_MOST_DOTS]
     points, sides = samples.position[shown], samples.side[shown]
-    x, y = points.T
     bulk = np.quantile(points, [0.005, 0.995], axis=0) if len(points) else points
-    ax = _stage(simulation, bulk, ax)
+    ax = _stage(simulation.domain, simulation.process, simulation.start, bulk, ax)
+    x, y = points.T
     ax.scatter(x[sides < 0], y[sides < 0], s=2, color="0.35", alpha=0.4, linewidths=0)
     for side in np.unique(sides[sides >= 0]):
-        ax.scatter(
-            x[sides == side], y[sides == side], s=14, color=f"C{side}", alpha=0.25, linewidths=0
-        )
+        on = sides == side
+        ax.scatter(x[on], y[on], s=14, color=f"C{side}", alpha=0.25, linewidths=0)
     law = _law(simulation)
-    if law is not None and 0 < simulation.until.horizon < math.inf:
-        x, y = np.meshgrid(np.linspace(*ax.get_xlim(), 300), np.linspace(*ax.get_ylim(), 300))
-        grid = np.stack([x, y], axis=-1)
-        density = np.ma.masked_where(~simulation.domain.contains(grid), law.pdf(grid))
-        if density.max() > 0:
-            levels = density.max() * np.array([0.03, 0.15, 0.35, 0.6, 0.85])
-            ax.contour(x, y, density, levels=levels, colors="C3", linewidths=1)
-            ax.plot([], [], color="C3", linewidth=1, label="exact density")
-            ax.legend(fontsize="small")
+    if (
+        law
+        and 0 < simulation.until.horizon < math.inf
+        and not _rows(law)
+        and (mesh := Mesh.of(law))
+    ):
+        ax.contour(*mesh.points.T, mesh.density.T, mesh.levels(_SHARES), colors="C3", linewidths=1)
+        ax.plot([], [], color="C3", linewidth=1, label="exact density")
+        ax.legend(fontsize="small")
+    return ax
+
+
+def density(law: Law | StationaryLaw, *, ax: Axes | None = None) -> Axes:
+    """Draw the contours of a density that enclose 25, 50, 75, 90 and 99% of its mass.
+
+    Parameters
+    ----------
+    law : Law or StationaryLaw
+        Of a `Law`, the density at the horizon is drawn: that of the survivors, if sides absorb.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> tandem = wf.Reflected(wf.BrownianMotion((-1, 0)), directions=[[1, 0], [-1, 1]])
+    >>> ax = wf.plot.density(wf.StationaryLaw(wf.Quadrant(), tandem))
+    """
+    if not isinstance(law, StationaryLaw):
+        checks.instance("law", law, Law, "simulation.law(), or a StationaryLaw")
+        if _rows(law):
+            raise ValueError("This law has rows of parameters. Draw the law of one row at a time.")
+        if not 0 < law._horizon < math.inf:
+            raise ValueError("The density needs a positive, finite horizon, such as until=1.0.")
+    mesh = Mesh.of(law)
+    if mesh is None:
+        raise ValueError(
+            "There is no density to draw, since no path survives to the horizon. Start inside the "
+            "domain, or shorten the horizon."
+        )
+    levels = mesh.levels(_SHARES)
+    process, start = (law._process, law._start) if isinstance(law, Law) else (law.process, None)
+    ax = _stage(mesh.domain, process, start, mesh.points[mesh.density >= levels[0]], ax)
+    colours = plt.get_cmap("Purples")(np.linspace(0.25, 0.95, len(levels)))
+    bands = np.append(levels, 2 * mesh.density.max())
+    filled = ax.contourf(*mesh.points.T, mesh.density.T, bands, colors=colours, zorder=0.5)
+    key = ax.figure.colorbar(filled, cax=ax.inset_axes((1.02, 0, 0.03, 1)))
+    key.set_ticks(levels.tolist(), labels=[f"{share:.0%}" for share in _SHARES])
+    key.ax.set_title("mass", fontsize="small", loc="left")
     return ax
 
 
 def exit_times(
-    simulation: Simulation, samples: Samples, *, bins: int = 50, ax: Axes | None = None
+    simulation: Simulation, samples: Samples, *, bins: ArrayLike = 50, ax: Axes | None = None
 ) -> Axes:
     """Draw each side's histogram of exit times, and its exact curve where there is one.
 
     Heights are densities among all paths, so the area under each is that side's probability.
+
+    Parameters
+    ----------
+    simulation : Simulation
+    samples : Samples
+        Of that simulation.
+    bins : int, str or array_like, optional
+        A count, a rule of `numpy.histogram_bin_edges` such as ``"auto"``, or increasing edges.
+        Without edges, a long tail is left out.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> simulation = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 2), 3.0)
+    >>> ax = wf.plot.exit_times(simulation, simulation.sample(1e4, rng=0), bins="auto")
     """
     if not samples.exited.any():
         raise ValueError("None of these paths exited, so there are no exit times to draw.")
@@ -104,20 +220,34 @@ def exit_times(
         raise ValueError(
             "Killing erased these exits' likelihood ratios; use until=wf.Horizon(...)."
         )
-    ax = ax or plt.subplots()[1]
-    horizon, law = simulation.until.horizon, _law(simulation)
-    last = horizon if math.isfinite(horizon) else np.quantile(samples.time[samples.exited], 0.9)
-    edges, t = np.linspace(0, last or 1, bins + 1), np.linspace(0, last or 1, 300)
+    edges = _edges(bins, samples.time[samples.exited], simulation.until.horizon)
+    ax, law = ax or plt.subplots()[1], _law(simulation)
+    t = np.interp(np.linspace(0, len(edges) - 1, 300), np.arange(len(edges)), edges)
     for side in np.unique(samples.side[samples.exited]):
         rows = samples.side == side
         heights = np.histogram(samples.time[rows], edges, weights=weight[rows])[0]
-        heights /= len(samples) * edges[1]
+        heights /= len(samples) * np.diff(edges)
         ax.stairs(heights, edges, fill=True, alpha=0.35, color=f"C{side}", label=f"side {side}")
-        if law is not None:
-            ax.plot(t, law.exit_time_pdf(t, side), color=f"C{side}", label=f"side {side}, exact")
-    ax.set(xlabel="exit time", ylabel="density", xlim=(0, edges[-1]))
+        if law and _rows(law) <= _MOST_ROWS:
+            exact = law.exit_time_pdf(t[:, None], side).mean(axis=1)
+            ax.plot(t, exact, color=f"C{side}", label=f"side {side}, exact")
+    ax.set(xlabel="exit time", ylabel="density", xlim=edges[[0, -1]])
     ax.legend(fontsize="small")
     return ax
+
+
+def _edges(bins: ArrayLike, times: Array, horizon: float) -> Array:
+    if not isinstance(bins, str) and np.ndim(bins):
+        edges = checks.finite("bins", bins)
+        if edges.ndim > 1 or edges.size < 2 or (np.diff(edges) <= 0).any():
+            raise ValueError(f"bins must be a count, a rule or increasing edges; got {edges}.")
+        return edges
+    first, lower, upper, most, all_but = np.quantile(times, [0, 0.25, 0.75, 0.9, 0.999])
+    last = min(all_but, max(most, upper + 3 * (upper - lower)))
+    if not 0.8 * last < first < last:  # all but a late, narrow peak are drawn from time 0
+        first, last = 0, horizon if horizon < 3 * last else last or 1
+    rule = bins if isinstance(bins, str) else checks.count("bins", np.array(bins)[()], _MOST_BINS)
+    return np.histogram_bin_edges(times, rule, (first, last))
 
 
 def _law(simulation: Simulation) -> Law | None:
@@ -127,69 +257,54 @@ def _law(simulation: Simulation) -> Law | None:
         return None
 
 
-def _stage(subject: Simulation | Domain, points: Array, ax: Axes | None) -> Axes:
-    """Draw the domain in a square view that holds its vertices, the start and some points."""
+def _rows(law: Law) -> int:
+    """How many rows of parameters a law has; 0 if it has none."""
+    each = law.survival(0)
+    return each.size * each.ndim
+
+
+def _stage(
+    region: Domain, process: Process | None, start: object, cloud: Array, ax: Axes | None
+) -> Axes:
+    """Draw a domain, with a process's start and pushes, in a view that holds a cloud of points."""
     ax = ax or plt.subplots()[1]
-    region, reflection = subject, None
-    if isinstance(subject, Simulation):
-        region, reflection = subject.domain, subject.process.reflection(subject.domain)
-        if not callable(subject.start):
-            ax.plot(*subject.start, "k*", markersize=9, zorder=5, label="start")
-            points = np.vstack([points, subject.start])
-    assert isinstance(region, Domain)
-    centre, half = _view(region, points)
-    outline = Polygon(_outline(region, 10 * half), facecolor="0.93", linewidth=0, zorder=0)
-    ax.add_patch(outline)
+    starts = _NO_POINTS if start is None or callable(start) else np.atleast_2d(np.array(start))
+    if len(starts):
+        ax.plot(*starts[:_MOST_DOTS].T, "k*", markersize=9, zorder=5, label="start")
+    view = View.of(region, starts, cloud, _noise(process, starts))
+    beyond = view.grown(10)  # for a user who zooms out
+    parts = [Path(np.vstack([p, p[:1]]), closed=True) for p in beyond.outline(region) if len(p)]
+    ax.add_patch(PathPatch(Path.make_compound_path(*parts), fc="0.93", linewidth=0, zorder=0))
+    reflection = process and process.reflection(region)
     for index, side in enumerate(region.sides):
-        reflects = reflection is not None and reflection.reflects[index]
-        label = f"side {index}, {'reflects' if reflects else 'absorbs'}"
-        ends = side.at(np.array([0, min(side.length, 10 * half)]))
-        ax.plot(
-            *ends.T, label=label if len(region.sides) <= 6 else None, color=f"C{index}", linewidth=2
-        )
-        if reflection is not None and reflects:
-            _draw_pushes(ax, side, reflection.directions[:, index], centre, half, f"C{index}")
-    ax.set(xlim=centre[0] + np.array([-half, half]), ylim=centre[1] + np.array([-half, half]))
-    ax.set(aspect="equal", xlabel="x", ylabel="y")
+        label = f"side {index}" + ", absorbs" * bool(process)
+        if reflection and reflection.reflects[index]:
+            label = f"side {index}, reflects"
+            _draw_pushes(ax, side, reflection.directions[:, index], view, f"C{index}")
+        ends, named = side.at(beyond.span(side)), len(region.sides) <= 6
+        ax.plot(*ends.T, label=label if named else None, color=f"C{index}", linewidth=2)
+    xlim, ylim = np.transpose([view.centre - view.half, view.centre + view.half])
+    ax.set(xlim=xlim, ylim=ylim, aspect="equal" if view.square else "auto", xlabel="x", ylabel="y")
     if ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize="small")
     return ax
 
 
-def _view(region: Domain, points: Array) -> tuple[Array, float]:
-    """The centre and half-width of a square that also shows a good part of each ray."""
-    marks = np.vstack([points, *(side.origin for side in region.sides)])
-    size = float(np.ptp(marks, axis=0).max()) or 1.0
-    reach = size * (0.5 if len(points) > 1 else 1.5)
-    ends = [
-        side.at(np.array(reach if math.isinf(side.length) else side.length))
-        for side in region.sides
-    ]
-    if not region.convex:  # behind the apex is most of the domain
-        ends.append(2 * np.array(region.sides[0].origin) - np.mean(ends, axis=0))
-    marks = np.vstack([marks, *ends])
-    return (marks.min(axis=0) + marks.max(axis=0)) / 2, 0.57 * float(np.ptp(marks, axis=0).max())
+def _noise(process: Process | None, starts: Array) -> Array:
+    """Each coordinate's standard deviation per unit time, where that is known."""
+    diffusion = process.constant_diffusion if process else np.eye(2)
+    if process and diffusion is None and len(starts):
+        diffusion = process.diffusion_at(0.0, starts)
+    rows = np.reshape(np.eye(2) if diffusion is None else diffusion, (-1, 2, 2))
+    noise: Array = np.sqrt(np.square(rows).sum(axis=2).mean(axis=0))
+    return noise if noise.all() else np.ones(2)
 
 
-def _outline(region: Domain, far: float) -> Array:
-    """Vertices of the domain, cut off at a distance ``far`` if it is unbounded."""
-    ends = np.array([side.at(np.array([0, min(side.length, far)])) for side in region.sides])
-    if region.convex and not all(math.isinf(side.length) for side in region.sides):
-        vertices = ends.reshape(-1, 2)
-        x, y = (vertices - vertices.mean(axis=0)).T
-        ordered: Array = vertices[np.argsort(np.arctan2(y, x))]
-        return ordered
-    first = region.sides[0]
-    angles = np.linspace(0, region.angle_of(ends[-1, 1]), 50)
-    arc = first.at(far * np.cos(angles)) + np.outer(far * np.sin(angles), first.normal)
-    return np.vstack([first.origin, arc])
-
-
-def _draw_pushes(
-    ax: Axes, side: Side, push: Array, centre: Array, half: float, colour: str
-) -> None:
-    candidates = np.linspace(0, min(side.length, 3 * half), 200)
-    visible = candidates[(np.abs(side.at(candidates) - centre) <= half).all(axis=1)]
+def _draw_pushes(ax: Axes, side: Side, push: Array, view: View, colour: str) -> None:
+    span = view.span(side)
+    if not span.size:
+        return
     arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 1.5, "shrinkA": 0, "shrinkB": 0}
-    for foot in side.at(visible.max() * np.array([0.3, 0.55, 0.8])):
-        ax.annotate("", foot + 0.16 * half * push / np.hypot(*push), foot, arrowprops=arrow)
+    step = 0.16 * push / np.hypot(*(push / view.half))
+    for foot in side.at(np.interp([0.3, 0.55, 0.8], [0, 1], span)):
+        ax.annotate("", foot + step, foot, arrowprops=arrow)

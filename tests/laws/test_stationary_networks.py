@@ -1,5 +1,6 @@
 """The equations that define the stationary law, on random networks of every awkward kind."""
 
+import itertools
 import math
 import warnings
 
@@ -12,11 +13,23 @@ from support.networks import KINDS, gauss, random_network
 
 import wedgeflow as wf
 
-SEEDS = [
-    pytest.param(seed, id=f"{seed}-{KINDS[seed % 8]}", marks=[pytest.mark.slow] * (seed > 7))
-    for seed in range(200)
-]
 STEPS = np.arange(-4, 5)
+
+
+def seeds(count, quick):
+    return [
+        pytest.param(n, id=f"{n}-{KINDS[n % 8]}", marks=[] if n in quick else pytest.mark.slow)
+        for n in range(count)
+    ]
+
+
+@pytest.fixture
+def network(seed):
+    network = random_network(seed)
+    with warnings.catch_warnings():
+        if network.opening < 0.14:  # thinner than a correlation of −0.99 makes it
+            warnings.filterwarnings("ignore", "(A moment|cov) may", wf.AccuracyWarning)
+        yield network
 
 
 def derivatives(values, offsets):
@@ -85,21 +98,22 @@ def moment_defect(network, degree):
 
 
 def cubature(network):
-    """The user's points, and their masses. Inside the least radius the density is a power."""
+    """The user's points and their masses, ring by ring. In the innermost the density is a power."""
     shape, opening = 2 - network.alpha, network.opening
-    size = network.radius
-    least = min(1, size) * 1e-9 ** (1 / (shape + 1))
-    noise = network.matrix @ network.matrix.T
-    most = 32 * math.sqrt(np.trace(np.linalg.solve(noise, network.law.cov())))
-    edges = np.log([least, size + most])
-    logs, widths = gauss(np.linspace(*edges, math.ceil(np.ptp(edges) * math.sqrt(shape))), 12)
-    r, widths = np.r_[least, np.exp(logs)], np.r_[1 / shape, widths]
-    layers = np.r_[0, np.geomspace(0.05 / max(1, most * opening), 0.5, 12)]
-    angle, turns = gauss(opening * np.r_[layers, 1 - layers[-2::-1]], 12)
-    logs = network.logpdf(r[:, None], angle)
-    assert np.isfinite(logs).all()
-    masses = np.exp(logs) * np.outer(widths * r * r, turns)
-    return network.points(r[:, None], angle).reshape(-1, 2), masses.ravel()
+    least, width = min(1, network.radius) * 1e-9 ** (1 / (shape + 1)), 1 / math.sqrt(shape)
+    rings, r, widths = [], np.array([least]), np.array([1 / shape])
+    for edge in itertools.count(math.log(least), width):
+        layers = np.r_[0, np.geomspace(0.02 / max(1, r[-1] * opening), 0.5, 8)]
+        angle, turns = gauss(opening * np.r_[layers, 1 - layers[-2::-1]], 12)
+        logs = network.logpdf(r[:, None], angle)
+        assert np.isfinite(logs).all()
+        masses = np.exp(logs) * np.outer(widths * r * r, turns)
+        rings.append((network.points(r[:, None], angle).reshape(-1, 2), masses.ravel()))
+        if r[-1] > network.radius and masses[-1].sum() < 1e-14:
+            break
+        logs, widths = gauss(np.array([edge, edge + width]), 12)
+        r = np.exp(logs)
+    return map(np.concatenate, zip(*rings, strict=True))
 
 
 def semivariance(law, direction, centre, spread):
@@ -112,32 +126,30 @@ def semivariance(law, direction, centre, spread):
     return 2 * gaps * widths @ law.sf(centre + gaps, direction)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_the_law_solves_its_equations(seed):
-    network = random_network(seed)
-    with warnings.catch_warnings():
-        if network.opening < 0.14:  # thinner than a correlation of −0.99 makes it
-            warnings.filterwarnings("ignore", "(A moment|cov) may", wf.AccuracyWarning)
-        law, r = network.law, network.radius
-        mean, covariance = law.mean(), law.cov()
-        assert max(moment_defect(network, degree) for degree in (2, 3)) < 1e-10
-        points, masses = cubature(network)
-    for radius in (r / 4, 2 * r):
-        assert forward_defect(network, radius, 0.4 * network.opening) < 1e-5
-        assert max(boundary_defect(network, radius, side) for side in (0, 1)) < 1e-5
+@pytest.mark.parametrize("seed", seeds(240, quick=range(8)))
+def test_the_law_solves_its_equations(network, seed):
+    assert max(moment_defect(network, degree) for degree in (2, 3)) < 1e-10
+    radius = network.radius * [0.1, 0.6, 3][seed % 3]
+    assert forward_defect(network, radius, 0.4 * network.opening) < 1e-5
+    assert max(boundary_defect(network, radius, side) for side in (0, 1)) < 1e-5
 
-    spread = np.sqrt(np.diag(covariance))
-    z = (points - mean) / spread
-    assert_allclose(masses.sum(), 1, rtol=1e-8)
-    assert_allclose(masses @ z, 0, atol=1e-7)
-    assert_allclose(masses * z.T @ z, covariance / np.outer(spread, spread), atol=1e-7)
-    theta = np.array([0.1, -0.05]) / spread
-    assert_allclose(law.mgf(theta), masses @ np.exp(points @ theta), rtol=1e-7)
-
-    direction = np.array([1, [-0.5, 0.5][seed % 3 % 2]]) / spread
-    centre, variance = direction @ mean, direction @ covariance @ direction
+    law = network.law
+    direction = np.array([1, [-0.5, 0.5][seed % 5 % 2]]) / np.sqrt(np.diag(law.cov()))
+    centre, variance = direction @ law.mean(), direction @ law.cov() @ direction
     halves = [semivariance(law, s * direction, s * centre, math.sqrt(variance)) for s in (1, -1)]
     assert_allclose(sum(halves), variance, rtol=1e-7)
+
+
+@pytest.mark.parametrize("seed", seeds(240, quick=[0, 3, 5]))
+def test_the_density_integrates_to_the_moments(network):
+    law, (points, masses) = network.law, cubature(network)
+    spread = np.sqrt(np.diag(law.cov()))
+    z = (points - law.mean()) / spread
+    assert_allclose(masses.sum(), 1, rtol=1e-8)
+    assert_allclose(masses @ z, 0, atol=1e-7)
+    assert_allclose(masses * z.T @ z, law.cov() / np.outer(spread, spread), atol=1e-7)
+    theta = np.array([0.1, -0.05]) / spread
+    assert_allclose(law.mgf(theta), masses @ np.exp(points @ theta), rtol=1e-7)
 
 
 @pytest.mark.parametrize("field", ["load", "first", "second"])

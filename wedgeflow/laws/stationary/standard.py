@@ -14,10 +14,9 @@ import numpy as np
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, determinant, solve
-from wedgeflow.domains.base import Domain
-from wedgeflow.domains.corner import angle_in_wedge
+from wedgeflow.domains.base import Domain, angle_in_wedge
+from wedgeflow.domains.corner import as_corner
 from wedgeflow.domains.frame import Frame
-from wedgeflow.domains.wedge import as_corner
 from wedgeflow.laws.stationary.transform import Transform
 from wedgeflow.processes.base import Process, exact_objection
 

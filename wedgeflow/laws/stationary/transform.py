@@ -57,7 +57,7 @@ class SideTransform:
         upper = s.real + 1j * np.abs(s.imag)
         half = self._load / 2
         u, _ = angle_from(math.sin(half) ** 2 + upper / 2, math.cos(half) ** 2 - upper / 2)
-        value = self._unscaled(u) + self._scale
+        value: Array = self._unscaled(u) + self._scale
         value.imag[s.imag < 0] *= -1
         return value
 

@@ -1,0 +1,101 @@
+"""A mesh that follows a law's mass, for drawing its density.
+
+It is polar after whitening, so it ends exactly on the sides. Starting from the whole wedge, its
+rings and spokes are spread, round after round, by the cube root of the mass between them. That
+finds a narrow peak, or a thin layer along a side, and keeps enough of them in the tails.
+"""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+from scipy import ndimage
+
+from wedgeflow._base.arrays import Array
+from wedgeflow.domains.base import Domain
+from wedgeflow.domains.frame import Frame
+from wedgeflow.laws.law import Law
+from wedgeflow.laws.stationary import StationaryLaw
+
+_ROUNDS = (*[24] * 5, 48, 144)  # about the number of cells each way
+
+
+@attrs.frozen(eq=False)
+class Mesh:
+    """A density at ``(rings, spokes, 2)`` points, and the share of its mass at each."""
+
+    domain: Domain
+    points: Array
+    density: Array
+    shares: Array
+
+    @staticmethod
+    def of(law: Law | StationaryLaw) -> Mesh | None:
+        """The mesh for a law without rows; None if its density is everywhere too small to hold."""
+        domain, frame, reach = _extent(law)
+        edges = [np.array([0, reach]), np.array([0, float(frame.angle)])]
+        weights = [np.ones(1), np.ones(1)]
+        for cells in _ROUNDS:
+            edges = [_spread(*each, cells) for each in zip(edges, weights, strict=True)]
+            if cells == _ROUNDS[-1]:  # a long layer along one side meets the other near the apex
+                edges[0] = np.union1d(edges[0], np.geomspace(*edges[0][[1, cells // 3]], 48))
+            r, angle = ((each[1:] + each[:-1]) / 2 for each in edges)
+            points = _points(frame, r, angle)
+            logs = law.logpdf(points)
+            if logs.max() == -math.inf:
+                return None
+            shares = np.exp(logs - logs.max()) * np.outer(r * np.diff(edges[0]), np.diff(edges[1]))
+            weights = [np.cbrt(shares.sum(axis=1 - i) * np.diff(edges[i]) ** 2) for i in (0, 1)]
+        if logs.max() < -690:
+            return None
+        # Spokes on the sides themselves, which stand for no mass, let contours run up to them.
+        rims = _points(frame, r, frame.angle * np.array([1e-9, 1 - 1e-9]))
+        density = np.insert(np.exp(logs), [0, len(angle)], law.pdf(rims), axis=1)
+        points = np.insert(points, [0, len(angle)], rims, axis=1)
+        return Mesh(domain, points, density, np.pad(shares / shares.sum(), ((0, 0), (1, 1))))
+
+    def levels(self, shares: Array) -> Array:
+        """The densities above which these shares of the mass lie."""
+        order = np.argsort(-self.density, axis=None)
+        above = self.shares.flat[order].cumsum()
+        levels: Array = np.interp(shares, above, self.density.flat[order])
+        return levels
+
+
+def _extent(law: Law | StationaryLaw) -> tuple[Domain, Frame, float]:
+    """A law's domain and frame, and a whitened radius that holds nearly all of it."""
+    domain, process = (
+        (law._domain, law._process) if isinstance(law, Law) else (law.domain, law.process)
+    )
+    frame = Frame.of(domain, np.asarray(process.constant_diffusion, dtype=float))
+    if isinstance(law, Law):
+        centre, time = np.array(law._start), law._horizon
+        speed = np.hypot(*frame.whiten_vector(np.asarray(process.constant_drift, dtype=float)))
+        # An absorbing wedge of angle β keeps paths out at about √(time·π/β).
+        spread = speed * time + math.sqrt(time) * (7 + 2 * math.sqrt(math.pi / frame.angle))
+    else:
+        centre = law._solution.standard.apex + law._solution.offset()
+        spread = 20 * frame.polar(centre)[0]
+    return domain, frame, float(frame.polar(centre)[0] + spread)
+
+
+def _spread(edges: Array, weights: Array, cells: int) -> Array:
+    """Edges of cells of equal weight, but for the two at the ends, which are cut up gradually.
+
+    A heavy cell lends to the next, where a peak may hide.
+    """
+    lent = np.maximum(weights, ndimage.maximum_filter1d(weights, 3) / 4) + 1e-9 * weights.max()
+    total = np.append(0, lent.cumsum())
+    edges = np.interp(np.linspace(0, total[-1], cells + 1), total, edges)
+    widths = np.diff(edges)
+    first, last = (
+        np.geomspace(min(widths[inner], widths[end] / 8), widths[end], 8)
+        for end, inner in ((0, 1), (-1, -2))
+    )
+    return np.concatenate([edges[1] - first[::-1], edges[1:-1], edges[-2] + last])
+
+
+def _points(frame: Frame, r: Array, angle: Array) -> Array:
+    return frame.restore(np.outer(r, np.cos(angle)), np.outer(r, np.sin(angle)))
