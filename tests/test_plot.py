@@ -6,8 +6,9 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from scipy import integrate
 from support.networks import HARRISON, quadrant_law
-from support.problems import PLAIN, REFLECTED, setting_a
+from support.problems import PLAIN, REFLECTED, assert_mean, setting_a
 
 import wedgeflow as wf
 from wedgeflow_polygon import Polygon, Strip
@@ -221,6 +222,28 @@ def test_exit_times_far_within_the_horizon_fill_the_picture(start, ax):
     heights, edges, _ = ax.patches[0].get_data()
     assert np.count_nonzero(heights) > 15
     assert heights @ np.diff(edges) > 0.99
+
+
+def test_watched_sides_are_lines_and_get_no_curves_of_stopped_paths(ax):
+    simulation = wf.Simulation(wf.Quadrant(), wf.Watched(PLAIN, sides=[1]), (1, 1), 1.0)
+    wf.plot.end_points(simulation, simulation.sample(300, rng=0), ax=ax)
+    assert ax.get_legend_handles_labels()[1] == ["start", "side 0, absorbs", "side 1, watched"]
+    assert ax.lines[1].get_ydata().min() < ax.get_ylim()[0] < -1
+
+
+@pytest.mark.parametrize("rows", [1, 2])
+def test_rows_of_parameters(rows, ax):
+    motion = wf.BrownianMotion([(0, 0), (-2, 1)][:rows], [np.eye(2), 2 * np.eye(2)][:rows])
+    simulation = wf.Simulation(wf.Quadrant(), motion, [(1, 1), (2, 1.5)][:rows], 1.0)
+    samples = simulation.sample(50_000, rng=0)
+    wf.plot.exit_times(simulation, samples, bins=10, ax=ax)
+    for side, curve in enumerate(ax.lines):
+        assert_mean(samples.side == side, integrate.trapezoid(*curve.get_data()[::-1]))
+    assert len(ax.lines) == 2
+    ax.clear()
+    assert len(wf.plot.end_points(simulation, samples, ax=ax).lines[0].get_xdata()) == rows
+    with pytest.raises(ValueError, match="one row at a time"):
+        wf.plot.density(simulation.law())
 
 
 def test_without_matplotlib(monkeypatch):

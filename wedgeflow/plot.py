@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -20,6 +21,7 @@ from wedgeflow.laws.law import Law
 from wedgeflow.laws.mesh import Mesh
 from wedgeflow.laws.stationary import StationaryLaw
 from wedgeflow.processes.base import Process
+from wedgeflow.processes.watched import watched_sides
 from wedgeflow.samples import Samples
 from wedgeflow.simulation import Simulation
 
@@ -251,6 +253,9 @@ def _edges(bins: ArrayLike, times: Array, horizon: float) -> Array:
 
 
 def _law(simulation: Simulation) -> Law | None:
+    """The law of the samples, if it is known. That of watched sides is of other, stopped paths."""
+    if watched_sides(simulation.process, simulation.domain):
+        return None
     try:
         return simulation.law()
     except ValueError:
@@ -276,13 +281,18 @@ def _stage(
     parts = [Path(np.vstack([p, p[:1]]), closed=True) for p in beyond.outline(region) if len(p)]
     ax.add_patch(PathPatch(Path.make_compound_path(*parts), fc="0.93", linewidth=0, zorder=0))
     reflection = process and process.reflection(region)
+    watched = watched_sides(process, region) if process else ()
     for index, side in enumerate(region.sides):
-        label = f"side {index}" + ", absorbs" * bool(process)
-        if reflection and reflection.reflects[index]:
+        label, style = f"side {index}" + ", absorbs" * bool(process), "-"
+        if watched:  # then whole lines count, not rays
+            side = attrs.evolve(side, whole=True)
+        if index in watched:
+            label, style = f"side {index}, watched", "--"
+        elif reflection and reflection.reflects[index]:
             label = f"side {index}, reflects"
             _draw_pushes(ax, side, reflection.directions[:, index], view, f"C{index}")
         ends, named = side.at(beyond.span(side)), len(region.sides) <= 6
-        ax.plot(*ends.T, label=label if named else None, color=f"C{index}", linewidth=2)
+        ax.plot(*ends.T, ls=style, label=label if named else None, color=f"C{index}", linewidth=2)
     xlim, ylim = np.transpose([view.centre - view.half, view.centre + view.half])
     ax.set(xlim=xlim, ylim=ylim, aspect="equal" if view.square else "auto", xlabel="x", ylabel="y")
     if ax.get_legend_handles_labels()[0]:

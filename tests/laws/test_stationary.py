@@ -126,6 +126,16 @@ def test_sums_of_exponentials(case):
     assert_allclose(network.logpdf(r, angle), logpdf(r, angle), rtol=0, atol=1e-9)
 
 
+def test_a_users_own_domain():
+    class Own(wf.Domain):
+        sides = (wf.Side((0, 0), (0, 1), (1, 0)), wf.Side((0, 0), (1, 0), (0, 1)))
+
+    law = wf.StationaryLaw(Own(), quadrant_law(*HARRISON).process)
+    assert_allclose(law.mean(), [0.5, 0.75], rtol=1e-12)
+    assert_allclose(law.pdf((1, 0)), math.sqrt(8 / math.pi) * math.exp(-2), rtol=1e-10)
+    assert law.domain.contains(law.rvs(100, rng=0)).all()
+
+
 def test_a_half_plane():
     """The height is a reflected motion of its own; the pushes hold the other coordinate."""
     process = wf.Reflected(wf.BrownianMotion((0.2, -1)), directions=[[-1, 1], [1, 1]])
@@ -209,11 +219,6 @@ class Jumping(wf.Wrapper):
         return "it jumps"
 
 
-class Rows(wf.Process):
-    drift_at = diffusion_at = None
-    constant_drift, constant_diffusion = -np.ones((3, 2)), np.eye(2)
-
-
 def pushed(drift, directions=None):
     return wf.Reflected(wf.BrownianMotion(drift), directions=directions)
 
@@ -235,7 +240,11 @@ def pushed(drift, directions=None):
         (wf.Quadrant(), wf.Reflected(INWARD, sides=[0]), "side 1 absorbs"),
         (wf.Quadrant(), wf.Reflected(wf.ItoProcess(lambda t, x: -x)), "varies"),
         (wf.Quadrant(), wf.Reflected(Jumping(INWARD)), "it jumps"),
-        (wf.Quadrant(), wf.Reflected(Rows()), "one law for each row"),
+        (wf.Quadrant(), pushed(-np.ones((3, 2))), "one law for each row"),
+        (wf.Quadrant(), wf.Reflected(wf.BrownianMotion((-1, -1), [np.eye(2)])), "each row"),
+        (wf.Quadrant(), wf.Piecewise([1], [pushed((-1, -1)), pushed((-1, -2))]), "varies"),
+        (wf.Quadrant(), wf.Piecewise([1], [pushed((-1, -1)), INWARD]), "no formula"),
+        (wf.Quadrant(), wf.Watched(pushed((-1, -1))), "Watched"),
     ],
 )
 def test_refusals_name_the_condition(domain, process, message):

@@ -19,7 +19,7 @@ from wedgeflow.domains.frame import Frame
 from wedgeflow.laws.law import Law
 from wedgeflow.laws.stationary import StationaryLaw
 
-_ROUNDS = (*[24] * 5, 48, 144)  # about the number of cells each way
+_ROUNDS = (*[24] * 5, 48, 192)  # about the number of cells each way
 
 
 @attrs.frozen(eq=False)
@@ -40,7 +40,8 @@ class Mesh:
         for cells in _ROUNDS:
             edges = [_spread(*each, cells) for each in zip(edges, weights, strict=True)]
             if cells == _ROUNDS[-1]:  # a long layer along one side meets the other near the apex
-                edges[0] = np.union1d(edges[0], np.geomspace(*edges[0][[1, cells // 3]], 48))
+                graded = np.geomspace(edges[0][1], edges[0][cells // 3], cells // 3)
+                edges[0] = np.union1d(edges[0], graded)
             r, angle = ((each[1:] + each[:-1]) / 2 for each in edges)
             points = _points(frame, r, angle)
             logs = law.logpdf(points)

@@ -19,6 +19,7 @@ from wedgeflow.domains.corner import as_corner
 from wedgeflow.domains.frame import Frame
 from wedgeflow.laws.stationary.transform import Transform
 from wedgeflow.processes.base import Process, exact_objection
+from wedgeflow.processes.watched import watched_sides
 
 THINNEST = 1e-4
 """The smallest opening after whitening: that of a quadrant with correlation −0.999999995."""
@@ -112,6 +113,7 @@ def coefficients(domain: Domain, process: Process) -> tuple[Frame, Array, Array]
             f"StationaryLaw needs an angle of at least {THINNEST:g} after whitening; this domain "
             f"and covariance give {frame.angle:.3g}. Widen the wedge or weaken the correlation."
         )
+    watched_sides(process, domain)  # which refuses them beside reflection
     reflection = process.reflection(domain)
     if reflection is None or not reflection.reflects.all():
         absorbing = "both sides absorb"
