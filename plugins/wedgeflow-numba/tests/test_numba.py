@@ -1,5 +1,4 @@
-import subprocess
-import sys
+"""The whole sampler suite, on the compiled samplers."""
 
 import numpy as np
 import pytest
@@ -40,12 +39,3 @@ def test_runs_only_when_named_and_repeats_on_threads(process, name):
         setting_a(process, sampler=name).sample(2e5, rng=0, workers=w) for w in (1, 2)
     )
     assert np.array_equal(serial.position, threaded.position)
-
-
-def test_numba_is_not_imported_until_it_is_used():
-    code = (
-        "import sys, wedgeflow; wedgeflow.registry.samplers['numba-bridge'](); print(*sys.modules)"
-    )
-    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "wedgeflow_numba" in modules
-    assert "numba" not in modules

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from wedgeflow._base.arrays import columns, indices, put_points, take
-from wedgeflow.processes.reflection import Reflection
+from wedgeflow.processes.reflection import PARALLEL, Reflection
 from wedgeflow.samplers._kernels.line import bridge_depth, hit_time, paired_exponentials
 from wedgeflow.samplers.step import Step
 from wedgeflow.samples import Samples
@@ -33,7 +33,8 @@ def reflect_and_stop(step: Step, reflection: Reflection, rng: np.random.Generato
 
     # In an obtuse wedge the wall's line runs close behind the mirror. There a push must not hide
     # a crossing, and a crossing counts only if the path also gets level with the apex.
-    after = after + local * np.where(covariance > 0, min(side_gain, 0.0), side_gain)
+    obtuse = covariance > PARALLEL * np.sqrt(mirror_variance * wall_variance)
+    after = after + local * np.where(obtuse, min(side_gain, 0.0), side_gain)
     lean = np.maximum(covariance, 0.0) / mirror_variance
     level = np.array([normals[1, axis] - lean * normals[0, axis] for axis in range(2)])
     short = np.maximum(before - lean * height, 0.0) * (wall.height(end) - lean * mirror.height(end))

@@ -1,7 +1,7 @@
 """The bridge sampler, compiled. wedgeflow's manual derives the method.
 
 Paths need different numbers of proposals, and in a short step most need none. So there are two
-sets of lanes. Fresh paths pass through one in order, get their free ends, and queue if they are to
+sets of lanes. Fresh paths pass through one in order, get their free ends, and queue if they may
 have a proposal. The other is kept full from that queue, and a path stays there until it is done.
 """
 
@@ -13,30 +13,46 @@ from typing import NamedTuple
 import numpy as np
 
 import wedgeflow as wf
+from wedgeflow_numba._kernels.elementary import above_exp
 from wedgeflow_numba._kernels.frame import FRAME, Corner, corner_of, find_frame, whiten
-from wedgeflow_numba._kernels.image_sums import SUMS
 from wedgeflow_numba._kernels.jit import (
     WIDTH,
     Array,
     Record,
     every_lane,
+    formula,
+    group,
     kernel,
     layout,
     lowest_bit,
-    scratch,
     stage,
 )
-from wedgeflow_numba._kernels.legs import GOING, IDLE, LEGS, NEVER, cut, enter, take_turn
-from wedgeflow_numba._kernels.paths import BLOCK, Paths, displace, load, paths_of, store
-from wedgeflow_numba._kernels.random import seeded, uniform, warm_up
+from wedgeflow_numba._kernels.legs import GOING, IDLE, LEGS, NEVER, take_turn
+from wedgeflow_numba._kernels.paths import (
+    BLOCK,
+    EVERY,
+    Paths,
+    displace,
+    load,
+    occupied,
+    paths_of,
+    store,
+)
+from wedgeflow_numba._kernels.random import STREAMS, seeded, uniform, warm_up
+from wedgeflow_numba._kernels.sub_wedges import CUTS, cut, first_line, log_chances, slot_of
 
 _TURNS = 16_384  # between checkpoints
 
-_DESK = layout("duration first_scale second_scale x y time", path=np.uint64)
-"""For each working lane: its path's duration, the user's lengths of a whitened one along each side,
-the exit in the user's terms, and the path's number."""
+_FRESH = layout("end_x end_y x y u v uniform", side=np.int64, legs=np.int64)
+"""The free end; how the path would begin its first leg; and its results if it meets no side."""
 
-_EVERY = -1  # a set of lanes is an integer with a bit for each
+_DESK = layout("opening duration first_scale second_scale x y time legs", path=np.uint64)
+"""For each working lane: its path's wedge and duration, the user's lengths of a whitened one along
+each side, its results in the user's terms, and its number."""
+
+_WORK = group(
+    streams=STREAMS, block=BLOCK, frame=FRAME, cuts=CUTS, fresh=_FRESH, legs=LEGS, desk=_DESK
+)
 
 
 class _Ends(NamedTuple):
@@ -49,154 +65,143 @@ class _Ends(NamedTuple):
 
 def move(step: wf.Step, rng: np.random.Generator) -> wf.Samples:
     n = len(step)
-    position = np.empty((2, n))
-    ends = _Ends(
-        position[0], position[1], np.empty(n), np.empty(n, np.int64), np.empty(n, np.int64)
-    )
-    paths, corner, streams = paths_of(step), corner_of(step.domain), seeded(rng)
-    records = [scratch(each)[0] for each in (BLOCK, FRAME, LEGS, SUMS, LEGS, SUMS, _DESK)]
-    admitted, queued, idle = 0, 0, _EVERY
-    while admitted < n or queued or idle != _EVERY:
+    position, counts = np.empty((2, n)), (np.empty(n, np.int64), np.empty(n, np.int64))
+    ends = _Ends(position[0], position[1], np.empty(n), *counts)
+    arguments = ends, paths_of(step), corner_of(step.domain), seeded(_WORK, rng)
+    admitted, queued, idle = 0, 0, EVERY
+    while admitted < n or queued or idle != EVERY:
         wf.checkpoint()
-        admitted, queued, idle = _stop(
-            admitted, queued, idle, ends, paths, corner, streams, *records
-        )
+        admitted, queued, idle = _stop(admitted, queued, idle, *arguments)
     return wf.Samples(step.domain, position.T, ends.time, ends.side, iterations=ends.legs)
 
 
 @kernel
 def _stop(
-    admitted: int,
-    queued: int,
-    idle: int,
-    ends: _Ends,
-    paths: Paths,
-    corner: Corner,
-    streams: Record,
-    block: Record,
-    frame: Record,
-    fresh: Record,
-    fresh_sums: Record,
-    legs: Record,
-    sums: Record,
-    desk: Record,
+    admitted: int, queued: int, idle: int, ends: _Ends, paths: Paths, corner: Corner, space: Array
 ) -> tuple[int, int, int]:
     """Work for a while, and return the first three arguments as they then stand.
 
     They are the number of paths admitted, the fresh lanes that wait, and the free working lanes.
     """
+    work, varies, n = space[0], len(paths.xx) > 1, len(ends.x)
+    streams, block, frame, fresh = work.streams, work.block, work.frame, work.fresh
     warm_up(streams)
-    varies, n = len(paths.xx) > 1, len(ends.x)
     for _ in range(_TURNS):
         if not queued and admitted < n:
             load(block, paths, admitted)
             if admitted == 0 or varies:
                 find_frame(frame, block, corner)
-                _copy(fresh.opening, frame.opening)
-                cut(fresh, fresh_sums)
+                cut(work.cuts, frame.opening)
             displace(block, streams, len(paths.noise_x) > 0)
-            _admit(fresh, block, frame, corner, streams)
-            enter(fresh, fresh_sums)
-            queued = _queue(fresh, block, ends, admitted)
+            _admit(fresh, block, frame, corner)
+            queued = _screen(fresh, work.cuts, streams) & occupied(n, admitted)
             if admitted == 0:
-                _open(desk, legs, fresh, block, frame)
-                cut(legs, sums)
+                _open(work.desk, work.legs.paths, fresh, block, frame)
+                cut(work.legs.cuts, frame.opening)
+            _end_freely(ends, fresh, block, admitted)
             admitted += WIDTH
         while queued and idle:
-            i, j = lowest_bit(idle), lowest_bit(queued)
-            idle, queued, desk.path[i] = idle & idle - 1, queued & queued - 1, admitted - WIDTH + j
-            legs.x[i], legs.y[i], legs.uniform[i] = fresh.x[j], fresh.y[j], fresh.uniform[j]
-            legs.u[i], legs.v[i], legs.outcome[i] = fresh.u[j], fresh.v[j], GOING
-            if varies or len(paths.duration) > 1:
-                legs.opening[i], desk.duration[i] = frame.opening[j], block.duration[j]
-                desk.first_scale[i], desk.second_scale[i] = frame.along[j], frame.second_scale[j]
+            own = varies or len(paths.duration) > 1
+            _seat(work, lowest_bit(idle), lowest_bit(queued), admitted - WIDTH, own)
+            idle, queued = idle & idle - 1, queued & queued - 1
         if idle and admitted < n:
             continue
-        if idle == _EVERY:
+        if idle == EVERY:
             break
         if varies:
-            cut(legs, sums)
-        enter(legs, sums)
-        take_turn(legs, sums, streams)
-        idle |= _dismiss(desk, legs, corner, ends)
+            cut(work.legs.cuts, work.desk.opening)
+        take_turn(work.legs, streams)
+        idle |= _dismiss(work.desk, work.legs.paths, corner, ends)
     return admitted, queued, idle
 
 
 @stage
-def _copy(target: Array, source: Array) -> None:
-    for i in every_lane():
-        target[i] = source[i]
-
-
-@stage
-def _admit(fresh: Record, block: Record, frame: Record, corner: Corner, streams: Record) -> None:
+def _admit(fresh: Record, block: Record, frame: Record, corner: Corner) -> None:
     """With a horizon t, the drift that makes a path its bridge is the free end point over t."""
-    if block.duration[0] < math.inf:
-        for i in every_lane():
-            rate = 1 / block.duration[i]
-            block.dx[i] += block.x[i]
-            block.dy[i] += block.y[i]
-            fresh.u[i] = (block.dx[i] - corner.apex.real) * rate
-            fresh.v[i] = (block.dy[i] - corner.apex.imag) * rate
-    else:
-        for i in every_lane():
-            block.dx[i] = block.dy[i] = math.nan
-            fresh.u[i], fresh.v[i] = block.drift_x[i], block.drift_y[i]
+    endless = block.duration[0] == math.inf
     for i in every_lane():
-        start = whiten(frame, i, corner, complex(block.x[i], block.y[i]) - corner.apex)
-        drift = whiten(frame, i, corner, complex(fresh.u[i], fresh.v[i]))
+        start, own = complex(block.x[i], block.y[i]), complex(block.drift_x[i], block.drift_y[i])
+        end = complex(math.nan, math.nan) if endless else start + complex(block.dx[i], block.dy[i])
+        aim, rate = end - corner.apex, block.rate[i]
+        drift = own if endless else complex(aim.real * rate, aim.imag * rate)
+        start, drift = (
+            whiten(frame, i, corner, start - corner.apex),
+            whiten(frame, i, corner, drift),
+        )
+        fresh.end_x[i], fresh.end_y[i] = end.real, end.imag
         fresh.x[i], fresh.y[i] = start.real + 1e-120, start.imag  # just off the apex
-        fresh.u[i], fresh.v[i], fresh.uniform[i] = drift.real, drift.imag, uniform(streams, i)
+        fresh.u[i], fresh.v[i] = drift.real, drift.imag
 
 
 @stage
-def _queue(fresh: Record, block: Record, ends: _Ends, first: int) -> int:
-    """End every fresh path as if it met no side. Returns the lanes of those that may."""
-    store(ends.x, block.dx, first)
-    store(ends.y, block.dy, first)
-    store(ends.time, block.duration, first)
-    queued, count = 0, len(ends.x) - first
+def _screen(fresh: Record, cuts: Record, streams: Record) -> int:
+    """The lanes whose paths may get a proposal; a few of them will find that they do not."""
+    queued = 0
     for i in every_lane():
-        tries = fresh.uniform[i] < fresh.first_chance[i] + fresh.second_chance[i]
-        queued |= (tries & (i < count)) << i
-        if i < count:
-            ends.side[np.uint64(first + i)], ends.legs[np.uint64(first + i)] = -1, 1
+        point, drift = complex(fresh.x[i], fresh.y[i]), complex(fresh.u[i], fresh.v[i])
+        back = first_line(cuts, i, slot_of(cuts, i, point)).conjugate()
+        first, second = log_chances(cuts, i, point * back, drift * back)
+        drawn = fresh.uniform[i] = uniform(streams, i)
+        queued |= (drawn < above_exp(first) + above_exp(second)) << i
     return queued
 
 
 @stage
-def _open(desk: Record, legs: Record, fresh: Record, block: Record, frame: Record) -> None:
-    """Free the working lanes, and give them what all paths may share."""
+def _open(desk: Record, paths: Record, fresh: Record, block: Record, frame: Record) -> None:
+    """Free the working lanes, and set what all paths may share."""
     for i in every_lane():
-        legs.outcome[i], legs.opening[i] = IDLE, frame.opening[i]
+        fresh.side[i], fresh.legs[i] = -1, 1
+        paths.outcome[i], paths.x[i], paths.y[i] = IDLE, fresh.x[i], fresh.y[i]
         desk.first_scale[i], desk.second_scale[i] = frame.along[i], frame.second_scale[i]
-        desk.duration[i], legs.x[i], legs.y[i] = block.duration[i], fresh.x[i], fresh.y[i]
+        desk.duration[i], desk.opening[i] = block.duration[i], frame.opening[i]
 
 
 @stage
-def _dismiss(desk: Record, legs: Record, corner: Corner, ends: _Ends) -> int:
+def _end_freely(ends: _Ends, fresh: Record, block: Record, first: int) -> None:
+    """Write out every fresh path as if it met no side."""
+    store(ends.x, fresh.end_x, first)
+    store(ends.y, fresh.end_y, first)
+    store(ends.time, block.duration, first)
+    store(ends.side, fresh.side, first)
+    store(ends.legs, fresh.legs, first)
+
+
+@formula
+def _seat(work: Record, i: np.uint64, lane: np.uint64, first: int, own: bool) -> None:
+    """Move a fresh path to working lane i, with its wedge and duration if they are its ``own``."""
+    paths, desk, fresh, frame = work.legs.paths, work.desk, work.fresh, work.frame
+    paths.x[i], paths.y[i], paths.uniform[i] = fresh.x[lane], fresh.y[lane], fresh.uniform[lane]
+    paths.u[i], paths.v[i], paths.outcome[i] = fresh.u[lane], fresh.v[lane], GOING
+    desk.path[i] = first + int(lane)
+    if own:
+        desk.opening[i], desk.duration[i] = frame.opening[lane], work.block.duration[lane]
+        desk.first_scale[i], desk.second_scale[i] = frame.along[lane], frame.second_scale[lane]
+
+
+@stage
+def _dismiss(desk: Record, paths: Record, corner: Corner, ends: _Ends) -> int:
     """Write out the paths that are done, back on the bridge's clock. Returns their lanes."""
-    done = exited = 0
+    done = changed = exited = 0
+    one, other = corner.first_direction, corner.second_direction
     for i in every_lane():
-        second, clock, duration = legs.outcome[i] == 1, legs.clock[i], desk.duration[i]
+        outcome, clock, duration = paths.outcome[i], paths.clock[i], desk.duration[i]
         shrink = 1 / (1 + clock / duration)
-        radius = legs.radius[i] * shrink
-        on_first = (0.0 if second else radius) * desk.first_scale[i]
-        on_second = (radius if second else 0.0) * desk.second_scale[i]
-        one, other = corner.first_direction, corner.second_direction
+        radius, changes = paths.radius[i] * shrink, paths.changes[i]
+        on_first = (0.0 if outcome == 1 else radius) * desk.first_scale[i]
+        on_second = (radius if outcome == 1 else 0.0) * desk.second_scale[i]
         desk.x[i] = corner.apex.real + (on_first * one.real + on_second * other.real)
         desk.y[i] = corner.apex.imag + (on_first * one.imag + on_second * other.imag)
-        desk.time[i] = min(clock * shrink, duration)
-        done |= (legs.outcome[i] >= NEVER) << i
-        exited |= (legs.outcome[i] >= 0) << i
-    left = done
-    while left:
-        lane, left = lowest_bit(left), left & left - 1
-        ends.legs[desk.path[lane]] = legs.changes[lane] + 1
-        legs.clock[lane] = legs.changes[lane] = 0.0
+        desk.time[i], desk.legs[i] = min(clock * shrink, duration), changes + 1
+        paths.clock[i], paths.changes[i] = (clock, changes) if outcome == GOING else (0.0, 0.0)
+        done |= (outcome >= NEVER) << i
+        changed |= ((outcome >= NEVER) & (changes > 0)) << i
+        exited |= (outcome >= 0) << i
+    while changed:
+        lane, changed = lowest_bit(changed), changed & changed - 1
+        ends.legs[desk.path[lane]] = desk.legs[lane]
     while exited:
         lane, exited = lowest_bit(exited), exited & exited - 1
         path = desk.path[lane]
         ends.x[path], ends.y[path] = desk.x[lane], desk.y[lane]
-        ends.time[path], ends.side[path] = desk.time[lane], legs.outcome[lane]
+        ends.time[path], ends.side[path] = desk.time[lane], paths.outcome[lane]
     return done

@@ -68,33 +68,31 @@ def log1p(x: float) -> float:
 
 
 @formula
-def _exp_parts(x: float) -> tuple[float, float]:
-    """2ᵏ and exp(x)/2ᵏ − 1, for the nearest k."""
+def exp(x: float) -> float:
+    """exp(x), with x clipped to [−500, 100] so that products stay clear of slow subnormals."""
     x = min(max(x, -500.0), 100.0)
     whole = x * (1 / _LN2) + (_WHOLE + 2.0**51)
     k = whole - (_WHOLE + 2.0**51)
-    rest = x - k * _LN2_HEAD - k * _LN2_TAIL
-    return from_bits(bits_of(whole) << MANTISSA), rest * _polynomial(rest, _EXPM1)
+    rest, power = x - k * _LN2_HEAD - k * _LN2_TAIL, from_bits(bits_of(whole) << MANTISSA)
+    return power * rest * _polynomial(rest, _EXPM1) + power
 
 
 @formula
-def exp(x: float) -> float:
-    """exp(x), with x clipped to [−500, 100] so that products stay clear of slow subnormals."""
-    power, excess = _exp_parts(x)
-    return power * excess + power
-
-
-@formula
-def expm1(x: float) -> float:
-    """exp(x) − 1, clipped likewise."""
-    power, excess = _exp_parts(x)
-    return power * excess + (power - 1)
+def above_exp(x: float) -> float:
+    """A cheap bound on `exp`, at most 7% above it: the chords between powers of 2."""
+    fixed_point = min(max(x, -500.0), 100.0) * (1 / _LN2) + (2.0**32 + 1023 + 2.0**-18)
+    return from_bits(bits_of(fixed_point) << np.uint64(32))
 
 
 @formula
 def unit(angle: float) -> complex:
     """cos(π·angle) + i·sin(π·angle)."""
-    angle -= 2 * rint(0.5 * angle)
+    return principal_unit(angle - 2 * rint(0.5 * angle))
+
+
+@formula
+def principal_unit(angle: float) -> complex:
+    """`unit`, for an angle from −1 to 1."""
     size = abs(angle)
     a, b = 0.5 - size, math.copysign(min(size, 1 - size), angle)
     return complex(a * _polynomial(a * a, _SINE), b * _polynomial(b * b, _SINE))
@@ -115,3 +113,9 @@ def phase(x: float, y: float) -> float:
 def dot(a: complex, b: complex) -> float:
     """The scalar product of two vectors of the plane."""
     return a.real * b.real + a.imag * b.imag
+
+
+@formula
+def norm(x: float, y: float) -> float:
+    """Euclidean length, right from 1e-150 to 1e150."""
+    return math.sqrt(x * x + y * y)

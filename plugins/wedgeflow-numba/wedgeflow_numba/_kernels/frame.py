@@ -6,7 +6,7 @@ import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from wedgeflow_numba._kernels.elementary import dot, phase
+from wedgeflow_numba._kernels.elementary import dot, norm, phase
 from wedgeflow_numba._kernels.jit import Record, every_lane, formula, layout, stage
 
 ROUNDING = 16 * 2.0**-52
@@ -24,9 +24,9 @@ class Corner(NamedTuple):
     """The cosine and sine of the angle."""
 
 
-FRAME = layout("along across shear per_along per_across opening second_scale")
-"""Whitened (u, v) is ``along·u + shear·v`` along side 0 and ``across·v`` above it. The opening is
-in half turns, and a whitened length of 1 on side 1 is ``second_scale``."""
+FRAME = layout("along across shear per_along per_across opening cos sin second_scale")
+"""Whitened (u, v) is ``along·u + shear·v`` along side 0 and ``across·v`` above it. The opening, in
+half turns, has this cosine and sine. A whitened length of 1 on side 1 is ``second_scale``."""
 
 
 @lru_cache(maxsize=64)
@@ -59,7 +59,8 @@ def find_frame(frame: Record, block: Record, corner: Corner) -> None:
         u = (corner.opening.real - frame.shear[i] * v) * frame.per_along[i]
         angle = phase(u, v)
         frame.opening[i] = angle + 2 if angle < 0 else angle
-        frame.second_scale[i] = 1 / math.sqrt(u * u + v * v)
+        scale = frame.second_scale[i] = 1 / norm(u, v)
+        frame.cos[i], frame.sin[i] = u * scale, v * scale
 
 
 @formula

@@ -9,13 +9,13 @@ from __future__ import annotations
 
 import math
 
-from wedgeflow_numba._kernels.elementary import exp, log1p
-from wedgeflow_numba._kernels.jit import Record, every_lane, formula, layout, stage
+from wedgeflow_numba._kernels.elementary import exp, log1p, norm
+from wedgeflow_numba._kernels.jit import Record, every_lane, few_lanes, formula, layout, stage
 
-SUMS = layout("order turn_cos turn_sin along height slide climb speed uniform wanted total cos sin")
-"""The wedge, as m and the cosine and sine of Θ; a point and a drift, seen from one side; the speed
-of a hit along that side; a uniform to test; whether a lane still wants terms; their total, which
-ends positive if the test is passed; and the cosine and sine of kΘ."""
+SUMS = layout("along height slide climb speed uniform wanted total cos sin")
+"""A point and a drift, seen from one side; the speed of a hit along that side; a uniform to test;
+whether a lane still wants terms; their total, which ends positive if the test is passed; and the
+cosine and sine of kΘ."""
 
 _FEW_IMAGES = 12
 _DEAD = -45.0  # exponent below which a term, and all after it, cannot matter
@@ -23,42 +23,38 @@ _FAILED = -1e300
 
 
 @stage
-def escapes(sums: Record) -> None:
+def escapes(sums: Record, cuts: Record) -> None:
     """Test against the chance of never leaving, Σ ± exp(drift·(image − point)).
 
-    The drift must point into the wedge.
+    The drift must point into the wedge. Only the first few lanes are used.
     """
     thin = 0
-    for i in every_lane():
+    for i in few_lanes():
         sums.total[i] = 1 - exp(-2 * sums.height[i] * sums.climb[i]) - sums.uniform[i]
-        sums.cos[i], sums.sin[i] = sums.turn_cos[i], sums.turn_sin[i]
-        thin += sums.order[i] > _FEW_IMAGES
+        sums.cos[i], sums.sin[i] = cuts.turn_cos[i], cuts.turn_sin[i]
+        thin += cuts.order[i] > _FEW_IMAGES
     if thin:
-        for i in every_lane():
-            z = _norm(sums.along[i], sums.height[i]) * _norm(sums.slide[i], sums.climb[i])
-            _screen(sums, i, 4 * sums.order[i] * bessel_bound(z, sums.order[i]))
+        for i in few_lanes():
+            z = norm(sums.along[i], sums.height[i]) * norm(sums.slide[i], sums.climb[i])
+            _screen(sums, i, 4 * cuts.order[i] * bessel_bound(z, cuts.order[i]))
     k, wanting = 1, 1
     while wanting:
         wanting = 0
-        for i in every_lane():
-            along, height, slide, climb = (
-                sums.along[i],
-                sums.height[i],
-                sums.slide[i],
-                sums.climb[i],
-            )
+        for i in few_lanes():
+            along, height = sums.along[i], sums.height[i]
+            slide, climb = sums.slide[i], sums.climb[i]
             versine, sine = 2 * sums.sin[i] * sums.sin[i], 2 * sums.sin[i] * sums.cos[i]
             lengthwise, crosswise = slide * along, climb * height
             a, b = -versine * (lengthwise + crosswise), abs(sine * (climb * along - slide * height))
             c = -versine * (lengthwise - crosswise) - 2 * crosswise
             d = abs(sine * (climb * along + slide * height))
             term = exp(a + b) + exp(a - b) - exp(c + d) - exp(c - d)
-            wanting += _add(sums, i, k, term, max(a + b, c + d))
+            wanting += _add(sums, cuts, i, k, term, max(a + b, c + d))
         k += 1
 
 
 @stage
-def hits_first(sums: Record) -> None:
+def hits_first(sums: Record, cuts: Record) -> None:
     """Test against the chance that a hit of this side's line, at a positive speed, is the exit.
 
     That is Σ (heightₖ/height)·exp(speed·(alongₖ − along)).
@@ -66,11 +62,11 @@ def hits_first(sums: Record) -> None:
     thin = 0
     for i in every_lane():
         sums.total[i] = (1 - sums.uniform[i]) * sums.height[i]
-        sums.cos[i], sums.sin[i] = sums.turn_cos[i], sums.turn_sin[i]
-        thin += sums.order[i] > _FEW_IMAGES
+        sums.cos[i], sums.sin[i] = cuts.turn_cos[i], cuts.turn_sin[i]
+        thin += cuts.order[i] > _FEW_IMAGES
     if thin:
         for i in every_lane():
-            z, m = sums.speed[i] * _norm(sums.along[i], sums.height[i]), sums.order[i]
+            z, m = sums.speed[i] * norm(sums.along[i], sums.height[i]), cuts.order[i]
             _screen(sums, i, math.pi * m * m * m / z * bessel_bound(z, m))
     k, wanting = 1, 1
     while wanting:
@@ -81,17 +77,17 @@ def hits_first(sums: Record) -> None:
             middle, nearer = height * (1 - versine), speed * (height * sine - along * versine)
             term = (middle - along * sine) * exp(nearer)
             term += (middle + along * sine) * exp(nearer - 2 * speed * height * sine)
-            wanting += _add(sums, i, k, term, nearer)
+            wanting += _add(sums, cuts, i, k, term, nearer)
         k += 1
 
 
 @formula
-def _add(sums: Record, i: int, k: int, term: float, exponent: float) -> bool:
+def _add(sums: Record, cuts: Record, i: int, k: int, term: float, exponent: float) -> bool:
     """Count the k-th pair of rotations, and turn to the next. Returns whether that is wanted."""
-    left, wanted = sums.order[i] - 2 * k, sums.wanted[i] > 0
+    left, wanted = cuts.order[i] - 2 * k, sums.wanted[i] > 0
     share = min(0.5 + 0.5 * left, 1.0)  # a half turn is its own pair
     sums.total[i] += share * term if wanted else 0.0
-    turned = complex(sums.cos[i], sums.sin[i]) * complex(sums.turn_cos[i], sums.turn_sin[i])
+    turned = complex(sums.cos[i], sums.sin[i]) * complex(cuts.turn_cos[i], cuts.turn_sin[i])
     sums.cos[i], sums.sin[i] = turned.real, turned.imag
     more: bool = wanted & (left >= 2) & (exponent > _DEAD)
     sums.wanted[i] = more
@@ -108,13 +104,8 @@ def _screen(sums: Record, i: int, bound: float) -> None:
 @formula
 def bessel_bound(z: float, order: float) -> float:
     """An upper bound on exp(−z·cos Θ)·Σ n²·I_{nm}(z), by tilting a difference of Poisson laws."""
-    size = _norm(order, z)
+    size = norm(order, z)
     excess = order * order / (size + z)
     log_q = excess - order * log1p((order + excess) / z)
     growth, gap = 0.5 * z * (math.pi / order) ** 2, 1 - exp(log_q)
     return exp(log_q + growth) * math.sqrt(math.pi / 2 / size) / (gap * gap * gap)
-
-
-@formula
-def _norm(x: float, y: float) -> float:
-    return math.sqrt(x * x + y * y)

@@ -28,6 +28,9 @@ Record: TypeAlias = Any
 WIDTH = 64
 """The number of lanes. A set of them fits in a word, and a kernel's records in the L1 cache."""
 
+FEW = 16
+"""The number of lanes into which rare work is gathered."""
+
 _TICKS = 32_768  # a tick is one pass over the lanes, so this many take some hundredths of a second
 _CACHE_LINE = 64
 _OPTIONS: dict[str, Any] = {
@@ -37,6 +40,13 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
 }
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise RuntimeError(
+        "The compiled samplers cannot run with NUMBA_DISABLE_JIT set. Unset it, or leave out "
+        "sampler= to get NumPy samplers with the same law."
+    )
 
 
 def _fingerprint() -> str:
@@ -85,6 +95,11 @@ def layout(floats: str = "", **others: Any) -> np.dtype[Any]:
     return np.dtype([(name, kind, WIDTH) for name, kind in kinds.items()], align=True)
 
 
+def group(**records: Any) -> np.dtype[Any]:
+    """The type of a record of records, such as a kernel's whole workspace."""
+    return np.dtype(list(records.items()), align=True)
+
+
 def scratch(dtype: np.dtype[Any], count: int = 1) -> Array:
     """Zeroed records that begin on a cache line, so that no vector straddles two."""
     memory = np.zeros(count * dtype.itemsize + _CACHE_LINE, np.uint8)
@@ -104,26 +119,34 @@ def _rint(builder: Any, value: Any) -> Any:
     return builder.call(builder.module.declare_intrinsic("llvm.rint", [value.type]), [value])
 
 
-def _every_lane(typing: Any) -> Any:
+def _lanes(count: int) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         # llvmlite's own `add` knows only attributes without a value.
         set.add(builder.function.attributes, '"prefer-vector-width"="512"')
         for argument in builder.function.args:
             if isinstance(argument.type, ir.PointerType):
                 argument.add_attribute("noalias")
-        bounds = [context.get_constant(types.int64, bound) for bound in (0, WIDTH, 1)]
+        bounds = [context.get_constant(types.int64, bound) for bound in (0, count, 1)]
         return ir.Constant.literal_struct(bounds)
 
-    return types.range_state64_type(), emit
+    def typer(typing: Any) -> Any:
+        return types.range_state64_type(), emit
+
+    return extending.intrinsic(typer)
 
 
-every_lane: Callable[[], range] = cast(Any, extending.intrinsic(_every_lane))
+every_lane: Callable[[], range] = _lanes(WIDTH)
 """``range(WIDTH)``. It also tells LLVM that the stage's arguments do not overlap, and to use the
 widest vectors, where it would otherwise use half of AVX-512's."""
+
+few_lanes: Callable[[], range] = _lanes(FEW)
 
 rint: Callable[[float], float] = _instruction(types.float64(types.float64), _rint)
 lowest_bit: Callable[[int], Any] = _instruction(
     types.uint64(types.int64), lambda builder, value: builder.cttz(value, ir.IntType(1)(1))
+)
+bit_count: Callable[[int], int] = _instruction(
+    types.int64(types.int64), lambda builder, value: builder.ctpop(value)
 )
 bits_of: Callable[[float], Any] = _instruction(
     types.uint64(types.float64), lambda builder, value: builder.bitcast(value, ir.IntType(64))

@@ -1,37 +1,34 @@
 """The first exit of drifting motion from a wedge, one proposal in each lane at a time.
 
-wedgeflow's manual derives the method. A path crosses a chain of sub-wedges of angle π/m, in slots
-0, 1 and 2: flush with side 0, centred, and flush with side 1. Points are whitened, and are complex
-numbers, so turning a sub-wedge's line onto the real axis is one product.
+wedgeflow's manual derives the method. A leg is the crossing of one sub-wedge.
 """
 
 from __future__ import annotations
 
 import math
 
-from wedgeflow_numba._kernels.elementary import exp, unit
-from wedgeflow_numba._kernels.frame import ROUNDING
-from wedgeflow_numba._kernels.image_sums import escapes, hits_first
-from wedgeflow_numba._kernels.jit import Record, every_lane, formula, layout, rint, stage
+import numpy as np
+
+from wedgeflow_numba._kernels.elementary import exp
+from wedgeflow_numba._kernels.image_sums import SUMS, escapes, hits_first
+from wedgeflow_numba._kernels.jit import FEW, Record, every_lane, group, layout, lowest_bit, stage
 from wedgeflow_numba._kernels.line import hit_time
 from wedgeflow_numba._kernels.random import normals, uniform
+from wedgeflow_numba._kernels.sub_wedges import CUTS, across, first_line, log_chances, slot_of
 
-LEGS = layout(
-    "x y u v opening uniform clock changes retrying outcome radius "
-    "shift_cos shift_sin middle_cos middle_sin coincide "
-    "slot first_chance second_chance tries line elapsed place"
-)
-"""Three groups of fields.
+_PATHS = layout("x y u v uniform clock changes retrying outcome radius")
+"""A path's whitened point (x, y) and drift (u, v); the uniform that decides whether it gets a
+proposal; its time, and its changes of sub-wedge; whether it is known to leave this one; its
+outcome, and the radius of its exit."""
 
-The path: its point (x, y), drift (u, v) and wedge; the uniform that decides whether it gets a
-proposal; its time, and its changes of sub-wedge; whether it is known to leave its sub-wedge; its
-outcome, and the radius of its exit.
+_PROPOSALS = layout("slot second_chance either_chance made line elapsed place")
+"""The sub-wedge; the chance of ever hitting its second line, and that plus the first's; whether a
+proposal is made; and its line, time and place."""
 
-The wedge: the rotation from slot to slot, its middle, and whether all slots are one.
+_DOUBTS = group(sums=SUMS, cuts=CUTS, origin=layout(lane=np.uint64))
+"""The few paths that need an image sum to know whether they leave, and their lanes."""
 
-The proposal: the slot, each line's chance of ever being hit, whether there is a proposal, and its
-line, time and place.
-"""
+LEGS = group(paths=_PATHS, cuts=CUTS, proposals=_PROPOSALS, sums=SUMS, doubts=_DOUBTS)
 
 IDLE, GOING, NEVER = -3.0, -2.0, -1.0
 """Outcomes other than the side of an exit: no path in the lane, not known yet, and no exit."""
@@ -40,124 +37,100 @@ _HAIR = 1e-30  # a start on a line is moved off it by this angle, so that no tim
 
 
 @stage
-def cut(legs: Record, sums: Record) -> None:
-    """Find the sub-wedges: the least m with π/m ≤ opening, to rounding."""
-    for i in every_lane():
-        least = (1 - ROUNDING) / legs.opening[i]
-        order = sums.order[i] = rint(least) + (rint(least) < least)
-        width = 1 / order
-        slack = max(0.5 * (legs.opening[i] - width), 0.0)
-        half, shift = unit(0.5 * width), unit(slack)
-        turn, middle = half * half, half * shift
-        sums.turn_cos[i], sums.turn_sin[i] = turn.real, turn.imag
-        legs.shift_cos[i], legs.shift_sin[i] = shift.real, shift.imag
-        legs.middle_cos[i], legs.middle_sin[i] = middle.real, middle.imag
-        legs.coincide[i] = slack <= ROUNDING * width
+def take_turn(legs: Record, streams: Record) -> None:
+    """Give each path a proposal, if it gets one, and move it."""
+    paths, cuts, proposals, sums = legs.paths, legs.cuts, legs.proposals, legs.sums
+    doubtful = _enter(paths, cuts, proposals, sums)
+    while doubtful:
+        doubtful = _settle(legs, doubtful)
+    _propose(cuts, proposals, sums, streams)
+    hits_first(sums, cuts)
+    _move(paths, cuts, proposals, sums, streams)
 
 
 @stage
-def enter(legs: Record, sums: Record) -> None:
-    """See each path from the first line of the sub-wedge whose middle is nearest."""
+def _enter(paths: Record, cuts: Record, proposals: Record, sums: Record) -> int:
+    """See each path from its sub-wedge's first line. Returns the lanes that are in doubt."""
     for i in every_lane():
-        point = complex(legs.x[i], legs.y[i])
-        centred = point * complex(legs.middle_cos[i], -legs.middle_sin[i])
-        aside = abs(centred.imag) * (1 + legs.shift_cos[i]) > centred.real * legs.shift_sin[i]
-        legs.slot[i] = 1 + math.copysign(1.0, centred.imag) if aside else 1.0
-        back = _first_line(legs, i).conjugate()
-        point, drift = point * back, complex(legs.u[i], legs.v[i]) * back
+        point = complex(paths.x[i], paths.y[i])
+        slot = proposals.slot[i] = slot_of(cuts, i, point)
+        back = first_line(cuts, i, slot).conjugate()
+        point, drift = point * back, complex(paths.u[i], paths.v[i]) * back
         sums.along[i], sums.height[i] = point.real, point.imag
         sums.slide[i], sums.climb[i] = drift.real, drift.imag
+    doubtful = 0
     for i in every_lane():
-        point, drift = _from_second_line(sums, i)
-        first = exp(min(-2 * sums.height[i] * sums.climb[i], 0.0))
-        second = exp(min(-2 * point.imag * drift.imag, 0.0))
-        # A half-plane's two lines are one.
-        legs.first_chance[i], legs.second_chance[i] = first, second if sums.order[i] > 1 else 0.0
-
-
-@stage
-def take_turn(legs: Record, sums: Record, streams: Record) -> None:
-    """Give each path that has entered its sub-wedge a proposal, if it gets one, and move it."""
-    unsure = 0
-    for i in every_lane():
-        first, second, drawn = legs.first_chance[i], legs.second_chance[i], legs.uniform[i]
-        tries = (legs.outcome[i] == GOING) & (drawn < first + second)
-        doubt = (
-            tries & (first + second > 1) & (drawn >= max(first, second)) & (not legs.retrying[i])
-        )
-        legs.tries[i], sums.wanted[i], sums.uniform[i] = 0.5 if doubt else tries, doubt, 1 - drawn
-        unsure += doubt
-    if unsure:
-        escapes(sums)
-    _propose(legs, sums, streams)
-    hits_first(sums)
-    _move(legs, sums, streams)
-
-
-@stage
-def _propose(legs: Record, sums: Record, streams: Record) -> None:
-    """Draw a line, the time at which it is hit, and the place."""
-    for i in every_lane():
-        tries = (legs.tries[i] == 1) | ((legs.tries[i] > 0) & (sums.total[i] <= 0))
-        first, second = legs.first_chance[i], legs.second_chance[i]
-        on_second = uniform(streams, i) * (first + second) < second
         point, drift = complex(sums.along[i], sums.height[i]), complex(sums.slide[i], sums.climb[i])
-        seen = _from_second_line(sums, i)
-        point, drift = seen if on_second else (point, drift)
-        sums.along[i], sums.height[i] = point.real, max(point.imag, _HAIR * abs(point.real))
-        sums.slide[i], sums.climb[i] = drift.real, drift.imag
-        legs.tries[i], legs.line[i] = tries, on_second
-    normals(streams, legs.elapsed, legs.place)
-    for i in every_lane():
-        legs.elapsed[i] = hit_time(
-            sums.height[i], sums.climb[i], legs.elapsed[i], uniform(streams, i)
-        )
-    for i in every_lane():
-        time = legs.elapsed[i]
-        place = sums.along[i] + sums.slide[i] * time + math.sqrt(time) * legs.place[i]
-        legs.place[i], sums.speed[i], sums.uniform[i] = (
-            place,
-            abs(place) / time,
-            uniform(streams, i),
-        )
-        sums.wanted[i] = (legs.tries[i] > 0) & (place > 0)
+        first, second = log_chances(cuts, i, point, drift)
+        first, second, drawn = exp(first), exp(second), paths.uniform[i]
+        made = (paths.outcome[i] == GOING) & (drawn < first + second)
+        doubt = (first + second > 1) & (drawn >= max(first, second)) & (not paths.retrying[i])
+        proposals.second_chance[i], proposals.either_chance[i] = second, first + second
+        proposals.made[i] = made
+        doubtful |= (made & doubt) << i
+    return doubtful
 
 
 @stage
-def _move(legs: Record, sums: Record, streams: Record) -> None:
+def _settle(legs: Record, doubtful: int) -> int:
+    """For a few doubtful lanes, make no proposal if the path never leaves. Returns the rest."""
+    sums, cuts, lanes = legs.doubts.sums, legs.doubts.cuts, legs.doubts.origin.lane
+    count = 0
+    for k in range(FEW):
+        sums.wanted[k] = 0.0
+    while doubtful and count < FEW:
+        i, j = np.uint64(count), lowest_bit(doubtful)
+        sums.along[i], sums.height[i] = legs.sums.along[j], legs.sums.height[j]
+        sums.slide[i], sums.climb[i] = legs.sums.slide[j], legs.sums.climb[j]
+        cuts.turn_cos[i], cuts.turn_sin[i] = legs.cuts.turn_cos[j], legs.cuts.turn_sin[j]
+        cuts.order[i], sums.uniform[i] = legs.cuts.order[j], 1 - legs.paths.uniform[j]
+        sums.wanted[i], lanes[i] = 1.0, j
+        doubtful, count = doubtful & doubtful - 1, count + 1
+    escapes(sums, cuts)
+    for k in range(count):
+        legs.proposals.made[lanes[k]] = sums.total[k] <= 0
+    return doubtful
+
+
+@stage
+def _propose(cuts: Record, proposals: Record, sums: Record, streams: Record) -> None:
+    """Draw a line, the time at which it is hit, and the place. ``sums`` is seen from that line."""
+    normals(streams, proposals.elapsed, proposals.place)
+    for i in every_lane():
+        line = uniform(streams, i) * proposals.either_chance[i] < proposals.second_chance[i]
+        point, drift = complex(sums.along[i], sums.height[i]), complex(sums.slide[i], sums.climb[i])
+        seen = across(cuts, i, point), across(cuts, i, drift)
+        point, drift = seen if line else (point, drift)
+        height = max(point.imag, _HAIR * abs(point.real))
+        sums.along[i], sums.height[i], sums.slide[i] = point.real, height, drift.real
+        proposals.line[i] = line
+        proposals.elapsed[i] = hit_time(
+            height, drift.imag, proposals.elapsed[i], uniform(streams, i)
+        )
+    for i in every_lane():
+        time = proposals.elapsed[i]
+        place = sums.along[i] + sums.slide[i] * time + math.sqrt(time) * proposals.place[i]
+        proposals.place[i], sums.speed[i] = place, abs(place) / time
+        sums.uniform[i], sums.wanted[i] = uniform(streams, i), (proposals.made[i] > 0) & (place > 0)
+
+
+@stage
+def _move(paths: Record, cuts: Record, proposals: Record, sums: Record, streams: Record) -> None:
     """Go to the accepted hits, and say which paths have exited or never will."""
     for i in every_lane():
-        place, tries, outcome = legs.place[i], legs.tries[i] > 0, legs.outcome[i]
+        place, made, outcome = proposals.place[i], proposals.made[i] > 0, paths.outcome[i]
         # In a half-plane every hit is the first, and the sign of its place tells the ray.
-        accepted = tries & (((sums.total[i] > 0) & (place > 0)) | (sums.order[i] == 1))
-        line = 1.0 if (legs.line[i] > 0) | (place < 0) else 0.0
-        exits = accepted & ((legs.coincide[i] > 0) | (legs.slot[i] == 2 * line))
-        goes = accepted | (tries & (legs.first_chance[i] + legs.second_chance[i] > 1))
-        ray, turn = _first_line(legs, i), complex(sums.turn_cos[i], sums.turn_sin[i])
-        ray *= turn if line else 1 + 0j
-        x, y, radius = legs.x[i], legs.y[i], abs(place)
-        legs.x[i], legs.y[i] = (radius * ray.real, radius * ray.imag) if accepted else (x, y)
-        legs.clock[i] += legs.elapsed[i] if accepted else 0.0
-        legs.changes[i] += accepted & (not exits)
-        legs.outcome[i] = line if exits else GOING if goes else NEVER if outcome == GOING else IDLE
-        legs.radius[i], legs.retrying[i], legs.uniform[i] = (
-            radius,
-            goes & (not accepted),
-            uniform(streams, i),
-        )
-
-
-@formula
-def _first_line(legs: Record, i: int) -> complex:
-    shift = complex(legs.shift_cos[i], legs.shift_sin[i])
-    return (shift if legs.slot[i] > 0 else 1 + 0j) * (shift if legs.slot[i] > 1 else 1 + 0j)
-
-
-@formula
-def _from_second_line(sums: Record, i: int) -> tuple[complex, complex]:
-    """The point and the drift, mirrored in the sub-wedge's middle."""
-    turn = complex(sums.turn_cos[i], sums.turn_sin[i])
-    return (
-        complex(sums.along[i], -sums.height[i]) * turn,
-        complex(sums.slide[i], -sums.climb[i]) * turn,
-    )
+        accepted = made & (((sums.total[i] > 0) & (place > 0)) | (cuts.order[i] == 1))
+        line = 1.0 if (proposals.line[i] > 0) | (place < 0) else 0.0
+        exits = accepted & ((cuts.coincide[i] > 0) | (proposals.slot[i] == 2 * line))
+        goes = accepted | (made & (proposals.either_chance[i] > 1))
+        ray = first_line(cuts, i, proposals.slot[i])
+        turned = ray * complex(cuts.turn_cos[i], cuts.turn_sin[i])
+        ray = turned if line else ray
+        x, y, radius = paths.x[i], paths.y[i], abs(place)
+        paths.x[i], paths.y[i] = (radius * ray.real, radius * ray.imag) if accepted else (x, y)
+        paths.clock[i] += proposals.elapsed[i] if accepted else 0.0
+        paths.changes[i] += accepted & (not exits)
+        paths.outcome[i] = line if exits else GOING if goes else NEVER if outcome == GOING else IDLE
+        paths.radius[i], paths.retrying[i] = radius, goes & (not accepted)
+        paths.uniform[i] = uniform(streams, i)

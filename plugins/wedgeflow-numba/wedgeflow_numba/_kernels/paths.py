@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import wedgeflow as wf
-from wedgeflow_numba._kernels.jit import WIDTH, Array, Record, every_lane, layout, stage
+from wedgeflow_numba._kernels.jit import WIDTH, Array, Record, every_lane, formula, layout, stage
 from wedgeflow_numba._kernels.random import normals
 
 
@@ -32,8 +32,11 @@ class Paths(NamedTuple):
     noise_y: Array
 
 
-BLOCK = layout(" ".join(Paths._fields) + " root dx dy")
-"""Those columns for consecutive paths; √duration; and the free displacement."""
+BLOCK = layout(" ".join(Paths._fields) + " root rate dx dy")
+"""Those columns for consecutive paths; √duration and 1/duration; and the free displacement."""
+
+EVERY = -1
+"""All lanes. A set of lanes is an integer with a bit for each."""
 
 
 def paths_of(step: wf.Step, parts: int = 1) -> Paths:
@@ -46,18 +49,19 @@ def paths_of(step: wf.Step, parts: int = 1) -> Paths:
         step.duration if parts == 1 else step.duration / parts,
         *(((), ()) if noise is None else noise.T),
     )
-    if any(np.size(column) not in (0, 1, len(step)) for column in columns):
+    paths = Paths(*map(_column, columns))
+    if not {len(column) for column in paths} <= {0, 1, len(step)}:
         raise ValueError(
             "A step's drift, diffusion, duration and noise must each be for all of its "
             f"{len(step)} paths, or have that many rows."
         )
-    return Paths(*map(_column, columns))
+    return paths
 
 
 def _column(values: Any) -> Array:
     """A contiguous, read-only vector: with one array type, each kernel is compiled once."""
     column = np.ascontiguousarray(values, float).view()
-    column.flags.writeable = False
+    column.setflags(write=False)
     return column
 
 
@@ -82,7 +86,7 @@ def load(block: Record, paths: Paths, first: int) -> None:
     _fill(block.noise_y, paths.noise_y, first)
     if first == 0 or len(paths.duration) > 1:
         for i in every_lane():
-            block.root[i] = math.sqrt(block.duration[i])
+            block.root[i], block.rate[i] = math.sqrt(block.duration[i]), 1 / block.duration[i]
 
 
 @stage
@@ -110,6 +114,12 @@ def store(column: Array, lanes: Array, first: int) -> None:
     else:
         for i in range(len(column) - first):
             column[np.uint64(first + i)] = lanes[i]
+
+
+@formula
+def occupied(n: int, first: int) -> int:
+    """The lanes that hold one of ``n`` paths."""
+    return EVERY if n - first >= WIDTH else (1 << n - first) - 1
 
 
 @stage

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,9 @@ from wedgeflow_numba._kernels.elementary import dot, log
 from wedgeflow_numba._kernels.frame import ROUNDING, corner_of, loading
 from wedgeflow_numba._kernels.jit import Record, every_lane, formula, layout, stage
 from wedgeflow_numba._kernels.line import bridge_depth
-from wedgeflow_numba._kernels.random import exponentials
+from wedgeflow_numba._kernels.random import exponential
+
+_RIGHT = 1e-12  # a correlation below this is the rounding of a right angle
 
 GRID = layout("x y dx dy first_local second_local exit")
 """Paths on one grid: where they are, the free displacement since, their local times, and after
@@ -46,10 +49,16 @@ class Pushes(NamedTuple):
 
 def pushes_of(domain: wf.Domain, reflection: wf.Reflection) -> Pushes:
     """With mixed sides, the mirror comes first."""
-    order = slice(None, None, 1 if reflection.reflects[0] else -1)
+    columns = tuple(complex(*column) for column in reflection.directions.T.tolist())
+    return _pushes(domain, columns, bool(reflection.reflects[0]))
+
+
+@lru_cache(maxsize=64)
+def _pushes(domain: wf.Domain, columns: tuple[complex, ...], first_reflects: bool) -> Pushes:
+    order = slice(None, None, 1 if first_reflects else -1)
     sides = domain.sides[order]
     m, n = (complex(*side.normal) for side in sides)
-    p, q = (complex(*column) for column in reflection.directions.T.tolist()[order])
+    p, q = columns[order]
     a, b, c, d = ((normal.conjugate() * push).real for normal in (m, n) for push in (p, q))
     # In this form det R keeps its digits when the sides are nearly parallel.
     sine, turn = (m.conjugate() * n).imag, (p.conjugate() * q).imag
@@ -64,7 +73,8 @@ def find_spreads(spreads: Record, block: Record, pushes: Pushes) -> None:
     correlated = 0
     for i in every_lane():
         a, b = loading(block, i, pushes.first_normal), loading(block, i, pushes.second_normal)
-        time, lean = block.duration[i], max(dot(a, b), 0.0) / dot(a, a)
+        obtuse = dot(a, b) > _RIGHT * math.sqrt(dot(a, a) * dot(b, b))
+        time, lean = block.duration[i], dot(a, b) / dot(a, a) if obtuse else 0.0
         level = complex(b.real - lean * a.real, b.imag - lean * a.imag)
         spreads.first_variance[i], spreads.second_variance[i] = dot(a, a) * time, dot(b, b) * time
         spreads.covariance[i], spreads.lean[i] = dot(a, b) * time, lean
@@ -78,11 +88,9 @@ def find_spreads(spreads: Record, block: Record, pushes: Pushes) -> None:
 
 @stage
 def pair_exponentials(spreads: Record, streams: Record) -> None:
-    exponentials(streams, spreads.first)
-    exponentials(streams, spreads.second)
     for i in every_lane():
-        first, own = spreads.first[i], spreads.second[i] - spreads.wait[i]
-        spreads.second[i] = own if own > 0 else first
+        first, own = exponential(streams, i), exponential(streams, i) - spreads.wait[i]
+        spreads.first[i], spreads.second[i] = first, own if own > 0 else first
 
 
 @stage

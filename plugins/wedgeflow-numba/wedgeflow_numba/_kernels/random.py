@@ -8,10 +8,11 @@ rejection, so all lanes do the same work.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
-from wedgeflow_numba._kernels.elementary import MANTISSA, ONE, log, unit
+from wedgeflow_numba._kernels.elementary import MANTISSA, ONE, log, principal_unit
 from wedgeflow_numba._kernels.jit import (
     WIDTH,
     Array,
@@ -29,12 +30,13 @@ _WARM_UP = 12
 _1, _3, _11, _24, _40, _64 = map(np.uint64, (1, 3, 11, 24, 40, 64))  # an int would make them signed
 
 
-def seeded(rng: np.random.Generator) -> Record:
-    """Streams for one call of a kernel, which must `warm_up` before it draws."""
-    streams = scratch(STREAMS)[0]
+def seeded(workspace: np.dtype[Any], rng: np.random.Generator) -> Array:
+    """A kernel's workspace, in an array of one. The kernel must `warm_up` its ``streams``."""
+    work = scratch(workspace)
+    streams = work["streams"]
     streams["a"], streams["b"], streams["c"] = rng.integers(2**64, size=(3, WIDTH), dtype=np.uint64)
     streams["counter"] = 1
-    return streams
+    return work
 
 
 @stage
@@ -61,17 +63,24 @@ def uniform(streams: Record, i: int) -> float:
     return from_bits(word(streams, i) >> (_64 - MANTISSA) | ONE) - (1 - 2.0**-53)
 
 
+@formula
+def exponential(streams: Record, i: int) -> float:
+    """A standard exponential. None is above 53·log 2 = 36.7."""
+    return -log(uniform(streams, i))
+
+
 @stage
 def exponentials(streams: Record, values: Array) -> None:
-    """Draw one in each lane. None is above 53·log 2 = 36.7."""
+    """Draw one in each lane."""
     for i in every_lane():
-        values[i] = -log(uniform(streams, i))
+        values[i] = exponential(streams, i)
 
 
 @stage
 def normals(streams: Record, first: Array, second: Array) -> None:
     """Draw two in each lane, by the method of Box and Muller."""
-    exponentials(streams, first)
     for i in every_lane():
-        radius, direction = math.sqrt(2 * first[i]), unit(2 * uniform(streams, i))
+        first[i], second[i] = 2 * exponential(streams, i), 2 * uniform(streams, i) - 1
+    for i in every_lane():
+        radius, direction = math.sqrt(first[i]), principal_unit(second[i])
         first[i], second[i] = radius * direction.real, radius * direction.imag

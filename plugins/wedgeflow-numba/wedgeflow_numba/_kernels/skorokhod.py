@@ -18,6 +18,7 @@ from wedgeflow_numba._kernels.jit import (
     Array,
     Record,
     every_lane,
+    group,
     kernel,
     run,
     scratch,
@@ -34,7 +35,9 @@ from wedgeflow_numba._kernels.pushes import (
     pushes_of,
     reflect,
 )
-from wedgeflow_numba._kernels.random import seeded, warm_up
+from wedgeflow_numba._kernels.random import STREAMS, seeded, warm_up
+
+_WORK = group(streams=STREAMS, block=BLOCK, spreads=SPREADS, crossings=CROSSINGS)
 
 
 def move_on_grids(
@@ -51,8 +54,7 @@ def move_on_grids(
         pushes_of(step.domain, step.reflection),
         finest,
         np.array([finest // count for count in counts], dtype=np.int64),
-        seeded(rng),
-        *(scratch(each)[0] for each in (BLOCK, SPREADS, CROSSINGS)),
+        seeded(_WORK, rng),
         scratch(GRID, len(counts)),
         ends,
     )
@@ -79,10 +81,7 @@ def _march(
     pushes: Pushes,
     finest: int,
     lengths: Array,
-    streams: Record,
-    block: Record,
-    spreads: Record,
-    crossings: Record,
+    workspace: Array,
     grids: Array,
     ends: Array,
 ) -> int:
@@ -90,6 +89,8 @@ def _march(
 
     ``ends[g]`` gets the positions and local times, and the exits if it has a row for them.
     """
+    work = workspace[0]
+    streams, block, spreads, crossings = work.streams, work.block, work.spreads, work.crossings
     warm_up(streams)
     mixed = ends.shape[1] > 4
     while tick < stop:

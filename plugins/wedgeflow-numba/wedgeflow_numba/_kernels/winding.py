@@ -1,6 +1,7 @@
 """The winding sampler, compiled. wedgeflow's manual derives the method.
 
-Every path goes through polar coordinates, so the cost is the same at every angle.
+Most paths stay within a right angle of their start, and a few mirrors fold them. The others queue
+until they fill a second set of lanes, and there go through polar coordinates.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ import math
 import numpy as np
 
 import wedgeflow as wf
-from wedgeflow_numba._kernels.elementary import log, phase, unit
+from wedgeflow_numba._kernels.elementary import above_exp, log, norm, phase, principal_unit, unit
 from wedgeflow_numba._kernels.frame import (
     FRAME,
     Corner,
@@ -24,58 +25,76 @@ from wedgeflow_numba._kernels.jit import (
     WIDTH,
     Array,
     Record,
+    bit_count,
     every_lane,
     formula,
+    group,
     kernel,
     layout,
+    lowest_bit,
     rint,
     run,
-    scratch,
     stage,
 )
-from wedgeflow_numba._kernels.paths import BLOCK, Paths, blocks, displace, load, paths_of, store
-from wedgeflow_numba._kernels.random import exponentials, seeded, uniform, warm_up
+from wedgeflow_numba._kernels.paths import (
+    BLOCK,
+    Paths,
+    blocks,
+    displace,
+    load,
+    occupied,
+    paths_of,
+    store,
+)
+from wedgeflow_numba._kernels.random import STREAMS, seeded, uniform, warm_up
 
-LANES = layout("start_u start_v start_radius start_angle radius angle exponential slack spread x y")
-"""The whitened start; the free end in polar form; r·r₀·(E/z − cos φ) and the angle's random
-spread that follows from it; and the user's end point."""
+LANES = layout("start_u start_v u v duration uniform radius angle spread x y", path=np.uint64)
+"""The whitened start and free end; the duration, and exp(−E); the end in polar form, and its
+angle's random spread; the user's end point; and, in the queue, the path's number."""
+
+_WORK = group(
+    streams=STREAMS, block=BLOCK, frame=FRAME, fresh=LANES, queue=LANES, queue_frame=FRAME
+)
 
 
 def move(step: wf.Step, rng: np.random.Generator) -> wf.Samples:
     end = np.empty((2, len(step)))
-    records = (scratch(each)[0] for each in (BLOCK, FRAME, LANES))
-    run(_reflect, blocks(step), paths_of(step), corner_of(step.domain), seeded(rng), *records, *end)
+    run(_reflect, blocks(step), paths_of(step), corner_of(step.domain), seeded(_WORK, rng), *end)
     return wf.Samples(step.domain, end.T, step.duration)
 
 
 @kernel
 def _reflect(
-    tick: int,
-    stop: int,
-    paths: Paths,
-    corner: Corner,
-    streams: Record,
-    block: Record,
-    frame: Record,
-    lanes: Record,
-    x: Array,
-    y: Array,
+    tick: int, stop: int, paths: Paths, corner: Corner, workspace: Array, x: Array, y: Array
 ) -> int:
+    """A tick is one block of paths."""
+    work, varies, queued = workspace[0], len(paths.xx) > 1, 0
+    streams, block, frame, fresh = work.streams, work.block, work.frame, work.fresh
     warm_up(streams)
     for first in range(tick * WIDTH, stop * WIDTH, WIDTH):
         load(block, paths, first)
-        new_frame = first == 0 or len(paths.xx) > 1
-        if new_frame:
+        if first == 0:
+            find_frame(work.queue_frame, block, corner)
+        if first == 0 or varies:
             find_frame(frame, block, corner)
-        if new_frame or len(paths.x) > 1:
-            _find_start(lanes, block, frame, corner)
+        if first == 0 or varies or len(paths.x) > 1 or len(paths.duration) > 1:
+            _find_start(fresh, block, frame, corner)
         displace(block, streams, len(paths.noise_x) > 0)
-        exponentials(streams, lanes.exponential)
-        if _find_free_end(lanes, block, frame, corner):
-            _spread(lanes, streams)
-        _fold(lanes, frame, corner)
-        store(x, lanes.x, first)
-        store(y, lanes.y, first)
+        _find_free_end(fresh, block, frame, corner, streams)
+        left = mirror(fresh, block, frame, corner) & occupied(len(x), first)
+        if bit_count(left) > WIDTH // 2:
+            wind(fresh, frame, corner, streams)
+            left = 0
+        store(x, fresh.x, first)
+        store(y, fresh.y, first)
+
+        if queued + bit_count(left) > WIDTH:
+            _serve(work, queued, corner, x, y)
+            queued = 0
+        while left:
+            _enqueue(work, np.uint64(queued), lowest_bit(left), first, varies)
+            left, queued = left & left - 1, queued + 1
+    _serve(work, queued, corner, x, y)
     return stop
 
 
@@ -83,44 +102,72 @@ def _reflect(
 def _find_start(lanes: Record, block: Record, frame: Record, corner: Corner) -> None:
     for i in every_lane():
         start = whiten(frame, i, corner, complex(block.x[i], block.y[i]) - corner.apex)
-        u, v = lanes.start_u[i], lanes.start_v[i] = start.real, start.imag
-        lanes.start_radius[i] = math.sqrt(u * u + v * v)
-        lanes.start_angle[i] = angle_in_wedge(u, v, frame.opening[i])
+        lanes.start_u[i], lanes.start_v[i] = start.real, start.imag
+        lanes.duration[i] = block.duration[i]
 
 
 @stage
-def _find_free_end(lanes: Record, block: Record, frame: Record, corner: Corner) -> int:
-    """Returns how many paths may have gone round the apex."""
-    winding = 0
+def _find_free_end(
+    lanes: Record, block: Record, frame: Record, corner: Corner, streams: Record
+) -> None:
     for i in every_lane():
         shift = whiten(frame, i, corner, complex(block.dx[i], block.dy[i]))
-        x, y = lanes.start_u[i], lanes.start_v[i]
-        u, v = x + shift.real, y + shift.imag
-        lanes.radius[i], lanes.angle[i] = math.sqrt(u * u + v * v), phase(u, v)
-        lanes.slack[i] = block.duration[i] * lanes.exponential[i] - (x * u + y * v)
-        lanes.spread[i] = 0.0
-        winding += lanes.slack[i] > lanes.start_radius[i] * lanes.radius[i]
-    return winding
+        lanes.u[i], lanes.v[i] = lanes.start_u[i] + shift.real, lanes.start_v[i] + shift.imag
+        lanes.uniform[i] = uniform(streams, i)
 
 
 @stage
-def _spread(lanes: Record, streams: Record) -> None:
-    """arccosh(E/z − cos φ) times a Cauchy variable, in half turns."""
+def mirror(lanes: Record, block: Record, frame: Record, corner: Corner) -> int:
+    """Fold by mirrors in sides 0, 1 and 0. Returns the lanes for which that may not be right."""
+    left = 0
     for i in every_lane():
+        x, y, u, v = lanes.start_u[i], lanes.start_v[i], lanes.u[i], lanes.v[i]
+        cos, sin = frame.cos[i], frame.sin[i]
+        calm = lanes.uniform[i] > above_exp(-2 * block.rate[i] * (x * u + y * v))
+        v = abs(v) if x * v <= y * u else v  # turning the other way, it meets side 1 first
+        depth = 2 * min(u * sin - v * cos, 0.0)
+        u, v = u - depth * sin, abs(v + depth * cos)
+        lanes.x[i], lanes.y[i] = restore(frame, i, corner, u, v)
+        left |= (not (calm & (u * sin >= v * cos) & (sin >= 0))) << i
+    return left
+
+
+@formula
+def _enqueue(work: Record, i: np.uint64, lane: np.uint64, first: int, varies: bool) -> None:
+    queue, fresh, to, frame = work.queue, work.fresh, work.queue_frame, work.frame
+    queue.start_u[i], queue.start_v[i] = fresh.start_u[lane], fresh.start_v[lane]
+    queue.u[i], queue.v[i], queue.path[i] = fresh.u[lane], fresh.v[lane], first + int(lane)
+    queue.duration[i], queue.uniform[i] = fresh.duration[lane], fresh.uniform[lane]
+    if varies:
+        to.along[i], to.across[i] = frame.along[lane], frame.across[lane]
+        to.shear[i], to.opening[i] = frame.shear[lane], frame.opening[lane]
+
+
+@stage
+def _serve(work: Record, queued: int, corner: Corner, x: Array, y: Array) -> None:
+    queue = work.queue
+    wind(queue, work.queue_frame, corner, work.streams)
+    for i in range(queued):
+        x[queue.path[i]], y[queue.path[i]] = queue.x[i], queue.y[i]
+
+
+@stage
+def wind(lanes: Record, frame: Record, corner: Corner, streams: Record) -> None:
+    """Fold the continuous angle, whose spread is arccosh(E/z − cos φ) times a Cauchy variable."""
+    for i in every_lane():
+        x, y, u, v = lanes.start_u[i], lanes.start_v[i], lanes.u[i], lanes.v[i]
+        slack = -lanes.duration[i] * log(lanes.uniform[i]) - (x * u + y * v)
+        radius = lanes.radius[i] = norm(u, v)
         # From the apex the ratio is infinite, and a very large one makes the angle uniform.
-        ratio = lanes.slack[i] / (lanes.start_radius[i] * lanes.radius[i] + 1e-300)
-        ratio = min(max(ratio, 1.0), 1e150)
+        ratio = min(max(slack / (norm(x, y) * radius + 1e-300), 1.0), 1e150)
         lanes.spread[i] = ratio + math.sqrt(ratio * ratio - 1)
     for i in every_lane():
-        direction = unit(uniform(streams, i))
+        direction = principal_unit(uniform(streams, i))
         lanes.spread[i] = log(lanes.spread[i]) * direction.real / (math.pi * direction.imag)
-
-
-@stage
-def _fold(lanes: Record, frame: Record, corner: Corner) -> None:
     for i in every_lane():
-        gap = lanes.start_angle[i] + lanes.spread[i] - lanes.angle[i]
-        lanes.angle[i] = fold(lanes.angle[i] + 2 * rint(0.5 * gap), frame.opening[i])
+        principal, opening = phase(lanes.u[i], lanes.v[i]), frame.opening[i]
+        gap = angle_in_wedge(lanes.start_u[i], lanes.start_v[i], opening) - principal
+        lanes.angle[i] = fold(principal + 2 * rint(0.5 * (gap + lanes.spread[i])), opening)
     for i in every_lane():
         direction, radius = unit(lanes.angle[i]), lanes.radius[i]
         u, v = radius * direction.real, radius * direction.imag
