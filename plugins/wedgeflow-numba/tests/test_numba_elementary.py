@@ -5,7 +5,7 @@ import numba
 import numpy as np
 import pytest
 
-from wedgeflow_numba._kernels.elementary import above_exp, exp, log, log1p, phase, unit
+from wedgeflow_numba._kernels.elementary import above_exp, exp, expm1, log, log1p, phase, unit
 
 RNG = np.random.default_rng(0)
 
@@ -15,13 +15,13 @@ def evaluate(x, y, out):
     for i in range(len(x)):
         out[0, i], out[1, i], out[2, i] = log(x[i]), log1p(x[i]), exp(x[i])
         out[3, i], out[4, i] = unit(x[i]).real, unit(x[i]).imag
-        out[5, i], out[6, i] = phase(x[i], y[i]), above_exp(x[i])
+        out[5, i], out[6, i], out[7, i] = phase(x[i], y[i]), above_exp(x[i]), expm1(x[i])
 
 
 def values(name, x, y=1.0):
     x, y = (np.array(each, float) for each in np.broadcast_arrays(x, y))
-    evaluate(x, y, out := np.empty((7, len(x))))
-    return out[["log", "log1p", "exp", "cospi", "sinpi", "phase", "above_exp"].index(name)]
+    evaluate(x, y, out := np.empty((8, len(x))))
+    return out[["log", "log1p", "exp", "cospi", "sinpi", "phase", "above_exp", "expm1"].index(name)]
 
 
 def around(points):
@@ -54,6 +54,7 @@ ARGUMENTS = {
         around(np.log(2) * (np.arange(-720, 140, 7) + 0.5)),
         [-500, -1e-300, 0, 1e-300, 100],
     ],
+    "expm1": [RNG.uniform(-2, 2, 2000), spread(1e-300, 100), -spread(1e-300, 500), [0]],
     "cospi": ANGLES,
     "sinpi": ANGLES,
 }

@@ -68,13 +68,27 @@ def log1p(x: float) -> float:
 
 
 @formula
-def exp(x: float) -> float:
-    """exp(x), with x clipped to [−500, 100] so that products stay clear of slow subnormals."""
+def _exp_parts(x: float) -> tuple[float, float]:
+    """2ᵏ and exp(x)/2ᵏ − 1, for the nearest k."""
     x = min(max(x, -500.0), 100.0)
     whole = x * (1 / _LN2) + (_WHOLE + 2.0**51)
     k = whole - (_WHOLE + 2.0**51)
-    rest, power = x - k * _LN2_HEAD - k * _LN2_TAIL, from_bits(bits_of(whole) << MANTISSA)
-    return power * rest * _polynomial(rest, _EXPM1) + power
+    rest = x - k * _LN2_HEAD - k * _LN2_TAIL
+    return from_bits(bits_of(whole) << MANTISSA), rest * _polynomial(rest, _EXPM1)
+
+
+@formula
+def exp(x: float) -> float:
+    """exp(x), with x clipped to [−500, 100] so that products stay clear of slow subnormals."""
+    power, excess = _exp_parts(x)
+    return power * excess + power
+
+
+@formula
+def expm1(x: float) -> float:
+    """exp(x) − 1, clipped likewise."""
+    power, excess = _exp_parts(x)
+    return power * excess + (power - 1)
 
 
 @formula

@@ -6,10 +6,14 @@ import math
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
+
+import wedgeflow as wf
 from wedgeflow_numba._kernels.elementary import dot, norm, phase
 from wedgeflow_numba._kernels.jit import Record, every_lane, formula, layout, stage
 
 ROUNDING = 16 * 2.0**-52
+_IDENTITY = np.eye(2)
 
 
 class Corner(NamedTuple):
@@ -29,8 +33,17 @@ FRAME = layout("along across shear per_along per_across opening cos sin second_s
 half turns, has this cosine and sine. A whitened length of 1 on side 1 is ``second_scale``."""
 
 
+def wedge_of(domain: wf.Domain) -> wf.Domain:
+    """The same sides as a hashable value that knows its apex and angle, as a user's may not."""
+    return wf.Frame.of(domain, _IDENTITY).domain
+
+
+def corner_of(domain: wf.Domain) -> Corner:
+    return _corner(wedge_of(domain))
+
+
 @lru_cache(maxsize=64)
-def corner_of(domain: Any) -> Corner:
+def _corner(domain: Any) -> Corner:
     vectors = (complex(*v) for side in domain.sides for v in (side.direction, side.normal))
     opening = (-1.0, 0.0) if domain.flat else (math.cos(domain.angle), math.sin(domain.angle))
     return Corner(complex(*domain.apex), *vectors, complex(*opening))  # type: ignore[call-arg]

@@ -10,7 +10,7 @@ import numpy as np
 
 import wedgeflow as wf
 from wedgeflow_numba._kernels.elementary import dot, log
-from wedgeflow_numba._kernels.frame import ROUNDING, corner_of, loading
+from wedgeflow_numba._kernels.frame import ROUNDING, corner_of, loading, wedge_of
 from wedgeflow_numba._kernels.jit import Record, every_lane, formula, layout, stage
 from wedgeflow_numba._kernels.line import bridge_depth
 from wedgeflow_numba._kernels.random import exponential
@@ -50,7 +50,7 @@ class Pushes(NamedTuple):
 def pushes_of(domain: wf.Domain, reflection: wf.Reflection) -> Pushes:
     """With mixed sides, the mirror comes first."""
     columns = tuple(complex(*column) for column in reflection.directions.T.tolist())
-    return _pushes(domain, columns, bool(reflection.reflects[0]))
+    return _pushes(wedge_of(domain), columns, bool(reflection.reflects[0]))
 
 
 @lru_cache(maxsize=64)
