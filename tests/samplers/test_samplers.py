@@ -1,7 +1,11 @@
 """Each built-in sampler against the Bessel series, and proof that those tests can fail."""
 
 import dataclasses
+import math
+import threading
+from concurrent.futures import CancelledError
 
+import numpy as np
 import pytest
 from support.oracle import P_VALUE, Case, joint_p_value
 from support.problems import simulate, standard
@@ -18,7 +22,8 @@ from support.sampler_suite import (
 from support.wrong_samplers import EndPointsOnly, NoWinding
 
 import wedgeflow as wf
-from wedgeflow.samplers._kernels import image_sums
+from wedgeflow._base.interrupt import stop_signal
+from wedgeflow.samplers._kernels import first_exit, image_sums
 
 
 class TestWinding(ReflectedSuite, ThinReflectedSuite, NoiseSuite):
@@ -72,3 +77,21 @@ def test_oracle_rejects_a_start_two_percent_off():
 def test_oracle_rejects_a_bridge_without_an_image_sum(monkeypatch, name, wrong):
     monkeypatch.setattr(image_sums, name, wrong)
     assert p_value(Case(0.9, 1.5, 0.3)) < P_VALUE
+
+
+@pytest.mark.parametrize("horizon", [1.0, math.inf])
+def test_several_tries_at_once_keep_the_law(monkeypatch, horizon):
+    monkeypatch.setattr(first_exit, "_SMALL_ROUND", 10**6)
+    assert p_value(Case(0.9, 1.5, 0.3, horizon, (0.6, 0.4))) > P_VALUE
+
+
+@pytest.mark.parametrize("name", ["bridge", "images", "bessel", "metzler"])
+def test_loops_stop_when_the_run_has_ended(name):
+    step = wf.Step(wf.Wedge(0.9), np.ones((100, 2)), math.inf if name == "metzler" else 1.0)
+    (ended := threading.Event()).set()
+    token = stop_signal.set(ended)
+    try:
+        with pytest.raises(CancelledError):
+            wf.registry.samplers[name]().advance(step, np.random.default_rng(0))
+    finally:
+        stop_signal.reset(token)

@@ -9,7 +9,8 @@ with the chance that the other line was not hit before.
 - Otherwise an image sum first decides whether the path exits. If so, lines are proposed in
   proportion to pᵢ until a hit is accepted, which at least half of them are.
 
-Retries and new legs share one loop, so that there are few rounds with few paths.
+A round with few paths costs only NumPy's overhead, during which no other thread can run. To keep
+such rounds few, retries and new legs share one loop, and the last paths get several tries at once.
 """
 
 from __future__ import annotations
@@ -19,15 +20,18 @@ from typing import NamedTuple
 import numpy as np
 
 from wedgeflow._base.arrays import Array, Rows, cartesian, indices, take, unit
+from wedgeflow._base.interrupt import checkpoint
 from wedgeflow.domains.base import ROUNDING
 from wedgeflow.samplers._kernels import image_sums
 from wedgeflow.samplers._kernels.line import hit_probability, hit_time
 
 _HAIR = 1e-30  # a start on a line is moved off it by this angle, so that no time is zero
+_SMALL_ROUND = 4096
+_MOST_TRIES = 6
 
 
 class Exits(NamedTuple):
-    """The paths that exit: their indices, sides, times and distances from the apex."""
+    """The paths that exit."""
 
     rows: Array
     side: Array
@@ -36,7 +40,7 @@ class Exits(NamedTuple):
 
 
 class _Paths(NamedTuple):
-    """Paths at the start of a leg. ``retrying`` ones are known to exit its sub-wedge."""
+    """Paths at the start of a leg, in whitened coordinates."""
 
     rows: Array
     radius: Array
@@ -46,9 +50,61 @@ class _Paths(NamedTuple):
     opening: Array
     clock: Array
     retrying: Array
+    """Whether a hit was refused in this sub-wedge, which the path is known to leave."""
 
     def select(self, rows: Rows) -> _Paths:
         return _Paths(*[take(values, rows) for values in self])
+
+
+class _SubWedges(NamedTuple):
+    """The sub-wedge that each path is in. Its first line is at the angle ``slot·shift``."""
+
+    order: Array
+    """m."""
+    width: Array
+    """π/m."""
+    shift: Array
+    slot: Array
+    """0 if flush with side 0, 1 if centred, and 2 if flush with side 1."""
+
+    def select(self, rows: Rows) -> _SubWedges:
+        return _SubWedges(*[take(values, rows) for values in self])
+
+
+class _Sight(NamedTuple):
+    """Starts and drifts, resolved along a line and across it into the sub-wedge.
+
+    Seen from both lines, each field is ``(2, paths)``.
+    """
+
+    along: Array
+    height: Array
+    slide: Array
+    climb: Array
+
+    def pick(self, line: Array | int, rows: Array) -> _Sight:
+        """Of a sight from both lines, these paths' from one line each."""
+        places = rows + line * self.along.shape[1]
+        return _Sight(*[values.reshape(-1)[places] for values in self])
+
+
+class _Choices(NamedTuple):
+    """The paths that get a proposal."""
+
+    rows: Array
+    second_share: Array
+    """The chance with which line 1 is proposed."""
+    must_leave: Array
+    """Whether the path is known to leave its sub-wedge, and so tries until a hit is accepted."""
+
+
+class _Hits(NamedTuple):
+    """Proposed hits of a sub-wedge's lines."""
+
+    accepted: Array
+    line: Array
+    elapsed: Array
+    radius: Array
 
 
 def sub_wedge_order(opening: Array) -> Array:
@@ -73,6 +129,7 @@ def first_exit(
     radius, clock, retrying = np.maximum(radius, 1e-120), np.zeros(()), np.zeros((), dtype=bool)
     paths = _Paths(np.arange(size), radius, angle, *drift, opening, clock, retrying)
     while paths.rows.size:
+        checkpoint()
         exits, paths = _round(paths, rng)
         found.append(exits)
         legs[paths.rows[indices(~paths.retrying)]] += 1
@@ -81,82 +138,94 @@ def first_exit(
 
 def _round(paths: _Paths, rng: np.random.Generator) -> tuple[Exits, _Paths]:
     """Give each path one proposal. Returns the exits, and the paths that are not finished."""
-    order = sub_wedge_order(paths.opening)
-    width = np.pi / order
-    shift = np.maximum(0.5 * (paths.opening - width), _HAIR)
-    slot = np.rint((paths.angle - 0.5 * width) / shift).clip(0, 2)
-    tries, insists, second, start = _choose_lines(
-        _lines(paths, slot, shift, width), order, paths.retrying, rng
-    )
-    accepted, second, elapsed, place = _propose(start, second, take(order, tries), rng)
+    cuts = _sub_wedges(paths)
+    sight = _look(paths, cuts)
+    chosen = _choose(sight, cuts.order, paths.retrying, rng)
+    hits, cuts = _try(chosen, sight, cuts.order, rng), cuts.select(chosen.rows)
 
-    slot, shift, width = take(slot, tries), take(shift, tries), take(width, tries)
-    ends = accepted & ((slot == 2.0 * second) | (shift <= ROUNDING * width))
-    done, rest = indices(ends), indices((accepted | insists) ^ ends)
-    ending, going, moved = tries[done], paths.select(tries[rest]), accepted[rest]
-    time = take(paths.clock, ending) + elapsed[done]
-    line = take(slot, rest) * take(shift, rest) + second[rest] * take(width, rest)
+    on_a_side = (cuts.slot == 2.0 * hits.line) | (cuts.shift <= ROUNDING * cuts.width)
+    ends = hits.accepted & on_a_side
+    done, rest = indices(ends), indices((hits.accepted | chosen.must_leave) ^ ends)
+    ending = chosen.rows[done]
+    time = take(paths.clock, ending) + hits.elapsed[done]
+    exits = Exits(paths.rows[ending], hits.line[done], time, hits.radius[done])
+
+    going, cuts, moved = paths.select(chosen.rows[rest]), cuts.select(rest), hits.accepted[rest]
+    angle = cuts.slot * cuts.shift + hits.line[rest] * cuts.width
     stayed = ~moved  # products select faster than `numpy.where`, which branches on each path
-    return Exits(paths.rows[ending], second[done], time, place[done]), going._replace(
-        radius=moved * place[rest] + stayed * going.radius,
-        angle=moved * line + stayed * going.angle,
-        clock=going.clock + moved * elapsed[rest],
+    return exits, going._replace(
+        radius=moved * hits.radius[rest] + stayed * going.radius,
+        angle=moved * angle + stayed * going.angle,
+        clock=going.clock + moved * hits.elapsed[rest],
         retrying=stayed,
     )
 
 
-def _lines(paths: _Paths, slot: Array, shift: Array, width: Array) -> Array:
-    """Starts and drifts, resolved along and across each line of a sub-wedge.
+def _sub_wedges(paths: _Paths) -> _SubWedges:
+    """For each path, the one whose middle is nearest."""
+    order = sub_wedge_order(paths.opening)
+    width = np.pi / order
+    shift = np.maximum(0.5 * (paths.opening - width), _HAIR)
+    return _SubWedges(order, width, shift, np.rint((paths.angle - 0.5 * width) / shift).clip(0, 2))
 
-    The shape is (4, 2, paths): along, height, slide and climb, for each line, for each path.
-    """
-    lines = np.empty((4, 2, paths.rows.size))
-    lengthwise, crosswise = lines[0::2], lines[1::2]
-    lengthwise[0, 0], crosswise[0, 0] = cartesian(paths.radius, paths.angle - slot * shift)
-    if shift.ndim:
-        cos, sin = unit(slot * shift)
+
+def _look(paths: _Paths, cuts: _SubWedges) -> _Sight:
+    """See each path from both lines of its sub-wedge."""
+    sight, first_line = _Sight(*np.empty((4, 2, paths.rows.size))), cuts.slot * cuts.shift
+    sight.along[0], sight.height[0] = cartesian(paths.radius, paths.angle - first_line)
+    if cuts.shift.ndim:
+        cos, sin = unit(first_line)
     else:  # three angles serve all paths
-        index = slot.astype(np.intp)
-        cos, sin = (table[index] for table in unit(np.arange(3) * shift))
-    np.add(paths.drift_u * cos, paths.drift_v * sin, out=lengthwise[1, 0])
-    np.subtract(paths.drift_v * cos, paths.drift_u * sin, out=crosswise[1, 0])
-    cos, sin = unit(width)
-    for along, across in zip(lengthwise, crosswise, strict=True):
+        index = cuts.slot.astype(np.intp)
+        cos, sin = (table[index] for table in unit(np.arange(3) * cuts.shift))
+    np.add(paths.drift_u * cos, paths.drift_v * sin, out=sight.slide[0])
+    np.subtract(paths.drift_v * cos, paths.drift_u * sin, out=sight.climb[0])
+    cos, sin = unit(cuts.width)
+    for along, across in ((sight.along, sight.height), (sight.slide, sight.climb)):
         np.add(along[0] * cos, across[0] * sin, out=along[1])
         np.subtract(along[0] * sin, across[0] * cos, out=across[1])
-    np.maximum(lines[1], _HAIR * paths.radius, out=lines[1])
-    return lines
+    np.maximum(sight.height, _HAIR * paths.radius, out=sight.height)
+    return sight
 
 
-def _choose_lines(
-    lines: Array, order: Array, retrying: Array, rng: np.random.Generator
-) -> tuple[Array, Array, Array, Array]:
-    """The paths that get a proposal; for each, whether it is known to exit, whether it tries
-    line 1, and its part of ``lines`` for the line that it tries.
-    """
-    first, second = hit_probability(lines[1], lines[3])
-    second *= order > 1  # a half-plane's two lines are one
-    either, uniform = first + second, rng.random(len(first))
+def _choose(sight: _Sight, order: Array, retrying: Array, rng: np.random.Generator) -> _Choices:
+    first_chance, second_chance = hit_probability(sight.height, sight.climb)
+    second_chance *= order > 1  # a half-plane's two lines are one
+    either, uniform = first_chance + second_chance, rng.random(len(first_chance))
     proposes = uniform < either
-    unsure = indices((either > 1) & (uniform >= np.maximum(first, second)) & ~retrying)
+    unsure = indices(
+        (either > 1) & (uniform >= np.maximum(first_chance, second_chance)) & ~retrying
+    )
     if unsure.size:
-        start = take(lines.reshape(8, -1), unsure)[::2]
+        start = sight.pick(0, unsure)
         proposes[unsure] = ~image_sums.escapes(1 - uniform[unsure], take(order, unsure), *start)
-    tries = indices(proposes)
-    either = either[tries]
-    on_second = rng.random(tries.size) * either < second[tries]
-    return tries, either > 1, on_second, take(lines.reshape(4, -1), tries + on_second * len(first))
+    rows = indices(proposes)
+    either = either[rows]
+    return _Choices(rows, second_chance[rows] / either, either > 1)
 
 
-def _propose(
-    start: Array, second: Array, order: Array, rng: np.random.Generator
-) -> tuple[Array, Array, Array, Array]:
-    """Draw hits of the chosen lines: whether each is accepted, its line, time and radius."""
-    along, height, slide, climb = start
-    time = hit_time(height, climb, rng)
-    place = along + slide * time + np.sqrt(time) * rng.standard_normal(len(time))
-    accepted = image_sums.hits_first(rng.random(len(time)), order, along, height, place / time)
+def _try(chosen: _Choices, sight: _Sight, order: Array, rng: np.random.Generator) -> _Hits:
+    """One hit for each chosen path: if it must leave, the first accepted of perhaps several."""
+    rows, share, size = chosen.rows, chosen.second_share, chosen.rows.size
+    tries = min(_SMALL_ROUND // size, _MOST_TRIES) if chosen.must_leave.any() else 1
+    if tries > 1:
+        rows, share = rows.repeat(tries), share.repeat(tries)
+    line = rng.random(rows.size) < share
+    hits = _propose(sight.pick(line, rows), line, take(order, rows), rng)
+    if tries <= 1:
+        return hits
+    kept = hits.accepted.reshape(size, tries).argmax(axis=1) * chosen.must_leave
+    kept += np.arange(0, rows.size, tries)
+    return _Hits(*[values[kept] for values in hits])
+
+
+def _propose(sight: _Sight, line: Array, order: Array, rng: np.random.Generator) -> _Hits:
+    """Draw hits of the chosen lines, and test each against the chance that it is the first."""
+    time = hit_time(sight.height, sight.climb, rng)
+    place = sight.along + sight.slide * time + np.sqrt(time) * rng.standard_normal(len(time))
+    uniform = rng.random(len(time))
+    accepted = image_sums.hits_first(uniform, order, sight.along, sight.height, place / time)
     flat = order == 1
     if flat.any():  # every hit is the first, and the sign of its place tells the ray
-        return accepted | flat, second | (place < 0), time, np.abs(place)
-    return accepted, second, time, place
+        return _Hits(accepted | flat, line | (place < 0), time, np.abs(place))
+    return _Hits(accepted, line, time, place)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from wedgeflow._base.arrays import Array, Rows, cartesian, indices, norm, take, unit
+from wedgeflow._base.interrupt import checkpoint
 from wedgeflow.samplers._kernels import image_sums
 from wedgeflow.samplers._kernels.conformal import exit_place
 from wedgeflow.samplers._kernels.rejection import until_accepted
@@ -26,6 +27,7 @@ def image_leg(
     for m in np.unique(order):
         group = indices(np.broadcast_to(order == m, size))
         for rows in np.array_split(group, 1 + group.size * int(m) // _CELLS):
+            checkpoint()
             time[rows] = _exit_time(incidence[rows], reach[rows], int(m), rng)
     time *= radius**2
     end_radius, end_angle = radius * reach, second * width

@@ -7,18 +7,53 @@ Bessel series shows the answer to be nil, so that cost does not grow with m.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from wedgeflow._base.arrays import ALL, Array, Rows, indices, norm, take, unit, within
+from wedgeflow._base.interrupt import checkpoint
 from wedgeflow.laws.bessel import decay
 
 _FEW_IMAGES = 8
 _MANY_PATHS = 16_384
 _WORTH_SCREENING = 4096
 _DEAD = -45.0  # exponent below which a term, and all after it, cannot matter
+
+
+class _Escape(NamedTuple):
+    """Scalar and cross products of the drift with the start, and with its image in this side."""
+
+    dot: Array
+    cross: Array
+    mirrored_dot: Array
+    mirrored_cross: Array
+    gap: Array
+    """``dot − mirrored_dot``, without the cancellation."""
+
+    def term(self, versine: Array, sine: Array) -> tuple[Array, Array]:
+        """A rotation of the start less that of its image, and the larger exponent."""
+        rotated = sine * self.cross - versine * self.dot
+        mirrored = sine * self.mirrored_cross - versine * self.mirrored_dot - self.gap
+        return _exp(rotated) - _exp(mirrored), np.maximum(rotated, mirrored)
+
+
+class _Hit(NamedTuple):
+    """The start, and the hit's coordinate along the line over its time."""
+
+    along: Array
+    height: Array
+    speed: Array
+
+    def term(self, versine: Array, sine: Array) -> tuple[Array, Array]:
+        """The rotated start's height times its exponential, and the exponent."""
+        exponent, value = self.along * -versine, self.along * sine
+        exponent -= self.height * sine
+        exponent *= self.speed
+        value += self.height * (1 - versine)
+        value *= _exp(exponent)
+        return value, exponent
 
 
 def escapes(
@@ -33,15 +68,15 @@ def escapes(
         z = norm(along, height) * norm(slide, climb)
         possible &= uniform < 4 * order * _bessel_bound(z, order)
     lengthwise, crosswise, lift, skew = slide * along, climb * height, climb * along, slide * height
-    state = (
-        lengthwise + crosswise,
-        lift - skew,
-        lengthwise - crosswise,
-        lift + skew,
-        2 * crosswise,
+    escape = _Escape(
+        dot=lengthwise + crosswise,
+        cross=lift - skew,
+        mirrored_dot=lengthwise - crosswise,
+        mirrored_cross=lift + skew,
+        gap=2 * crosswise,
     )
-    total = _sum_over_rotations(_escape_term, order, state, possible)
-    escaped: Array = possible & (uniform < total - np.expm1(-state[-1]))
+    total = _sum_over_rotations(escape, order, possible)
+    escaped: Array = possible & (uniform < total - np.expm1(-escape.gap))
     return escaped
 
 
@@ -58,44 +93,27 @@ def hits_first(uniform: Array, order: Array, along: Array, height: Array, speed:
     if _most(order) > _FEW_IMAGES:
         z = speed * norm(along, height)
         possible &= uniform < np.pi * order**3 / z * _bessel_bound(z, order)
-    state, needed = (along, height, speed), (uniform - 1) * height
+    hit, needed = _Hit(along, height, speed), (uniform - 1) * height
     first = np.zeros_like(possible)
     rows: Rows = ALL
     if order.ndim == 0 and 2 < order <= _FEW_IMAGES and len(speed) >= _WORTH_SCREENING:
         versine, sine = (value[0, 0] for value in _shared_rotations(1, 2, float(order)))
-        first |= possible & (needed < _hit_term(versine, sine, *state)[0])
+        first |= possible & (needed < hit.term(versine, sine)[0])
         rows = indices(possible ^ first)
     possible = possible[rows]
-    total = _sum_over_rotations(_hit_term, order, tuple(take(v, rows) for v in state), possible)
+    total = _sum_over_rotations(_select(hit, rows), order, possible)
     first[rows] = possible & (needed[rows] < total)
     return first
 
 
-def _escape_term(
-    versine: Array, sine: Array, dot: Array, cross: Array, dot_: Array, cross_: Array, gap: Array
-) -> tuple[Array, Array]:
-    """Rotations of the start, less those of its mirror image, whose products end in _."""
-    rotated, mirrored = sine * cross - versine * dot, sine * cross_ - versine * dot_ - gap
-    return _exp(rotated) - _exp(mirrored), np.maximum(rotated, mirrored)
+def _select(series: _Escape | _Hit, rows: Rows) -> _Escape | _Hit:
+    return type(series)(*[take(values, rows) for values in series])
 
 
-def _hit_term(
-    versine: Array, sine: Array, along: Array, height: Array, speed: Array
-) -> tuple[Array, Array]:
-    exponent, value = along * -versine, along * sine
-    exponent -= height * sine
-    exponent *= speed
-    value += height * (1 - versine)
-    value *= _exp(exponent)
-    return value, exponent
+def _sum_over_rotations(series: _Escape | _Hit, order: Array, wanted: Array) -> Array:
+    """Add ``series.term(1 − cos 2kΘ, sin 2kΘ)`` for k = −1, 1, −2, 2, … on the wanted paths.
 
-
-def _sum_over_rotations(
-    term: Callable[..., tuple[Array, Array]], order: Array, state: tuple[Array, ...], wanted: Array
-) -> Array:
-    """Add ``term(1 − cos 2kΘ, sin 2kΘ, *state)`` for k = −1, 1, −2, 2, … on the wanted paths.
-
-    ``term`` also returns its exponent, which falls as |k| grows.
+    The terms' exponents fall as |k| grows.
     """
     total, most = np.zeros(len(wanted)), int(_most(order))
     rows: Rows = ALL
@@ -103,18 +121,18 @@ def _sum_over_rotations(
     batch = 1 if most <= _FEW_IMAGES and len(wanted) > _MANY_PATHS else 4
     for first in range(1, most, batch):
         if most > _FEW_IMAGES:
+            checkpoint()
             keep = indices(wanted)
-            rows, order = within(rows, keep), take(order, keep)
-            state = tuple(take(value, keep) for value in state)
+            rows, order, series = within(rows, keep), take(order, keep), _select(series, keep)
             if not keep.size:
                 break
         span = first, min(first + batch, most)
         if order.ndim:
-            values, exponents = term(*_rotations(*span, order), *state)
+            values, exponents = series.term(*_rotations(*span, order))
             exists = np.arange(*span)[:, None] < order
             values, exponents = values * exists, np.where(exists, exponents, _DEAD)
         else:
-            values, exponents = term(*_shared_rotations(*span, float(order)), *state)
+            values, exponents = series.term(*_shared_rotations(*span, float(order)))
         total[rows] += values[0] if batch == 1 else values.sum(axis=0)
         if most > _FEW_IMAGES:
             wanted = exponents[-2:].max(axis=0) > _DEAD
