@@ -16,7 +16,7 @@ from wedgeflow.domains.wedge import as_corner
 from wedgeflow.laws.exit import WedgeExit
 from wedgeflow.laws.kernel import log_ratio
 from wedgeflow.laws.side_exit import line_probability
-from wedgeflow.processes.base import Process
+from wedgeflow.processes.base import Process, exact_objection
 
 _BLOCK = 16_384  # points evaluated at once, so that the work stays in the cache
 
@@ -54,6 +54,8 @@ class Setting:
         """Whiten a problem, or say why it has no closed form."""
         if (domain := as_corner(region)) is None:
             raise no_closed_form(f"in a {type(region).__name__}")
+        if objection := exact_objection(process):
+            raise no_closed_form(f"for this process, as {objection}")
         coefficients = process.constant_drift, process.constant_diffusion
         if any(each is None for each in coefficients):
             raise no_closed_form("for a drift or diffusion that varies")
