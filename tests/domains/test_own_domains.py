@@ -77,6 +77,14 @@ def test_two_rays_are_sampled_as_a_wedge(wedge, process, method):
         np.testing.assert_allclose(ours[name], values, atol=1e-7)
 
 
+@pytest.mark.parametrize("wedge", WEDGES, ids=str)
+def test_two_rays_have_the_laws_of_a_wedge(wedge):
+    start, process = start_in(wedge), wf.BrownianMotion((0.3, -0.5), [[1, 0.3], [0.3, 2]])
+    ours, theirs = (wf.Simulation(d, process, start, 1.0).law() for d in (copy_of(wedge), wedge))
+    assert ours.pdf(start) == pytest.approx(theirs.pdf(start))
+    assert ours.exit_time_pdf(0.5, 1) == pytest.approx(theirs.exit_time_pdf(0.5, 1))
+
+
 @pytest.mark.parametrize(
     "second",
     [

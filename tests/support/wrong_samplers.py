@@ -44,3 +44,43 @@ class EndPointsOnly(wf.Sampler):
             along = np.clip(each.along(position[side == index]), 1e-9, each.length)
             position[side == index] = each.at(along)
         return wf.Samples(step.domain, position, time, side)
+
+
+@attrs.frozen
+class BoxMirror(wf.Sampler):
+    """Folds free motion into the box [0, 2]², without local times: right unless told otherwise.
+
+    Nothing but a comparison with something else can fault it, as its steps compose.
+    """
+
+    scale: float = 1.0
+    drift: tuple = (0.0, 0.0)
+
+    def objection(self, step):
+        mirrors = step.reflection is not None and step.reflection.reflects.all()
+        normal = mirrors and np.allclose(step.reflection.directions, step.domain.normals.T)
+        plain = step.drift is None and np.allclose(step.diffusion, np.eye(2))
+        return None if normal and plain else "it only folds standard motion"
+
+    def move(self, step, rng):
+        free = attrs.evolve(step, diffusion=self.scale * np.eye(2), drift=np.array(self.drift))
+        return wf.Samples(step.domain, 2 - np.abs(free.free_end(rng) % 4 - 2), step.duration)
+
+
+@attrs.frozen
+class Pushing(wf.Sampler):
+    """Skorokhod's step without local times, and with each push turned by an angle."""
+
+    turn: float = 0.0
+
+    def objection(self, step):
+        return wf.SkorokhodSampler().objection(step)
+
+    def is_exact(self, step):
+        return False
+
+    def move(self, step, rng):
+        cos, sin = np.cos(self.turn), np.sin(self.turn)
+        turned = [[cos, -sin], [sin, cos]] @ step.reflection.directions
+        step = attrs.evolve(step, reflection=wf.Reflection(step.reflection.reflects, turned))
+        return attrs.evolve(wf.SkorokhodSampler().move(step, rng), local_time=None)

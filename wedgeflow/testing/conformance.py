@@ -18,23 +18,18 @@ from wedgeflow.processes.reflection import Reflection
 from wedgeflow.samples import Samples
 from wedgeflow.schemes.euler import Euler
 from wedgeflow.simulation import Simulation
+from wedgeflow.termination import Killed
+from wedgeflow.testing.verdicts import P_VALUE, require, require_centred
 
-P_VALUE = 1e-7
-STANDARD_ERRORS = 5.5
 _QUANTILES = np.array([0.005, 0.1, 0.3, 0.5, 0.7, 0.9, 0.995])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
-
-
-def require(condition: object, complaint: str) -> None:
-    """An ``assert`` that ``python -O`` cannot remove."""
-    if not condition:
-        raise AssertionError(complaint)
 
 
 def check(simulation: Simulation, n: int, seed: np.random.SeedSequence) -> None:
     """Check a simulation with constant coefficients and a fixed start."""
     first, second, third = seed.spawn(3)
-    again = [simulation.sample(100, rng=each).position for each in (first, first, second)]
+    brief = attrs.evolve(simulation, scheme=Euler(4)) if simulation.scheme.steps > 4 else simulation
+    again = [brief.sample(100, rng=each).position for each in (first, first, second)]
     require(np.array_equal(again[0], again[1], equal_nan=True), "the same seed must repeat a run")
     require(
         not np.array_equal(again[1], again[2], equal_nan=True), "another seed must change a run"
@@ -56,6 +51,20 @@ def check(simulation: Simulation, n: int, seed: np.random.SeedSequence) -> None:
     else:
         pilot = simulation.sample(min(n, 10_000), rng=third)
         _check_law(law, pilot, draws, simulation.until.horizon)
+
+
+def check_survival(simulation: Simulation, n: int, seed: np.random.SeedSequence) -> None:
+    """Check a conditional sampler's weighted paths against the survivors of one that stops."""
+    killed = attrs.evolve(simulation, until=Killed(simulation.until.horizon))
+    stopping = attrs.evolve(killed, sampler=None, scheme=None)
+    moments = []
+    for each, own in zip((killed, stopping), seed.spawn(2), strict=True):
+        samples = each.sample(n, rng=own)
+        require(np.all((samples.survival >= 0) & (samples.survival <= 1)), "survival is no chance")
+        x, y = (samples.position - np.array(simulation.start)).T
+        moments.append(samples.weight * np.array([np.ones(n), x, y, x * x, x * y, y * y]))
+    for values in moments[0] - moments[1]:
+        require_centred(values, "the error in a moment weighted by survival")
 
 
 @attrs.frozen
@@ -96,7 +105,9 @@ def _check_contract(simulation: Simulation, samples: Samples) -> None:
     if samples.local_time is not None:
         require(np.all(samples.local_time >= 0), "local time must not be negative")
     noise_is_known = samples.local_time is not None or (reflection is None and simulation.exact)
-    if math.isfinite(horizon) and noise_is_known:
+    # In a wedge an exit time can have too heavy a tail for optional stopping.
+    confined = len(domain.sides) > 1 and all(s.whole or s.length < math.inf for s in domain.sides)
+    if noise_is_known and (math.isfinite(horizon) or confined):
         _check_noise(simulation, samples, reflection)
 
 
@@ -109,11 +120,9 @@ def _check_noise(simulation: Simulation, samples: Samples, reflection: Reflectio
     if reflection is not None and samples.local_time is not None:
         moved -= samples.local_time @ reflection.directions.T
     u, v = np.linalg.solve(diffusion, moved.T)
-    martingales = np.array([u, v, u * v, u * u - samples.time, v * v - samples.time])
-    errors = martingales.mean(axis=1) / stats.sem(martingales, axis=1)
-    for name, error in zip(("W₀", "W₁", "W₀W₁", "W₀² − t", "W₁² − t"), errors, strict=True):
-        complaint = f"the martingale {name} of the noise is off by {error:.1f} standard errors"
-        require(abs(error) < STANDARD_ERRORS, complaint)
+    martingales = (u, v, u * v, u * u - samples.time, v * v - samples.time)
+    for name, values in zip(("W₀", "W₁", "W₀W₁", "W₀² − t", "W₁² − t"), martingales, strict=True):
+        require_centred(values, f"the martingale {name} of the noise")
 
 
 def _check_same_law(draws: list[Samples]) -> None:

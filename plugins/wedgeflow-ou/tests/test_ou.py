@@ -17,9 +17,11 @@ def test_has_the_gaussian_law():
         start=(1, 1),
         mean=mean + (1 - mean) * np.exp(-rate),
         covariance=noise * -np.expm1(-rates) / rates,
+        n=10_000,
     )
 
 
+@pytest.mark.slow
 def test_stopped_in_a_wedge():
     """Table 3 of Bras and Kohatsu-Higa, arXiv:2107.02171, whose PDE solution is 2.85905."""
     process = OrnsteinUhlenbeck(rate=(0.1, 0.2), mean=(0.7, 0.5))

@@ -1,0 +1,126 @@
+"""The check of a sampler, and the standard problems that it is given."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import wedgeflow as wf
+from wedgeflow._base import checks
+from wedgeflow.testing import conformance, short_steps
+from wedgeflow.testing.verdicts import check_value, require
+
+_COVARIANCE = np.array([[1.0, -0.6], [-0.6, 1.44]])
+
+
+def check_sampler(
+    sampler: wf.Sampler,
+    *,
+    domain: wf.Domain | None = None,
+    start: ArrayLike | None = None,
+    n: int = 50_000,
+    rng: int = 0,
+) -> list[str]:
+    """Check a sampler on each standard problem that it accepts.
+
+    ==================  ===========================================================================
+    Contract            Shapes, containment, exits on their sides, and seeding.
+    Free motion         A step too short to reach a side is Gaussian, with the right moments.
+    Sides and corners   Short runs beside each keep the martingales of its boundary conditions.
+    Noise               Less its drift and its pushes, a path has the moments of Brownian motion.
+                        This needs local times, or an exact sampler with no reflection.
+    Whole law           If it claims to be exact: against the closed form, or where there is none,
+                        against its own law over several steps.
+    ==================  ===========================================================================
+
+    Each problem runs with coefficients shared by all paths, and again with an array of them. A
+    conditional sampler is only compared, in its first two moments, with one that stops.
+
+    Parameters
+    ----------
+    sampler : Sampler
+    domain, start : optional
+        A domain and a point inside it, to use instead of the standard wedges. The problems have
+        unit variance and horizon, so pick a domain about 1 to 3 across.
+    n, rng : int, optional
+        Paths for each problem, and the seed.
+
+    Returns
+    -------
+    list of str
+        The problems that it accepted and passed.
+
+    Notes
+    -----
+    An error below about 6/√n standard deviations is not seen. A sampler that is not exact is
+    allowed 0.15 more beside a side or corner, over 32 steps, and its order is not measured. At
+    most six sides and their corners are visited, and a short run that it refuses is skipped.
+
+    Examples
+    --------
+    >>> len(wf.testing.check_sampler(wf.WindingSampler(), n=2000)) > 10
+    True
+    """
+    check_value(sampler, wf.Sampler)
+    n = checks.count("n", n, 1e9)
+    if (domain is None) != (start is None):
+        raise ValueError("Give domain and start together, or neither.")
+    places = _wedges() if domain is None else [(domain, start)]
+    checked = []
+    for index, problem in enumerate(p for place in places for p in _problems(*place)):
+        try:
+            simulation = wf.Simulation(*problem, sampler=sampler)
+        except ValueError:
+            try:
+                simulation = wf.Simulation(*problem, sampler=sampler, scheme=wf.Euler(steps=100))
+            except ValueError:
+                continue
+        description = ", ".join(map(repr, problem))
+        try:
+            _check(simulation, n, np.random.SeedSequence([rng, index]))
+        except AssertionError as error:
+            raise AssertionError(f"{sampler!r} fails on {description}: {error}") from None
+        checked.append(description)
+    require(checked, f"{sampler!r} refuses every standard problem; pass domain= and start=")
+    return checked
+
+
+def _check(simulation: wf.Simulation, n: int, seed: np.random.SeedSequence) -> None:
+    if simulation.sampler.conditional:
+        conformance.check_survival(simulation, n, seed)
+        return
+    conformance.check(simulation, n, seed)
+    if math.isfinite(simulation.until.horizon):
+        short_steps.check(simulation, n, *seed.spawn(1))
+
+
+def _wedges() -> list[tuple[wf.Domain, ArrayLike | None]]:
+    return [
+        (wf.Wedge(0.9), wf.polar(1.5, 0.3)),
+        (wf.Wedge(math.pi / 3), wf.polar(0.8, 0.7)),
+        (wf.Wedge(2.2, apex=(1, -2), rotation=2), (0.7, -1.75)),
+        (wf.Wedge(math.pi), wf.polar(0.7, 1.0)),
+        (wf.Wedge(5.0), wf.polar(0.5, 1.0)),
+        (wf.Quadrant((1, 1), (-1, -1)), (0.2, 0.5)),
+    ]
+
+
+def _problems(
+    domain: wf.Domain, start: ArrayLike | None
+) -> Iterator[tuple[wf.Domain, wf.Process, tuple[float, float], wf.Termination]]:
+    point, conormal = checks.point("start", start), _COVARIANCE @ domain.normals.T
+    plain, drifting = wf.BrownianMotion(), wf.BrownianMotion((0.6, -0.4), _COVARIANCE)
+    for process in (plain, drifting):
+        yield domain, process, point, wf.Horizon(1.0)
+        yield domain, process, point, wf.FirstExit()
+    for reflected in (
+        wf.Reflected(plain),
+        wf.Reflected(wf.BrownianMotion(covariance=_COVARIANCE), directions=conormal),
+        wf.Reflected(wf.BrownianMotion((-0.6, 0.4))),
+        wf.Reflected(plain, sides=[0]),
+        wf.Reflected(plain, directions=[[1, -0.5], [0.5, 1]] @ domain.normals.T),
+    ):
+        yield domain, reflected, point, wf.Horizon(1.0)

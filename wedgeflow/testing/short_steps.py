@@ -1,0 +1,131 @@
+"""Steps so short that they see no side, one side or one corner, where the answer is known.
+
+Far from the sides the motion is free. Beside some, take a function f whose derivative along each
+of their pushes is zero on that side, and whose generator is a constant c. Then Itô's formula makes
+f(X) − c·t a martingale whatever the local times are, and stopping it at a side changes nothing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from scipy import linalg, stats
+
+import wedgeflow as wf
+from wedgeflow._base.arrays import Array
+from wedgeflow.domains.side import middle
+from wedgeflow.testing.verdicts import P_VALUE, require, require_centred
+
+_CLEAR = 12  # standard deviations of a step, between its place and the sides that it must not see
+_MOST_SIDES = 6
+_STEPS, _BIAS = 32, 0.15  # an inexact sampler's steps, and its allowance in standard deviations
+_SYMMETRIC = np.array([[[1, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]]])
+
+
+def check(simulation: wf.Simulation, n: int, seed: np.random.SeedSequence) -> None:
+    """Check the sampler of a simulation of Brownian motion, or of a `Reflected` one."""
+    rng = np.random.default_rng(seed)
+    for name, place, near in _places(simulation.domain, np.array(simulation.start)):
+        try:
+            short = _shortened(simulation, place, near)
+        except ValueError:  # the sampler refuses so short a step
+            continue
+        samples = short.sample(n if short.exact or not near else min(n, 10_000), rng=rng)
+        if not near:
+            _check_free(short, samples)
+            continue
+        for values in _martingales(short, samples, place, near):
+            what = f"in a short run {name}, a martingale of the boundary conditions"
+            require_centred(values, what, 0.0 if short.exact else _BIAS)
+
+
+def _places(domain: wf.Domain, start: Array) -> Iterator[tuple[str, Array, list[int]]]:
+    """Names, points and the sides through them: the start, and some sides and their corners."""
+    yield "from the start", start, []
+    sides, corners = domain.sides, set()
+    for index in range(0, len(sides), -(-len(sides) // _MOST_SIDES)):
+        yield f"beside side {index}", middle(sides[index]), [index]
+        for along, other in zip(sides[index].extent, domain.neighbours[index], strict=True):
+            pair = sorted([index, int(other)])
+            if other >= 0 and tuple(pair) not in corners:
+                corners.add(tuple(pair))
+                yield f"in the corner of sides {pair}", sides[index].at(np.array(along)), pair
+
+
+def _shortened(simulation: wf.Simulation, place: Array, near: list[int]) -> wf.Simulation:
+    """A run from just off a place, with its drift raised to matter as much as over unit time."""
+    domain, process = simulation.domain, simulation.process
+    motion = process.find(wf.BrownianMotion)
+    assert motion is not None
+    gaps = [side.gap(place) for index, side in enumerate(domain.sides) if index not in near]
+    deviation = float(np.min(gaps, initial=_CLEAR)) / _CLEAR
+    root = deviation / float(np.linalg.norm(motion.constant_diffusion, 2))
+    motion = attrs.evolve(motion, drift=motion.constant_drift / root)
+    inward = domain.normals[near].sum(axis=0)
+    scheme = simulation.scheme
+    if isinstance(scheme, wf.Euler):
+        scheme = wf.Euler(_STEPS if near and not simulation.exact else 1)
+    return attrs.evolve(
+        simulation,
+        process=attrs.evolve(process, process=motion)
+        if isinstance(process, wf.Reflected)
+        else motion,
+        start=place + 0.3 * deviation * inward / (np.linalg.norm(inward) or 1),
+        until=wf.Horizon(root**2),
+        scheme=scheme,
+    )
+
+
+def _check_free(simulation: wf.Simulation, samples: wf.Samples) -> None:
+    what = "a step too short to reach a side"
+    require(not samples.exited.any(), f"{what} must not exit")
+    require(samples.local_time is None or not samples.local_time.any(), f"{what} has local time")
+    (drift, diffusion), time = _coefficients(simulation), simulation.until.horizon
+    moved = samples.position - np.array(simulation.start) - drift * time
+    u, v = np.linalg.solve(diffusion * np.sqrt(time), moved.T)
+    for values in (u, v, u * v, u * u - 1, v * v - 1):
+        require_centred(values, f"in {what}, the error in the mean or covariance of free motion")
+    for values in (u, v, (u + v) / np.sqrt(2)):
+        p = stats.kstest(values, "norm", method="asymp").pvalue
+        require(p > P_VALUE, f"{what} is not Gaussian, as free motion is (p = {p:.1e})")
+
+
+def _martingales(
+    simulation: wf.Simulation, samples: wf.Samples, place: Array, near: list[int]
+) -> Iterator[Array]:
+    """The changes in those f that are linear or quadratic, and in one exponential."""
+    domain, (drift, diffusion) = simulation.domain, _coefficients(simulation)
+    covariance, time = diffusion @ diffusion.T, samples.time
+    before, after = np.array(simulation.start) - place, samples.position - place
+    reflection = simulation.process.reflection(domain)
+    mirrors = [
+        (domain.sides[index], reflection.directions[:, index])
+        for index in near
+        if reflection is not None and reflection.reflects[index]
+    ]
+    for slope in _solutions([push for _, push in mirrors], 2):
+        yield (after - before) @ slope - slope @ drift * time
+    conditions = [_SYMMETRIC @ side.direction @ push for side, push in mirrors]
+    for weights in _solutions([*conditions, *(_SYMMETRIC @ drift).T], 3):
+        form = np.tensordot(weights, _SYMMETRIC, 1)
+        change = (after @ form * after).sum(axis=1) - before @ form @ before
+        yield change - np.sum(form * covariance) * time
+    if len(near) == 1:
+        normal = domain.normals[near[0]]
+        climb, low, high = normal @ drift, before @ normal, after @ normal
+        rate = 2 * climb / (normal @ covariance @ normal)
+        if np.abs(rate * high).max() > 1e-3:
+            yield high - low + (np.exp(-rate * high) - np.exp(-rate * low)) / rate - climb * time
+
+
+def _solutions(conditions: list[Array], unknowns: int) -> Array:
+    """A basis of the vectors that are orthogonal to all the conditions."""
+    rows = [each / (np.linalg.norm(each) or 1) for each in conditions]
+    return np.asarray(linalg.null_space([np.zeros(unknowns), *rows], rcond=1e-9).T)
+
+
+def _coefficients(simulation: wf.Simulation) -> tuple[Array, Array]:
+    process = simulation.process
+    return np.asarray(process.constant_drift), np.asarray(process.constant_diffusion)
