@@ -162,6 +162,12 @@ def test_corners_whose_determinant_is_not_positive(scheme, lean):
     assert_mean(samples.position - samples.local_time @ pushes.T, (-1.5, -1.5))
 
 
+def test_a_thin_box_draws_a_warning():
+    simulation = wf.Simulation(box(1, 0.001), REFLECTED, (0.5, 0), 1.0, scheme=wf.Euler(4))
+    with pytest.warns(wf.AccuracyWarning, match="too long for the width"):
+        simulation.estimate(lambda s: s.x, 200, rng=0)
+
+
 def test_ctrl_c_stops_the_threads():
     def press_ctrl_c(number, frame):
         raise KeyboardInterrupt

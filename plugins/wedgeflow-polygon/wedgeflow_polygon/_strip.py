@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+from functools import cached_property
 
 import attrs
 
@@ -57,6 +58,10 @@ class Strip(wf.Domain):
 
     @property
     def sides(self) -> tuple[wf.Side, ...]:
+        return self._sides
+
+    @cached_property
+    def _sides(self) -> tuple[wf.Side, ...]:
         x, y = 1 - self.axis, self.axis
         return tuple(
             wf.Side((level * x, level * y), (y, x), (sign * x, sign * y), whole=True)
