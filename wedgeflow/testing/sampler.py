@@ -56,8 +56,9 @@ def check_sampler(
     Notes
     -----
     An error below about 6/√n standard deviations is not seen. A sampler that is not exact is
-    allowed 0.15 more beside a side or corner, over 32 steps, and its order is not measured. At
-    most six sides and their corners are visited, and a short run that it refuses is skipped.
+    allowed 0.15 more beside a side, over 32 steps, and in a corner up to half of its bias over 2
+    steps; its order is not measured. At most six sides and their corners are visited, and a short
+    run that it refuses is skipped.
 
     Examples
     --------

@@ -36,9 +36,15 @@ def check(simulation: wf.Simulation, n: int, seed: np.random.SeedSequence) -> No
         if not near:
             _check_free(short, samples)
             continue
-        for values in _martingales(short, samples, place, near):
+        martingales = list(_martingales(short, samples, place, near))
+        allowed = [0.0 if short.exact else _BIAS] * len(martingales)
+        if len(near) == 2 and short.scheme.steps > 1:  # a thin corner's bias is large, but shrinks
+            coarse = attrs.evolve(short, scheme=wf.Euler(2)).sample(len(samples), rng=rng)
+            pairs = zip(_martingales(short, coarse, place, near), martingales, strict=True)
+            allowed = [max(_BIAS, abs(a.mean()) / 2 / b.std()) for a, b in pairs]
+        for values, bias in zip(martingales, allowed, strict=True):
             what = f"in a short run {name}, a martingale of the boundary conditions"
-            require_centred(values, what, 0.0 if short.exact else _BIAS)
+            require_centred(values, what, bias)
 
 
 def _places(domain: wf.Domain, start: Array) -> Iterator[tuple[str, Array, list[int]]]:
