@@ -1,3 +1,4 @@
+import doctest
 import math
 import pickle
 
@@ -9,7 +10,7 @@ from support.oracle import passage_cdf
 from support.problems import PLAIN, assert_law, assert_mean, assert_near
 
 import wedgeflow as wf
-from wedgeflow_jumps import JumpEuler, JumpExact, Jumps
+from wedgeflow_jumps import JumpEuler, JumpExact, Jumps, _process
 from wedgeflow_polygon import Polygon, Strip
 
 FLOOR, FAR = wf.Wedge(math.pi), wf.Quadrant((-1e6, -1e6))
@@ -54,6 +55,12 @@ def ruin(u, premium, discount=0.0):
 
 def surplus(premium, until, size=claims):
     return wf.Simulation(FLOOR, Jumps(wf.BrownianMotion((0, premium)), 1, size), (0, 1), until)
+
+
+@pytest.mark.parametrize("module", [_process])
+def test_docstring_examples(module):
+    failed, attempted = doctest.testmod(module, extraglobs={"wf": wf, "np": np})
+    assert (failed, attempted > 0) == (0, True)
 
 
 def test_is_registered():

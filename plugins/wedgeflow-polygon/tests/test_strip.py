@@ -1,3 +1,4 @@
+import doctest
 import math
 
 import attrs
@@ -8,9 +9,15 @@ from support.oracle import interval_survival, passage_cdf, reflected_cdf
 from support.problems import PLAIN, REFLECTED, assert_law, assert_mean, assert_near
 
 import wedgeflow as wf
-from wedgeflow_polygon import PolygonSampler, Strip
+from wedgeflow_polygon import PolygonSampler, Strip, _polygon, _sampler, _strip
 
 SKEWED = wf.BrownianMotion((0.7, -0.4), [[1.0, -0.6], [-0.6, 1.44]])
+
+
+@pytest.mark.parametrize("module", [_polygon, _sampler, _strip])
+def test_docstring_examples(module):
+    failed, attempted = doctest.testmod(module, extraglobs={"wf": wf, "np": np})
+    assert (failed, attempted > 0) == (0, True)
 
 
 def test_is_registered():
