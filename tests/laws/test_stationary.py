@@ -10,7 +10,18 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
-from support.networks import GENERAL, HARRISON, PRODUCT, TANDEM, exponentials, quadrant_law, unit
+from support.networks import (
+    GENERAL,
+    HARRISON,
+    PRODUCT,
+    TANDEM,
+    Network,
+    exponentials,
+    quadrant_law,
+    stated_error,
+    unit,
+)
+from support.problems import assert_mean
 
 import wedgeflow as wf
 from wedgeflow_polygon import Polygon
@@ -126,6 +137,19 @@ def test_sums_of_exponentials(case):
     assert_allclose(network.logpdf(r, angle), logpdf(r, angle), rtol=0, atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:cov may")
+def test_a_law_that_is_far_from_the_corner():
+    """With α = −2,000 it is nearly normal along the wedge, forty deviations from the apex."""
+    law = Network(1e-3, 0.1, 0.6, -0.5).law
+    z = np.array([-3, -1, 0, 1, 3])
+    levels = law.mean()[0] + z * math.sqrt(law.cov()[0, 0])
+    assert_allclose(law.sf(levels, (1, 0)), stats.norm.sf(z), atol=0.005)
+    # Across it, the law is within a band whose edges are sharp.
+    points, direction = law.rvs(20_000, rng=0), (3e-4, 0.7)
+    levels = np.array([0.55, 0.8, 1.1, 1.5])
+    assert_mean((points @ direction)[:, None] > levels, law.sf(levels, direction))
+
+
 def test_a_users_own_domain():
     class Own(wf.Domain):
         sides = (wf.Side((0, 0), (0, 1), (1, 0)), wf.Side((0, 0), (1, 0), (0, 1)))
@@ -167,8 +191,7 @@ def test_lost_digits_are_reported(angle):
     with pytest.warns(wf.AccuracyWarning, match="thin wedge") as caught:
         variance = law.cov()[1, 1]
     assert caught[0].filename == __file__
-    stated = float(str(caught[0].message).split("up to ")[1].split(",")[0])
-    assert abs(variance / math.sin(angle / 2) ** 2 - 1) < stated
+    assert abs(variance / math.sin(angle / 2) ** 2 - 1) < stated_error(caught[0])
     assert_allclose(law.moment(1, 0), (1 + math.cos(angle)) / (2 * math.cos(angle / 2)), 1e-10)
 
 

@@ -6,7 +6,7 @@ from multiprocessing import get_context
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 from support.networks import GENERAL, HARRISON, PRODUCT, quadrant_law, random_network
 from support.problems import P_VALUE, assert_law, assert_mean, assert_near
 
@@ -17,9 +17,10 @@ SIZES = [2e5, pytest.param(1e7, marks=pytest.mark.slow)]
 
 
 def harrison(points):
-    """Two independent uniforms: given the angle, r·(1 + cos θ) is a gamma variable."""
+    """Two independent uniforms: given the angle, r·(1 + cos θ) is gamma of shape 3/2."""
     r = np.hypot(*points.T)
-    return stats.gamma.cdf(r + points[:, 0], 1.5), points[:, 1] / (r + points[:, 0])
+    s = r + points[:, 0]
+    return special.erf(np.sqrt(s)) - np.sqrt(4 / np.pi * s) * np.exp(-s), points[:, 1] / s
 
 
 def product(points):
@@ -40,7 +41,7 @@ def p_value(uniforms):
 def test_draws_have_the_closed_forms(network, uniforms, n):
     points = quadrant_law(*network).rvs(n, rng=0)
     assert p_value(uniforms(points)) > P_VALUE
-    assert p_value(uniforms(points * (1 + 20 / np.sqrt(n)))) < P_VALUE
+    assert p_value(uniforms(1.04 * points[:200_000])) < P_VALUE
 
 
 @pytest.mark.parametrize(
@@ -90,6 +91,15 @@ def test_draws_in_the_users_coordinates():
     points = law.rvs(2e4, rng=0)
     assert_law(100 - points[:, 0], stats.expon(scale=100).cdf)
     assert_mean(points, [0, 0.06])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("drift", "push"), [(-2e4, 1e4), (1 - 1e-10, -1)])
+def test_draws_find_a_very_thin_layer_along_a_side(drift, push):
+    """The first station is a reflected motion of its own, and the second is far longer."""
+    with pytest.warns(wf.AccuracyWarning, match="rvs may"):
+        points = quadrant_law((-1, drift), None, [[1, 0], [push, 1]]).rvs(1e5, rng=0)
+    assert_law(points[:, 0], stats.expon(scale=0.5).cdf)
 
 
 def test_seeds():

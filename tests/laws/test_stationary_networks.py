@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg
-from support.networks import KINDS, gauss, random_network
+from support.networks import KINDS, gauss, random_network, stated_error
 
 import wedgeflow as wf
 
@@ -25,11 +25,13 @@ def seeds(count, quick):
 
 @pytest.fixture
 def network(seed):
+    """Error bounds are cautious, so a few of these warn. Unless thin, they must do so narrowly."""
     network = random_network(seed)
-    with warnings.catch_warnings():
-        if network.opening < 0.14:  # thinner than a correlation of −0.99 makes it
-            warnings.filterwarnings("ignore", "(A moment|cov) may", wf.AccuracyWarning)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", wf.AccuracyWarning)
         yield network
+    if network.opening > 0.14:  # which a correlation of −0.99 leaves
+        assert all(stated_error(each) < 1e-8 for each in caught)
 
 
 def derivatives(values, offsets):

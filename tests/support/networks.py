@@ -6,6 +6,7 @@ A `Network` is given in whitened coordinates, by the wedge's opening β, the ang
 
 import functools
 import math
+import re
 
 import attrs
 import mpmath
@@ -97,6 +98,11 @@ def random_network(seed):
     turn = rng.uniform(0, 2 * math.pi)
     shear = [[1, rng.uniform(-0.5, 0.5)], [0, rng.choice([-1, 1]) * rng.uniform(0.7, 1.4)]]
     return Network(*angles, unit([turn, turn + math.pi / 2]) @ shear * 10 ** rng.uniform(-1, 1))
+
+
+def stated_error(warning):
+    """The relative error that an AccuracyWarning gives as possible."""
+    return float(re.search(r"up to (\S+),", str(warning.message))[1])
 
 
 def gauss(edges, count):

@@ -23,8 +23,8 @@ from wedgeflow.laws.stationary.inversion import Contours, band_width, lowest
 from wedgeflow.laws.stationary.transform import EPSILON, Transform
 
 SIZE = 20  # terms of a series, along each axis
-_NODES = chebyshev.chebpts1(SIZE)
-_TO_SERIES = chebyshev.chebvander(_NODES, SIZE - 1).T * np.r_[1, [2] * (SIZE - 1)][:, None] / SIZE
+_NODES = chebyshev.chebpts2(SIZE)  # with the ends, or a thin layer along a side would go unseen
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, SIZE - 1))
 _TOLERANCE = 1e-11
 _SMALLEST = 1e-13  # a rectangle's area, as a share of its band's; below it angles are only rounding
 _NEAREST, _FARTHEST = 1e-17, 1e11  # beyond these radii the power and the exponential take over
@@ -37,6 +37,12 @@ class Box(NamedTuple):
 
     low: tuple[float, float]
     high: tuple[float, float]
+
+    def nodes(self) -> Array:
+        """``(2, SIZE)`` Chebyshev points along each axis."""
+        low, high = np.array(self)[..., None]
+        nodes: Array = (low + high) / 2 + (high - low) / 2 * _NODES
+        return nodes
 
     def halves(self, axis: int) -> tuple[Box, Box]:
         (a, b), (c, d) = self
@@ -78,6 +84,21 @@ class Patch:
             radial, angular = chebyshev.chebvander(local, SIZE - 1).transpose(0, 2, 1)
             value[block] = (np.einsum("ij,jn->in", self.series, angular) * radial).sum(axis=0)
         return value
+
+    def within(self, box: Box) -> Patch:
+        """The same polynomial, on a smaller box."""
+        values = self(np.reshape(np.meshgrid(*box.nodes(), indexing="ij"), (2, -1)))
+        series = _series(values.reshape(SIZE, SIZE))
+        return attrs.evolve(self, box=box, series=series, highest=float(values.max()))
+
+
+def _series(values: Array) -> Array:
+    """The coefficients that interpolate values at a box's nodes."""
+    level = values.mean()
+    half = np.einsum("ia,aj->ij", _TO_SERIES, values - level)
+    series: Array = np.einsum("ia,ja->ij", half, _TO_SERIES)
+    series[0, 0] += level
+    return series
 
 
 class Density:
@@ -121,13 +142,9 @@ class Density:
         return value, error
 
     def _tabulate(self, box: Box) -> Patch:
-        low, high = np.array(box)
-        log_radius, angle = (low + high)[:, None] / 2 + (high - low)[:, None] / 2 * _NODES
+        (low, high), (log_radius, angle) = np.array(box), box.nodes()
         values, errors = self._invert(np.exp(log_radius), angle)
-        level = values.mean()
-        series = np.einsum("ia,aj->ij", _TO_SERIES, values - level)
-        series = np.einsum("ia,ja->ij", series, _TO_SERIES)
-        series[0, 0] += level
+        series = _series(values)
         tails = abs(series[-2:]).max(), abs(series[:, -2:]).max()
         noise = errors.max() + 2 * EPSILON * (abs(values).max() + math.exp(high[0]))
         share = np.prod(high - low) / (self.width * self.transform.opening)

@@ -19,10 +19,11 @@ from numpy.polynomial import chebyshev
 
 from wedgeflow._base.arrays import Array, indices
 from wedgeflow._base.interrupt import checkpoint
-from wedgeflow.laws.stationary.density import SIZE, Box, Density, Patch
+from wedgeflow.laws.stationary.density import SIZE, Density, Patch
 
 _NEGLIGIBLE, _NOTHING = 1e-12, 1e-15  # masses: of the last band, and of a box that is left out
 _CAUTION = 100  # a series that has not converged is trusted to this many times its last terms
+_SHARP = 100  # a patch with more curvature is cut up, since one bound on it would be loose
 _SECOND_DERIVATIVE = chebyshev.chebder(np.eye(SIZE), 2)
 _WASTE = 2e-5  # the most mass between one rectangle's bounds
 _CORNERS = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])[..., None]
@@ -46,13 +47,14 @@ class Envelope:
         start, pieces = math.floor(math.log(typical_radius) / density.width), []
         for bands in (itertools.count(start), itertools.count(start - 1, -1)):
             for index in bands:
-                found = self._cover(density.band(index))
+                found = self._cover(density.patch(density.band(index)))
                 pieces += found
                 if not sum(_mass(each[2:4], each[5]).sum() for each in found) > _NEGLIGIBLE:
                     break
         table = np.hstack(pieces)
         self.low, self.size, self.floor, self.ceiling = table[:2], table[2:4], table[4], table[5]
         self._cumulative = _mass(self.size, self.ceiling).cumsum()
+        self.error += max(0, 1 - self._cumulative[-1])  # mass that was missed
         self._sure = np.exp(self.floor - self.ceiling)
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
@@ -71,21 +73,26 @@ class Envelope:
             n -= batches[-1].shape[1]
         return np.hstack(batches)
 
-    def _cover(self, box: Box) -> list[Array]:
-        """The rectangles in a box. The table is not refined where a rough patch wastes little."""
-        patch = self._density.patch(box)
-        if patch.split is None:
-            rectangles = _rectangles(patch, 0)
-            self.error += patch.error * _mass(rectangles[2:4], rectangles[4]).sum()
-            return [rectangles]
-        slack = _CAUTION * patch.error
-        height = patch.highest + 2 * box.high[0] + _curvatures(patch).sum() / 100 + slack
+    def _cover(self, patch: Patch) -> list[Array]:
+        """The rectangles of a patch. The table is not refined where a rough one wastes little."""
+        checkpoint()
+        box, curvature = patch.box, _curvatures(patch).sum()
+        slack = 0 if patch.split is None else _CAUTION * patch.error
+        height = patch.highest + 2 * box.high[0] + curvature / 100 + slack
         most = _mass(np.subtract(box.high, box.low), np.array(height))
         if most < _NOTHING:
             return []
-        if slack < 1 and most * slack < _WASTE:
-            return [_rectangles(patch, slack)]
-        return [each for half in box.halves(patch.split) for each in self._cover(half)]
+        if patch.split is not None and (slack > 1 or most * slack > _WASTE):
+            halves = [self._density.patch(half) for half in box.halves(patch.split)]
+        elif curvature > _SHARP + SIZE**4 * patch.error:
+            steeper = abs(patch.series[0, 1:]).sum() > abs(patch.series[1:, 0]).sum()
+            halves = [patch.within(half) for half in box.halves(int(steeper))]
+        else:
+            rectangles = _rectangles(patch, slack)
+            if patch.split is None:
+                self.error += patch.error * _mass(rectangles[2:4], rectangles[4]).sum()
+            return [rectangles]
+        return [each for half in halves for each in self._cover(half)]
 
 
 def _rectangles(patch: Patch, slack: float) -> Array:

@@ -19,6 +19,7 @@ import numpy as np
 
 from wedgeflow._base.arrays import Array
 from wedgeflow._base.interrupt import checkpoint
+from wedgeflow.laws.stationary.transform import complex_log
 
 _BEND = math.pi / 8  # also the half-width of the strip in which the integrand is analytic and small
 _STEP = 0.075
@@ -55,40 +56,47 @@ class Contours:
     ----------
     offsets : ndarray
         The nodes of the upper half, less the point at which the contour crosses the real axis.
+    nearest : ndarray
+        The argument nearest to 0 that each row serves.
     terms, sizes : ndarray
-        Weight times value at each; and the same from the moduli of the transform's parts.
+        The rule's terms for that argument; and the same from the moduli of the transform's parts.
     scale : ndarray
         The log of the factor that was taken out of each row.
     """
 
     offsets: Array
+    nearest: Array
     terms: Array
     sizes: Array
     scale: Array
 
     @classmethod
-    def of(cls, log_f: Callable[[Array], Array], room: Array, x: Array, shape: float) -> Contours:
+    def of(
+        cls, log_f: Callable[[Array], Array], room: Array, x: Array, shape: float, steep: int = 1
+    ) -> Contours:
         """Lay contours that cross the axis at a distance ``room`` from the nearest singularity.
 
         ``log_f(offsets)`` gives the logs of the transform's parts along a new first axis. ``x`` is
         the argument nearest to 0 that each row will serve, which needs the longest contour.
+        The bend and the step are divided by ``steep``.
         """
         width = (2 * room * min(1, 2 / math.sqrt(shape)))[:, None]
-        bend = np.where(x < 0, -_BEND, _BEND)[:, None]
+        bend, step = np.where(x < 0, -_BEND, _BEND)[:, None] / steep, _STEP / steep
         offsets, logs, count, peak = [], [], 0, np.full(len(x), -np.inf)
-        while count < _MOST_NODES:
+        while count < steep * _MOST_NODES:
             checkpoint()
-            t = _STEP * (count + 0.5 + np.arange(_MORE_NODES if count else _FIRST_NODES))
+            t = step * (count + 0.5 + np.arange(steep * (_MORE_NODES if count else _FIRST_NODES)))
             count += len(t)
             offsets.append(width * (np.sin(bend + 1j * t) - np.sin(bend)))
-            logs.append(log_f(offsets[-1]) + np.log(np.cos(bend + 1j * t)))
-            sizes = logs[-1].real.max(axis=0) - x[:, None] * offsets[-1].real
+            weights = complex_log(np.cos(bend + 1j * t)) - x[:, None] * offsets[-1]
+            logs.append(log_f(offsets[-1]) + weights)
+            sizes = logs[-1].real.max(axis=0)
             peak = np.maximum(peak, sizes.max(axis=1))
             if not (sizes[:, -1] > peak + _NEGLIGIBLE).any():
                 break
         parts = np.exp(np.concatenate(logs, axis=-1) - peak[:, None])
-        scale = peak + np.log(width[:, 0] * (_STEP / math.pi))
-        return cls(np.hstack(offsets), parts.sum(axis=0), abs(parts).sum(axis=0), scale)
+        scale = peak + np.log(width[:, 0] * (step / math.pi))
+        return cls(np.hstack(offsets), x, parts.sum(axis=0), abs(parts).sum(axis=0), scale)
 
     def invert(self, rows: Array, x: Array, noise: float) -> tuple[Array, Array]:
         """log f(x) + x·(the crossing point), each by its row's contour, and the error of that.
@@ -102,7 +110,7 @@ class Contours:
             checkpoint()
             block = slice(first, first + _BLOCK)
             own = rows[block]
-            exponents = -x[block, None] * self.offsets[own]
+            exponents = (self.nearest[own] - x[block])[:, None] * self.offsets[own]
             decay = np.exp(exponents.real)
             tangent = np.tan(0.5 * exponents.imag)
             scale = 2 * decay / (1 + tangent * tangent)

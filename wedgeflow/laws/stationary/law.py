@@ -214,8 +214,8 @@ class StationaryLaw:
         """
         n, generator = checks.count("n", n, _MOST_DRAWS), inputs.generator(rng)
         points = np.empty((n, 2), order="F")
+        envelope = self._solution.envelope()
         with np.errstate(all="ignore"):
-            envelope = self._solution.envelope()
             for block in _blocks(n, 65_536):
                 log_radius, angle = envelope.draw(block.stop - block.start, generator)
                 points[block] = self._solution.standard.restore(np.exp(log_radius), angle)
@@ -260,7 +260,7 @@ def _doubt(what: str, errors: Array, promised: float, depth: int = 3) -> None:
     worst = errors.max(initial=0)
     if not worst <= promised:
         warnings.warn(
-            f"{what} may have a relative error of up to {min(math.inf, worst):.0e}, not the usual "
+            f"{what} may have a relative error of up to {min(math.inf, worst):.1e}, not the usual "
             f"{promised:g}. Rounding is magnified very near instability, in a very thin wedge, by "
             "a push that is nearly tangent to its side, in a moment of high degree, and where the "
             "result is about to diverge.",

@@ -45,7 +45,7 @@ class Solution:
 
     def envelope(self) -> Envelope:
         """What draws need. The first thread to ask builds it, and the others wait."""
-        with self._lock:
+        with self._lock, np.errstate(all="ignore"):
             if self._envelope is None:
                 radius = float(norm(*self.standard.frame.whiten_vector(self.offset())))
                 self._envelope = Envelope(self.density, self.standard.speed * radius)

@@ -87,4 +87,7 @@ def _lay(
     bound = np.full(len(u), 24.0)
     crossing = limit / (1 + np.exp(-lowest(integrand, -bound, bound, shape)))
     room = np.minimum(crossing, limit - crossing)
-    return crossing, Contours.of(lambda s: log_f(crossing[:, None] + s), room, nearest, shape)
+    # Across a thin wedge the law has sharp edges on both sides of a level, so M grows either way.
+    steep = math.ceil(math.sqrt(shape) / 4)
+    contours = Contours.of(lambda s: log_f(crossing[:, None] + s), room, nearest, shape, steep)
+    return crossing, contours
