@@ -44,7 +44,11 @@ def assert_matches_mpmath(alpha, z, theta0, theta, oracle=precise_logpdf):
 ANGLES = [0.02, 0.3, 0.65, 0.9, math.pi / 3, math.pi / 2 + 1e-7, 2.5, math.pi - 1e-7, math.pi, 3.2]
 
 
-@pytest.mark.parametrize("alpha", [*ANGLES, 4, 5.5, 2 * math.pi - 1e-6])
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize("alpha", [*ANGLES, 4, slow(5.5), slow(2 * math.pi - 1e-6)])
 def test_pdf_keeps_ten_digits(alpha):
     switch = 4 / (1 - math.cos(min(alpha, math.pi)))  # where the series hands over to images
     zs = [1e-8, 1e-3, 0.7, 5, 30, *([0.999 * switch, 1.001 * switch] if switch < 1e3 else [])]
@@ -52,7 +56,9 @@ def test_pdf_keeps_ten_digits(alpha):
         assert_matches_mpmath(alpha, z, *(alpha * share for share in pair))
 
 
-@pytest.mark.parametrize(("alpha", "theta"), [(0.02, 0.015), (0.9, 0.85), (2.5, 0.6), (4, 3.5)])
+@pytest.mark.parametrize(
+    ("alpha", "theta"), [(0.02, 0.015), slow(0.9, 0.85), slow(2.5, 0.6), slow(4, 3.5)]
+)
 def test_pdf_keeps_ten_digits_in_the_far_tail(alpha, theta):
     assert_matches_mpmath(alpha, 1e3 if alpha < 3 else 120, 0.1 * min(alpha, 1), theta)
 
@@ -67,7 +73,7 @@ def test_pdf_on_shadow_lines(alpha, theta0, theta, miss):
 
 
 @pytest.mark.parametrize("miss", [-0.3, -1e-2, -1e-6, 1e-6, 1e-2, 0.3])
-@pytest.mark.parametrize("alpha", [4, 5, 2 * math.pi - 1e-6])
+@pytest.mark.parametrize("alpha", [slow(4), 5, slow(2 * math.pi - 1e-6)])
 def test_pdf_across_a_sharp_shadow(alpha, miss):
     assert_matches_mpmath(alpha, 1e3, 0.5, 0.5 + math.pi + miss, diffracted_logpdf)
 

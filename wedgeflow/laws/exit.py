@@ -12,7 +12,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from wedgeflow._base.arrays import Array, Rows, indices, norm, take
+from wedgeflow._base.arrays import ALL, Array, Rows, indices, norm, take
 from wedgeflow.domains.base import ROUNDING
 from wedgeflow.laws import series
 from wedgeflow.laws.kernel import log_ratio
@@ -58,7 +58,8 @@ class WedgeExit:
     ) -> Array:
         """Log density of the time of an exit through a side, at a radius in a given range."""
         t, near, far = t / self.radius**2, np.maximum(near, 0) / self.radius, far / self.radius
-        valid = indices((t > 0) & (t < np.inf) & (near < far))
+        possible = (t > 0) & (t < np.inf) & (near < far)
+        valid = ALL if possible.all() else indices(possible)
         logs, problem = np.full(t.shape, -np.inf), self._side(side).select(valid)
         logs[valid] = problem.log_time_pdf(t[valid], near=take(near, valid), far=take(far, valid))
         density: Array = logs - 2 * np.log(self.radius)
@@ -221,9 +222,11 @@ class WedgeExit:
     def _side(self, side: Array | int) -> SideExit:
         u, v = self.u * self.radius, self.v * self.radius
         first = self.angle, u, v
+        if isinstance(side, int) and side == 0:
+            return SideExit(self.opening, *first)
         cos, sin = np.cos(self.opening), np.sin(self.opening)
         mirrored = self.opening - self.angle, u * cos + v * sin, u * sin - v * cos
         if isinstance(side, int):
-            return SideExit(self.opening, *(mirrored if side else first))
+            return SideExit(self.opening, *mirrored)
         both = zip(mirrored, first, strict=True)
         return SideExit(self.opening, *(np.where(side, a, b) for a, b in both))

@@ -30,6 +30,7 @@ _TOLERANCE = 1e-12
 _DEEPEST = 60
 _CROWD = 16  # more open panels than this, for one function, means that they chase rounding noise
 _BLOCK = 512
+_FEW = 4  # so few functions start with twice the panels, as a pass costs more than its nodes
 
 
 def log_integral(log_f: Callable[[Array, Array], Array], low: Array, high: Array) -> Array:
@@ -51,6 +52,9 @@ def _integrate(
 ) -> Array:
     total, top = np.full((2, len(low)), -np.inf)
     owner, middle = np.arange(len(low)), np.clip(0, low, high)
+    if len(low) <= _FEW:
+        owner, low, high = np.tile(owner, 2), np.append(low, middle), np.append(middle, high)
+        middle = (low + high) / 2
     for depth in range(_DEEPEST + 1):
         left, right = np.concatenate([low, middle]), np.concatenate([middle, high])
         wide = indices(left < right)

@@ -112,7 +112,7 @@ class Setting:
         if not live.all():
             result[...] = otherwise()
         flat = [np.broadcast_to(each, shape).ravel() for each in arguments.values()]
-        for each in (-1, 0, 1):
+        for each in range(int(side.min(initial=1)), int(side.max(initial=-1)) + 1):
             # One problem's times stay together, as they may share a table.
             size = _BLOCK if self.rows else 16 * _BLOCK
             for points, rows in self._blocks((side == each) & live, shape, size):

@@ -60,14 +60,16 @@ def short_sum(
         Whether the start itself counts as an image.
     """
     result, order = np.empty((2, len(aim))), np.pi / opening
+    if not len(aim):
+        return result
     diffracts = bool(np.any(np.abs(order - np.rint(order)) > ROUNDING * order))
     for group, rule in _rules(lead, rho, aim, cut) if diffracts else [(ALL, None)]:
         wedge = take(opening, group), take(angle, group), take(lead, group)
         terms = None if any(each.ndim for each in wedge) else _terms(*wedge, rule, direct)
         count, size = len(take(aim, group)), _CELLS // (len(terms.drop) + 1 if terms else 32)
         for first in range(0, count, size):
-            part = np.arange(first, min(first + size, count))
-            rows = within(group, part)
+            part = np.arange(first, min(first + size, count)) if count > size else ALL
+            rows = group if isinstance(part, slice) else within(group, part)
             each = terms or _own_terms([take(value, part) for value in wedge], rule, direct)
             values = _values(each.drop * take(rho, rows), take(aim, rows), take(cut, rows))
             result[0, rows] = np.einsum("jn,jn->n", each.weight, values)
@@ -83,6 +85,8 @@ class Rule(NamedTuple):
     """The c of w = c·sinh(x/c)."""
     knee: float
     """The w beyond which the integrand is a plain exponential."""
+    tail: bool
+    """Whether anything is left of it there."""
 
 
 def _rules(lead: Array, rho: Array, aim: Array, cut: Array) -> list[tuple[Rows, Rule | None]]:
@@ -93,23 +97,28 @@ def _rules(lead: Array, rho: Array, aim: Array, cut: Array) -> list[tuple[Rows, 
     """
     behind = aim - 2 * rho * unit(lead / 2)[0] ** 2  # the aim at ψ = π
     knee = np.log(2 * (np.abs(np.minimum(behind + rho, 8)) + 3) / rho)
-    key = np.ceil(2 * np.log2(np.clip(knee / 3, 1, 1e3)))
+    knee *= np.clip((behind + rho) / 2, 1, 2)  # a drift from the apex sharpens it
+    fineness = 1.0 + (cut > 0)
+    if cut.any():
+        knee = np.where(cut > 0, np.log(2 + 100 / (np.maximum(cut, 1e-32) * rho)), knee)
     if np.max(lead) > np.pi - _DEPTH * _SPACING:
         ahead = np.maximum(behind, 0)
         room = 8 / (np.sqrt(ahead * ahead + 8) + ahead) + (ahead - behind) / 2
         share = 1 / ((1 / room + cut / 4) * 2 * rho)
         clear = np.maximum(2 * np.arcsin(np.sqrt(np.minimum(share, 1))), np.pi - lead)
-        key += 32 * np.ceil(np.log2(np.clip(_DEPTH * _SPACING / clear, 1, 1e30)))
-    key = np.where(key >= 0, key, 0).astype(int)
-    if len(key) <= _FEW:  # more nodes for some cost less than more passes
-        key += np.max(key % 32) - key % 32
+        fineness = np.clip(_DEPTH * _SPACING / clear, fineness, 1e30)
+    widenings = np.ceil(2 * np.log2(np.fmin(np.fmax(knee / 3, 1), 1e3)))
+    if len(aim) <= _FEW:  # more nodes for some cost less than more passes
+        widenings = np.full_like(widenings, widenings.max())
+    key = (2 * widenings + 64 * np.ceil(np.log2(np.fmax(fineness, 1))) + (cut > 0)).astype(int)
     found = indices(np.bincount(key)).tolist()
-    rules: list[tuple[Rows, Rule | None]] = []
-    for each in found:
-        spacing, stretch = _SPACING / 2 ** (each // 32), 2 ** (each % 32 / 2)
-        rule = Rule(spacing, _EVEN * spacing * stretch, 3 * stretch)
-        rules.append((indices(key == each) if len(found) > 1 else ALL, rule))
-    return rules
+    return [(indices(key == each) if len(found) > 1 else ALL, _rule(each)) for each in found]
+
+
+def _rule(key: int) -> Rule:
+    spacing, stretch, cut = _SPACING / 2 ** (key // 64), 2 ** (key % 64 // 2 / 2), key % 2
+    # exp(−cut·drop) ends the integrand, but so abruptly that the nodes must stay nearly even.
+    return Rule(spacing, _EVEN * spacing * stretch * (4 if cut else 1), 3 * stretch, not cut)
 
 
 def _own_terms(wedge: list[Array], rule: Rule | None, direct: bool) -> Terms:
@@ -157,7 +166,7 @@ def _diffraction(opening: Array, angle: Array, lead: Array, rule: Rule) -> Terms
     """Weights (1/β)·sin νπ·sin νθ₀·sinh w·sinh νw/(D₊D₋), with D± = cosh νw − cos ν(π ± θ₀)."""
     order = np.pi / opening
     least = float(np.min(order))
-    end = min(rule.knee + 34 / least, 37 / max(least - 1, 1e-9), 700)
+    end = min(rule.knee + rule.tail * 34 / least, 37 / max(least - 1, 1e-9), 700)
     count = math.ceil(rule.scale / rule.spacing * math.asinh(end / rule.scale))
     x = (np.arange(count)[:, None] + 0.5) * (rule.spacing / rule.scale)
     w = np.minimum(rule.scale * np.sinh(x), 700)
@@ -180,9 +189,14 @@ def _values(drop: Array, aim: Array, cut: Array) -> Array:
     erfcx(values, out=values)
     values *= np.exp(np.maximum(-0.5 * ahead * ahead, -300))
     if (rows := indices(x.min(axis=1) < 0)).size:  # erfcx(−y) = 2·exp(y²) − erfcx(y)
-        x, tail = x[rows], values[rows]
-        exponent = (drop[rows] + (ahead - aim)) * (x - ahead) / 2
-        values[rows] = tail + (x < 0) * 2 * (np.exp(np.clip(exponent, -300, 300)) - tail)
+        span = slice(rows[0], rows[-1] + 1)
+        x, mirrored = x[span], drop[span] + (ahead - aim)
+        mirrored *= x - ahead
+        mirrored *= 0.5
+        np.exp(np.clip(mirrored, -300, 300, out=mirrored), out=mirrored)
+        mirrored -= values[span]
+        mirrored *= 2.0 * (x < 0)
+        values[span] += mirrored
     if cut.any():
         values *= np.exp(np.maximum(-cut * drop, -300))
     return values

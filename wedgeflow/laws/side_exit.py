@@ -50,11 +50,14 @@ class SideExit:
         """Log density of the time of an exit at a radius between ``near`` and ``far``."""
         lead = np.minimum(self.angle, np.pi)
         scale, total, error = self._sum(t, lead, near)
-        if (ends := indices(np.broadcast_to(far < np.inf, t.shape))).size:
+        if (bounded := far < np.inf).any():
+            ends = indices(np.broadcast_to(bounded, t.shape))
             beyond = self.select(ends)._sum(t[ends], take(lead, ends), take(far, ends))
             share = np.exp(beyond[0] - scale[ends])
             total[ends] -= share * beyond[1]
-            error[ends] += share * (beyond[2] + 1e-15 * np.abs(scale[ends] * beyond[1]))
+            # The two sums have different rules and scales, whose errors do not cancel.
+            slack = 3e-14 + 1e-15 * np.abs(scale[ends])
+            error[ends] += share * (beyond[2] + slack * np.abs(beyond[1]))
         value, lost = _settle(scale, total, error, floor)
         if lost.size:
             value[lost] = self.select(lost)._log_flux(t[lost], take(near, lost), take(far, lost))
@@ -141,8 +144,10 @@ def line_probability(t: Array, gap: Array, climb: Array) -> Array:
 
 def _settle(scale: Array, total: Array, error: Array, floor: Array) -> tuple[Array, Array]:
     """The log of a sum, and the indices at which it has lost digits that matter."""
-    value = np.where(total > error, scale + np.log(total), -np.inf)
-    lost = indices(~(error < _TOLERANCE * total))
+    value, lost = scale + np.log(total), indices(~(error < _TOLERANCE * total))
+    if not lost.size:
+        return value, lost
+    value[~(total > error)] = -np.inf
     harmless = scale[lost] + np.log(error[lost]) <= take(floor, lost)
     return value, lost[~(harmless | (scale[lost] == -np.inf))]
 
