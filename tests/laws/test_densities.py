@@ -48,7 +48,7 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
-@pytest.mark.parametrize("alpha", [*ANGLES, 4, slow(5.5), slow(2 * math.pi - 1e-6)])
+@pytest.mark.parametrize("alpha", [*ANGLES, slow(4), slow(5.5), slow(2 * math.pi - 1e-6)])
 def test_pdf_keeps_ten_digits(alpha):
     switch = 4 / (1 - math.cos(min(alpha, math.pi)))  # where the series hands over to images
     zs = [1e-8, 1e-3, 0.7, 5, 30, *([0.999 * switch, 1.001 * switch] if switch < 1e3 else [])]

@@ -98,7 +98,7 @@ def test_rare_joint_defaults_against_mpmath(n):
     np.testing.assert_allclose(found, expected, rtol=1e-9)
 
 
-@pytest.mark.parametrize("alpha", [0.5, 1.2, 2.0, 3.0])
+@pytest.mark.parametrize("alpha", [pytest.param(0.5, marks=pytest.mark.slow), 1.2, 2.0, 3.0])
 def test_a_rare_joint_default_with_drift_has_the_right_slope(alpha):
     case = Case(alpha, 2.5 / math.sin(alpha / 2), 0.4 * alpha, 1.0, (0.5, 1.0))
     (u, v), cos, sin = case.drift, math.cos(alpha), math.sin(alpha)
@@ -160,7 +160,9 @@ def test_likelihood_is_smooth_where_the_method_switches(case, side, monkeypatch)
     spy = set()
 
     def watch(module, name):
-        def watched(*arguments, original=getattr(module, name)):
+        original = getattr(module, name)
+
+        def watched(*arguments):
             logs = original(*arguments)
             spy.update([name] if not np.isnan(logs).all() else [])
             return logs

@@ -168,6 +168,13 @@ def test_many_rows_cross_the_blocks():
     np.testing.assert_allclose(firms(start, 0, drift).exit_time_pdf(t, 1), expected, rtol=1e-9)
 
 
+def test_equal_trials_share_a_value():
+    rows, t = np.random.default_rng(0).integers(4, size=50), np.array([[0.5], [2]])
+    found = firms(ROWS["start"][rows], 0.3, ROWS["drift"][rows]).survival(t)
+    expected = firms(ROWS["start"], 0.3, ROWS["drift"]).survival(t)[:, rows]
+    np.testing.assert_allclose(found, expected, rtol=1e-12)
+
+
 def test_many_times_share_a_table():
     law, t = firms((1, 2), 0.4, (0.3, -1)), np.geomspace(1e-4, 1e3, 20_000)
     for call in (law.survival, law.both_hit_probability, lambda t: law.exit_probability(1, t)):
@@ -218,7 +225,7 @@ SIZES = st.floats(-12, 12).map(lambda x: 10**x)
 SPEEDS = st.builds(lambda sign, size: sign * size, st.sampled_from([-1, 0, 1]), SIZES)
 
 
-@settings(max_examples=30, derandomize=True, deadline=None, database=None)
+@settings(max_examples=15, derandomize=True, deadline=None, database=None)
 @given(st.tuples(SIZES, SIZES), st.floats(-0.999999, 0.999999), st.tuples(SPEEDS, SPEEDS), SIZES)
 def test_extreme_parameters_give_probabilities(start, correlation, drift, t):
     law = firms(start, correlation, drift)

@@ -72,7 +72,7 @@ class WedgeExit:
         rows = indices((self.u != 0) | (self.v != 0) | (after > 0) | (t < np.inf))
         problem, t, after = self.select(rows), t[rows], after[rows]
         if rows.size and np.all(after == after[0]):
-            logs = problem._at(lambda t: problem._log_mass(side, after[0], t), t)
+            logs = problem._at(lambda each, t: each._log_mass(side, after[0], t), t)
         else:
             logs = problem._log_mass(side, after, t)
         chance[rows] = np.exp(np.minimum(logs, 0))
@@ -80,12 +80,12 @@ class WedgeExit:
 
     def log_survival(self, t: Array) -> Array:
         """Log of the chance of no exit by time ``t``."""
-        logs: Array = 0.0 - np.logaddexp(0, self._at(self._log_odds, np.maximum(t, 0)))
+        logs: Array = 0.0 - np.logaddexp(0, self._at(WedgeExit._log_odds, np.maximum(t, 0)))
         return logs
 
     def both_probability(self, t: Array) -> Array:
         """Chance that both sides' lines have been met by time ``t``, in a convex wedge."""
-        chance: Array = np.exp(np.minimum(self._at(self._log_both, t), 0))
+        chance: Array = np.exp(np.minimum(self._at(WedgeExit._log_both, t), 0))
         return chance
 
     def mean_time(self, count: int) -> Array:
@@ -101,9 +101,13 @@ class WedgeExit:
         scaled: Array = mean * self.radius**2
         return scaled
 
-    def _at(self, log_f: Callable[[Array], Array], t: Array) -> Array:
-        """Many times for one problem share a table."""
-        return log_f(t) if any(each.ndim for each in self._fields) else tabulated(log_f, t)
+    def _at(self, log_f: Callable[[WedgeExit, Array], Array], t: Array) -> Array:
+        """A costly function: many times for one problem share a table, and equal trials a value."""
+        if not (varied := [each for each in self._fields if each.ndim]):
+            return tabulated(lambda t: log_f(self, t), t)
+        _, first, place = np.unique([t, *varied], return_index=True, return_inverse=True, axis=1)
+        logs: Array = log_f(self.select(first), t[first])[place.ravel()]
+        return logs
 
     def _log_odds(self, t: Array) -> Array:
         """Log of the odds on an exit by time ``t``, from whichever form does not cancel."""
