@@ -6,7 +6,6 @@ import math
 from functools import lru_cache
 
 import attrs
-from numpy.typing import ArrayLike
 
 from wedgeflow.domains.base import Domain, Side
 from wedgeflow.domains.wedge import Wedge
@@ -26,6 +25,3 @@ class Plane(Domain):
     @property
     def sides(self) -> tuple[Side, ...]:
         return ()
-
-    def transformed(self, matrix: ArrayLike) -> Plane:
-        return self

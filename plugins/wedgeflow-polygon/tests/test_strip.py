@@ -140,7 +140,7 @@ def test_one_whole_line():
     class Floor(wf.Domain):
         sides = (wf.Side((0, 0), (1, 0), (0, 1), whole=True),)
 
-    process, method = wf.BrownianMotion((1, -0.5)), {"sampler": "polygon"}
+    process, method = wf.BrownianMotion((1, -0.5)), {"sampler": PolygonSampler()}
     stopped = wf.Simulation(Floor(), process, (0, 1), wf.FirstExit(), **method).sample(5000, rng=0)
     assert np.all(stopped.side == 0)
     assert_law(stopped.time, lambda t: passage_cdf(t, 1, -0.5))
