@@ -23,6 +23,8 @@ class Bias:
         The scheme's own mean, less the extrapolated one.
     left, noise : ndarray
         The bias still in the estimate, and the standard error of that.
+    least : ndarray
+        A size below which ``left`` is not believed.
     sure : ndarray of bool
         Whether ``left`` is more than noise.
     disorderly : ndarray of bool
@@ -32,20 +34,23 @@ class Bias:
     removable: Array
     left: Array
     noise: Array
+    least: Array
     sure: Array
     disorderly: Array
 
     @classmethod
-    def of(cls, grids: Moments, order: float, extrapolated: bool, size: Array) -> Bias:
-        """From the moments of `differences`. ``size`` is the estimate, which sets the rounding.
+    def of(cls, grids: Moments, payoff: Moments, order: float, extrapolated: bool) -> Bias:
+        """From the moments of `differences`, and those of the payoff.
 
         Halving the step should divide the bias by ρ = 2ᵖ. Where it is seen to do less, the changes
         still to come are summed at the rate seen, as in Aitken's method. Where it does more, the
-        change between the two extrapolations is taken to have order 3p/2.
+        change between the two extrapolations is taken to have order 3p/2. That change can pass
+        through 0 on coarse grids; so where the term removed is a share ε of the payoff's standard
+        deviation, the next is taken to be at least max(ε, √ε/2) times it, up to a half.
         """
         removable, fine, gap = grids.mean.reshape(3, -1)
         removable_noise, _, gap_noise = grids.standard_error.reshape(3, -1)
-        ratio, rounding = 2.0**order, 1e-12 * np.abs(size)
+        ratio, rounding = 2.0**order, 1e-12 * np.abs(payoff.mean)
         margin = -stdtrit(max(grids.n - 1, 1), _FALSE_ALARM)
         with np.errstate(all="ignore"):
             seen = ratio * (1 + gap / fine)
@@ -53,20 +58,23 @@ class Bias:
             stretch = (ratio - 1) / (at_best - 1).clip((ratio - 1) / _MOST_STRETCH, ratio - 1)
             slow = fine * (stretch - 1)
             left, noise = removable + slow, removable_noise * stretch
+            least = np.zeros_like(left)
             if extrapolated:
+                share = np.fmin(np.abs(fine) / payoff.deviation, 0.5)
+                least = np.abs(fine) * np.maximum(share, np.sqrt(share) / 2)
                 scale = ratio / (ratio**1.5 - 1)
                 left = np.where(np.abs(slow) > np.abs(scale * gap), slow, -scale * gap)
                 noise = scale * gap_noise
             sure = np.abs(left) > margin * noise + rounding
             unexpected = (seen < (1 + ratio) / 2) | (seen > ratio**1.75)
             disorderly = unexpected & (np.abs(gap) > margin * gap_noise + rounding)
-        return cls(removable, left, noise, sure, disorderly)
+        return cls(removable, left, noise, least, sure, disorderly)
 
     @property
     def residual(self) -> Array:
         """``left``, enlarged by its noise: a bias that cannot be told from 0 may not be 0."""
-        residual: Array = np.copysign(np.hypot(self.left, self.noise), self.left)
-        return residual
+        residual: Array = np.maximum(np.hypot(self.left, self.noise), self.least)
+        return residual * np.copysign(1, self.left)
 
 
 def differences(own: Array, limit: Array, coarse: Array, fine: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import functools
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 
@@ -27,7 +27,7 @@ from wedgeflow.schemes.stepped import is_automatic
 MOST_AUTOMATIC = 4096
 """The number of steps at which ``"auto"`` gives up."""
 
-_TRIAL = 2048  # paths in the first chunk on each grid that "auto" tries
+_TRIAL = 2048  # paths in the first chunk on each grid that "auto" tries; 4 times that with qmc
 _SOBOL_BLOCK = 2**14
 _LARGEST_SCRAMBLE = 2**22
 
@@ -89,7 +89,6 @@ class Estimation:
         ladders: Sequence[Ladder],
         rng: execution.Seed,
         enough: Callable[[Verdict], bool],
-        least_bias: Array | float = 0.0,
         **first_chunk: int,
     ) -> Verdict:
         layout = Layout.of(
@@ -106,7 +105,7 @@ class Estimation:
             total = summary if total is None else total + summary
             if total.moments.n % layout.cycle:
                 return False
-            self._latest = Verdict(job, total, self.tolerance, least_bias)
+            self._latest = Verdict(job, total, self.tolerance)
             return self.tolerance is not None and enough(self._latest)
 
         execution.run(job, layout, consume, rng=rng, workers=self.workers, progress=self.progress)
@@ -135,23 +134,16 @@ class Estimation:
         if not all(plan.exact or is_automatic(plan.scheme) for plan in self.plans):
             raise ValueError('If one simulation has steps="auto", every inexact one must have.')
         root, self.extrapolate = execution.root_seed(self.rng), True
-        steps, least_bias = FIRST_AUTOMATIC, np.zeros(())
+        steps = FIRST_AUTOMATIC
         while True:
             ladders = self._ladders([_with_steps(plan, steps) for plan in self.plans])
             last = steps >= MOST_AUTOMATIC
             if last or all(each.order for each in ladders):
-                verdict = self._on_grids(
-                    ladders,
-                    execution.child_seed(root, steps),
-                    lambda so_far: _decided(so_far, tolerance, last),  # noqa: B023
-                    least_bias,
-                    smallest=_TRIAL,
-                )
+                enough = functools.partial(_decided, tolerance=tolerance, last=last)
+                seed = execution.child_seed(root, steps)
+                verdict = self._on_grids(ladders, seed, enough, smallest=_TRIAL << 2 * self.qmc)
                 if last or not _too_coarse(verdict, tolerance):
                     break
-                assert verdict.bias is not None
-                # A bias can pass through 0 by chance, so it is not believed to fall too fast.
-                least_bias = np.maximum(np.abs(verdict.bias.left) - 2 * verdict.bias.noise, 0) / 8
             steps *= 2
         if (error := _error(verdict)) <= tolerance or not verdict.total.moments.squares.all():
             return verdict.estimate(), verdict.doubts()
@@ -181,8 +173,9 @@ def _with_steps(plan: Plan, steps: int) -> Plan:
 
 
 def _error(verdict: Verdict) -> float:
-    """Noise and bias together."""
-    return float(np.max(verdict.half_width + (np.abs(verdict.residual) if verdict.bias else 0)))
+    """Noise and bias together. The bias counts twice, since it is itself only an estimate."""
+    residual = 0 if verdict.bias is None else np.abs(verdict.bias.residual)
+    return float(np.max(verdict.half_width + 2 * residual))
 
 
 def _too_coarse(verdict: Verdict, tolerance: float) -> bool:
@@ -190,14 +183,17 @@ def _too_coarse(verdict: Verdict, tolerance: float) -> bool:
     bias = verdict.bias
     if bias is None or _error(verdict) <= tolerance:
         return False
-    surely = np.maximum(np.abs(bias.left) - 2 * bias.noise, verdict.least_bias)
-    quiet = np.all(verdict.half_width + bias.noise <= tolerance / 2)
-    return bool(np.any(surely > tolerance / 2) or quiet)
+    surely = np.maximum(np.abs(bias.left) - 2 * bias.noise, bias.least)
+    quiet = verdict.settled and np.all(verdict.half_width + 2 * bias.noise <= tolerance / 2)
+    return bool(np.any(surely > tolerance / 4) or quiet)
 
 
 def _decided(verdict: Verdict, tolerance: float, last: bool) -> bool:
     """Whether to stop drawing paths on one grid. On the last, noise need only be below the bias."""
     if _too_coarse(verdict, tolerance):
-        drowned = verdict.half_width <= np.maximum(tolerance, np.abs(verdict.residual) / 2)
-        return not last or (bool(drowned.all()) and math.isfinite(_error(verdict)))
+        return (
+            not last
+            or verdict.settled
+            and bool(verdict.half_width.max() <= max(tolerance, _error(verdict) / 4))
+        )
     return verdict.settled and _error(verdict) <= tolerance

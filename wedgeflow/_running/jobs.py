@@ -80,7 +80,8 @@ class Summarise:
         )
         if scramble is None:
             return total
-        return attrs.evolve(total, scrambles=Moments.of(total.moments.mean[:, None]))
+        grids = total.grids.as_one() if total.grids and self.extrapolate else total.grids
+        return attrs.evolve(total, grids=grids, scrambles=total.moments.as_one())
 
     def _split(self, offset: int, first: int, n: int) -> Iterator[tuple[int, int, bool]]:
         """Runs of paths, and whether each is to be taken on three grids."""

@@ -33,6 +33,10 @@ class Moments:
             squares = self.squares + other.squares + gap * gap * (self.n * other.n / n)
             return Moments(n, self.mean + gap * (other.n / n), squares)
 
+    def as_one(self) -> Moments:
+        """The means as a single draw, for values that are not independent of each other."""
+        return Moments.of(self.mean[:, None])
+
     @property
     def standard_error(self) -> Array:
         """Of the means; infinite for a single path."""
@@ -40,3 +44,9 @@ class Moments:
             return np.full_like(self.mean, np.inf)
         error: Array = np.sqrt(self.squares) / (self.n * (self.n - 1.0)) ** 0.5
         return error
+
+    @property
+    def deviation(self) -> Array:
+        """The standard deviation of one path."""
+        deviation: Array = np.sqrt(self.squares / max(self.n - 1, 1))
+        return deviation

@@ -25,7 +25,8 @@ class Summary:
     shape : tuple
         That of one path's payoff.
     grids : Moments or None
-        Of the differences between grids, over the paths that were taken on three.
+        Of the differences between grids, over the paths that were taken on three; or over
+        scrambles, if all were.
     bounds : ndarray or None
         The largest payoffs before extrapolation, and the largest of their negatives.
     scrambles : Moments or None

@@ -24,12 +24,11 @@ _PATIENCE = 10_000_000  # paths of one step, over which a payoff may fail to var
 
 @attrs.frozen(eq=False, slots=False)
 class Verdict:
-    """On the ``total`` of a job's chunks. ``least_bias`` is a floor for the residual bias."""
+    """On the ``total`` of a job's chunks."""
 
     job: Summarise
     total: Summary
     tolerance: float | None
-    least_bias: Array | float = 0.0
 
     @cached_property
     def standard_error(self) -> Array:
@@ -52,14 +51,7 @@ class Verdict:
         ):
             return None
         order = min(each.working_order for each in ladders if each.schemes)
-        return Bias.of(total.grids, order, self.job.extrapolate, total.moments.mean)
-
-    @property
-    def residual(self) -> Array:
-        assert self.bias is not None
-        residual = self.bias.residual
-        floored: Array = np.copysign(np.maximum(np.abs(residual), self.least_bias), residual)
-        return floored
+        return Bias.of(total.grids, total.moments, order, self.job.extrapolate)
 
     @property
     def settled(self) -> bool:
@@ -90,7 +82,7 @@ class Verdict:
             exact,
             shaped(removed) if self.job.extrapolate else None,
             "; ".join(dict.fromkeys(plan.method for plan in plans)),
-            shaped(self.residual) if self.bias else shaped(zero) if exact else None,
+            shaped(self.bias.residual) if self.bias else shaped(zero) if exact else None,
             self._scrambles,
         )
 
@@ -127,7 +119,7 @@ class Verdict:
                 "than residual_bias shows."
             )
         moments, size = total.moments, np.abs(bias.left)
-        spread = np.sqrt(moments.squares / max(moments.n - 1, 1))
+        spread = moments.deviation
         if (gross := bias.sure & (size > _GROSS * spread)).any():
             yield (
                 f"{self._name(gross)} has a bias of about {bias.left[gross][0]:+.2g} from the time "

@@ -1,0 +1,139 @@
+"""What is kept along the way, and the grid that it is kept on."""
+
+import math
+import tracemalloc
+
+import attrs
+import numpy as np
+import pytest
+from scipy import stats
+from support.identities import TANDEM, steady_start
+from support.oracle import wedge_survival
+from support.problems import PLAIN, REFLECTED, assert_law, assert_mean, assert_near, setting_a
+
+import wedgeflow as wf
+
+FAR = wf.Quadrant((-50, -50))
+
+
+class Spans(wf.Record):
+    """Counts each path's spans, and tells a list where they end."""
+
+    def __init__(self, dates=()):
+        self.ends, self.wanted = [], dates
+
+    @property
+    def dates(self):
+        return self.wanted
+
+    def begin(self, start):
+        return np.zeros(len(start), dtype=int)
+
+    def update(self, kept, paths, span, before, moved):
+        kept[paths] += 1
+        self.ends.append(span[1])
+
+
+def test_steps_dates_and_breaks_make_one_grid():
+    spans = Spans([0.1, 0.1 + 0.2, 0.5])
+    process = wf.Piecewise([0.3, 0.75 + 1e-16], [PLAIN] * 3)
+    simulation = wf.Simulation(FAR, process, (0, 0), 1.0, scheme=wf.Euler(4), record={"n": spans})
+    assert simulation.sample(2).recorded["n"].tolist() == [6, 6]
+    assert spans.ends == [0.1, 0.25, 0.3, 0.5, 0.75, 1]
+    assert not simulation.exact
+
+
+@pytest.mark.parametrize(
+    ("horizon", "steps", "per_unit"), [(3, 36, 12), (1, 365, 365), (0.7, 70, 100)]
+)
+def test_a_table_is_read_in_the_right_row(horizon, steps, per_unit):
+    rows = []
+    process = wf.ItoProcess(lambda t, x: rows.append(int(t * per_unit)) or 0 * x)
+    simulation = wf.Simulation(FAR, process, (0, 0), horizon, scheme=wf.Euler(steps))
+    rows.clear()
+    simulation.sample(1)
+    assert rows == list(range(steps))
+
+
+@pytest.mark.parametrize(
+    "times",
+    [np.arange(0, 0.31, 0.1), np.cumsum([0, 0.1, 0.1, 0.1]), np.float32([0, 0.1, 0.2, 0.3])],
+)
+def test_rounded_times_are_ordinary_input(times):
+    simulation = wf.Simulation(FAR, PLAIN, (1, 1), 0.3, record={"at": wf.At(times)})
+    ends = simulation.sample(5, rng=0)
+    assert np.array_equal(ends.recorded["at"][:, -1], ends.position)
+    assert np.array_equal(
+        simulation.paths(times, 5, rng=0), simulation.paths([0, 0.1, 0.2, 0.3], 5, rng=0)
+    )
+
+
+def test_a_date_a_rounding_beyond_the_horizon_is_the_horizon():
+    times = np.float32([0.123456, 0.777777])
+    ends = wf.Simulation(FAR, PLAIN, (1, 1), 0.77777699, record={"at": wf.At(times)}).sample(5)
+    assert np.array_equal(ends.recorded["at"][:, -1], ends.position)
+
+
+@pytest.mark.parametrize("scheme", [None, wf.Euler(3), wf.TwoStep(dt=0.4), wf.Girsanov(2)], ids=str)
+def test_positions_on_dates(scheme):
+    simulation = setting_a(scheme=scheme, record={"at": wf.At([0, 0.2, 0.9])})
+    ends = simulation.sample(70_000, rng=0, workers=2)
+    start, early, late = ends.recorded["at"].transpose(1, 0, 2)
+    assert simulation.exact
+    assert np.all(start == wf.polar(1.5, 0.3))
+    assert_mean(ends.time > 0.2, wedge_survival(0.9, 1.5, 0.3, 0.2))
+    assert np.array_equal(late[ends.time < 0.9], ends.position[ends.time < 0.9])
+    assert_mean((early**2).sum(axis=1) - 2 * np.minimum(ends.time, 0.2), 2.25)
+
+
+def test_the_integral_of_free_motion_is_gaussian():
+    record = {"area": wf.Integral(lambda t, x: x[:, 0])}
+    ends = wf.Simulation(FAR, PLAIN, (1, 0), 1.0, scheme=wf.Euler(20), record=record).sample(
+        5e4, rng=0
+    )
+    assert_law(ends.recorded["area"], stats.norm(1, 3**-0.5).cdf)
+    assert "area" in ends.columns()
+
+
+def test_an_integral_stops_with_its_path_and_begins_when_told():
+    record = {
+        "annuity": wf.Integral(lambda t, x: 1, discount=0.7, since=0.13),
+        "clock": wf.Integral(lambda t, x: np.ones(len(x))),
+    }
+    ends = setting_a(scheme=wf.Euler(3), record=record).sample(1000, rng=0)
+    expected = (math.exp(-0.7 * 0.13) - np.exp(-0.7 * np.maximum(ends.time, 0.13))) / 0.7
+    np.testing.assert_allclose(ends.recorded["annuity"], expected, atol=1e-14)
+    np.testing.assert_allclose(ends.recorded["clock"], ends.time)
+
+
+def test_a_steady_queues_discounted_cost():
+    """The mean lengths stay (1, 1), and local time grows at the rates (1, 1)."""
+    cost = wf.Integral(lambda t, x: x @ [1, 2], discount=0.5, boundary=(1, 2))
+    simulation = wf.Simulation(
+        wf.Quadrant(), TANDEM, steady_start, 2.0, scheme=wf.Euler(40), record={"cost": cost}
+    )
+    estimate = simulation.estimate(lambda s: s.recorded["cost"], 4e4, rng=0, extrapolate=True)
+    assert_near(estimate, 6 * -math.expm1(-1) / 0.5)
+
+
+def test_an_integral_from_a_reflecting_side():
+    """E∫|W| dt = (2/3)√(2/π) and E L = √(2/π), up to time 1."""
+    record = {"area": wf.Integral(lambda t, x: x[:, 0]), "idle": wf.Integral(None, boundary=(1, 0))}
+    simulation = wf.Simulation(
+        wf.Quadrant(), REFLECTED, (0, 1), 1.0, scheme=wf.TwoStep(8), record=record
+    )
+    assert simulation.sampler == wf.SkorokhodSampler()  # the winding sampler has no local times
+    estimate = simulation.estimate(
+        lambda s: np.column_stack(list(s.recorded.values())), 1e5, rng=0, extrapolate=True
+    )
+    assert_near(estimate, np.array([2 / 3, 1]) * (2 / np.pi) ** 0.5)
+
+
+def test_wide_records_get_small_chunks():
+    simulation = wf.Simulation(FAR, PLAIN, (0, 0), 1.0, record={"at": wf.At(np.ones(4000))})
+    tracemalloc.start()
+    simulation.estimate(lambda s: s.recorded["at"][:, 0, 0], 8000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8000 * 4000 * 16 / 5
+    assert attrs.evolve(simulation, until=2).record == simulation.record
