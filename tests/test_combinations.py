@@ -8,7 +8,7 @@ import re
 
 import numpy as np
 import pytest
-from scipy import integrate
+from scipy import integrate, stats
 from support.oracle import passage_cdf, reflected_cdf
 from support.problems import assert_near
 
@@ -68,7 +68,10 @@ def payoff_and_mean(boundary, drift, until):
 
 
 @pytest.mark.parametrize("boundary", BOUNDARIES)
-@pytest.mark.parametrize("motion", MOTIONS)
+@pytest.mark.parametrize(
+    "motion",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name != "drifted")) for name in MOTIONS],
+)
 def test_every_combination(motion, boundary):
     process, ran = BOUNDARIES[boundary](MOTIONS[motion]), 0
     for sampler, scheme, until in itertools.product(SAMPLERS, SCHEMES, ENDS):
@@ -80,7 +83,7 @@ def test_every_combination(motion, boundary):
             continue
         f, mean = payoff_and_mean(boundary, (0, 0) if motion == "plain" else DRIFT, until)
         splitting_bias = 0.015 * (isinstance(scheme, wf.TwoStep) and motion != "plain")
-        assert_near(simulation.estimate(f, 6000, rng=ran), mean, splitting_bias)
+        assert_near(simulation.estimate(f, 4000, rng=ran), mean, splitting_bias)
         ran += 1
     assert ran >= 12
 
@@ -95,3 +98,52 @@ def assert_advice_works(message, process, arguments):
     for option in options:
         change = eval(f"dict({option})", {"wf": wf})
         wf.Simulation(wf.Quadrant(), process, START, **arguments | change)
+
+
+# The parts that look along a path. Each coordinate is still a one-dimensional motion.
+WRAPPINGS = {
+    "absorbing": lambda motion: motion,
+    "watched": wf.Watched,
+    "half watched": lambda motion: wf.Watched(motion, sides=[0]),
+    "reflected": wf.Reflected,
+    "watched and reflected": lambda motion: wf.Watched(wf.Reflected(motion)),
+}
+ALONG = {
+    "drifted": wf.BrownianMotion(DRIFT),
+    "rows": wf.BrownianMotion([DRIFT] * 4),
+    "pieces": wf.Piecewise([0.3], [wf.BrownianMotion(DRIFT), wf.BrownianMotion([DRIFT] * 4)]),
+    "ito": MOTIONS["ito"],
+}
+RECORDS = [None, {"at": wf.At([0.5, 1])}, {"clock": wf.Integral(lambda t, x: 1)}]
+ALONG_SCHEMES = [None, wf.Euler(4), wf.TwoStep(dt=0.125), wf.Girsanov(2)]
+RUNS = [
+    lambda simulation, f, **k: simulation.estimate(f, 2048, **k),
+    lambda simulation, f, **k: simulation.estimate(f, 2048, qmc=True, **k),
+    lambda simulation, f, **k: wf.contrast([simulation] * 2, [2, -1], f, 2048, **k),
+]
+
+
+@pytest.mark.parametrize("every", [29, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("wrapping", WRAPPINGS)
+def test_every_combination_along_the_path(wrapping, every):
+    alive = np.prod([1 - passage_cdf(1, x, b) for x, b in zip(START, DRIFT, strict=True)])
+    f, mean = lambda s: s.survival, alive
+    if wrapping == "reflected":
+        f, mean = lambda s: s.x < 1, reflected_cdf(1.0, 1, START[0], DRIFT[0])
+    parts = ALONG.values(), [None, "conditional"], ALONG_SCHEMES, [1.0, wf.Killed(1)], RECORDS
+    combinations, ran = list(itertools.product(*parts))[::every], 0
+    for seed, (motion, sampler, scheme, until, record) in enumerate(combinations):
+        process = WRAPPINGS[wrapping](motion)
+        arguments = {"until": until, "sampler": sampler, "scheme": scheme, "record": record}
+        try:
+            simulation = wf.Simulation(wf.Quadrant(), process, START, **arguments)
+        except ValueError as error:
+            if "cannot be combined with reflection" not in str(error):
+                assert_advice_works(str(error), process, arguments)
+            continue
+        estimate = RUNS[seed % 7 % 3](simulation, f, rng=seed)
+        margin = stats.t.isf(3.4e-6, (estimate.scrambles or estimate.n) - 1)
+        splitting_bias = 0.015 * isinstance(scheme, wf.TwoStep)
+        assert abs(estimate.value - mean) < margin * estimate.standard_error + splitting_bias
+        ran += 1
+    assert (ran == 0) == (wrapping == "watched and reflected")

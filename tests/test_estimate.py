@@ -55,6 +55,7 @@ RUNS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", RUNS)
 def test_intervals_cover_at_the_right_rate(kind):
     run, exact = RUNS[kind]

@@ -73,7 +73,9 @@ def test_a_plain_run_reports_its_bias_from_a_pilot():
 
 def test_a_gross_bias_says_what_to_change():
     simulation, f, _ = thin_wedge(0.1, 1, wf.Euler(100))
-    with pytest.warns(wf.AccuracyWarning, match=r'bias of about \+1\d.*"auto".*TwoStep') as caught:
+    with pytest.warns(
+        wf.AccuracyWarning, match=r'bias of about \+(9|10|11).*"auto".*TwoStep'
+    ) as caught:
         simulation.estimate(f, 2000, rng=0)
     assert caught[0].filename == __file__
 

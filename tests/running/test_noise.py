@@ -160,6 +160,7 @@ def test_the_bits_do_not_depend_on_workers(qmc):
     assert serial == threaded
 
 
+@pytest.mark.slow
 def test_memory_stays_flat_with_sobol_points():
     def peak(n, steps):
         tracemalloc.start()

@@ -66,7 +66,7 @@ class Bias:
                 left = np.where(np.abs(slow) > np.abs(scale * gap), slow, -scale * gap)
                 noise = scale * gap_noise
             sure = np.abs(left) > margin * noise + rounding
-            unexpected = (seen < (1 + ratio) / 2) | (seen > ratio**1.75)
+            unexpected = (seen < ratio**0.7) | (seen > ratio**1.75)
             disorderly = unexpected & (np.abs(gap) > margin * gap_noise + rounding)
         return cls(removable, left, noise, least, sure, disorderly)
 

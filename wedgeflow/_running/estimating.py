@@ -146,7 +146,8 @@ class Estimation:
                     break
             steps *= 2
         if (error := _error(verdict)) <= tolerance or not verdict.total.moments.squares.all():
-            return verdict.estimate(), verdict.doubts()
+            ordered = all(each.order for each in ladders)
+            return verdict.estimate(), verdict.doubts(bias_accepted=ordered and error <= tolerance)
         cause, remedy = f"n = {self.n:,} ran out", "Raise n, which only caps the work."
         if _too_coarse(verdict, tolerance):
             cause = f'steps="auto" reached its cap of {steps:,} steps'

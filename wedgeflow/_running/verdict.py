@@ -86,11 +86,12 @@ class Verdict:
             self._scrambles,
         )
 
-    def doubts(self) -> list[str]:
+    def doubts(self, bias_accepted: bool = False) -> list[str]:
         """Every reason to doubt the finished estimate."""
         total, n = self.total, self.total.moments.n
         doubts = total.tally.doubts() or total.extremes.doubts(total.moments)
-        if not total.tally.unfinished and (fault := next(self._faults_of_the_grid(), None)):
+        fault = next(self._faults_of_the_grid(), None)
+        if fault and not (bias_accepted or total.tally.unfinished):
             doubts.append(f"{fault} {self._remedy}")
         if self.tolerance is None:
             return doubts
@@ -120,6 +121,14 @@ class Verdict:
             )
         moments, size = total.moments, np.abs(bias.left)
         spread = moments.deviation
+        if total.bounds is not None:
+            highest, lowest = total.bounds[0], -total.bounds[1]
+            beyond = (moments.mean < 0) | ((moments.mean > 1 + 1e-12) & (highest <= 1))
+            if (impossible := (lowest >= 0) & beyond).any():
+                yield (
+                    f"{self._name(impossible)} was extrapolated to a value that it cannot take, "
+                    f"{moments.mean[impossible][0]:.3g}, as with a negative probability."
+                )
         if (gross := bias.sure & (size > _GROSS * spread)).any():
             yield (
                 f"{self._name(gross)} has a bias of about {bias.left[gross][0]:+.2g} from the time "
@@ -133,14 +142,6 @@ class Verdict:
                 f"extrapolation leaves a bias of about {bias.left[bad][0]:+.2g} or more, which the "
                 "interval does not include."
             )
-        if total.bounds is not None:
-            highest, lowest = total.bounds[0], -total.bounds[1]
-            beyond = (moments.mean < 0) | ((moments.mean > 1 + 1e-12) & (highest <= 1))
-            if (impossible := (lowest >= 0) & beyond).any():
-                yield (
-                    f"{self._name(impossible)} was extrapolated to a value that it cannot take, "
-                    f"{moments.mean[impossible][0]:.3g}, as with a negative probability."
-                )
         if self.tolerance is not None and (over := bias.sure & (size > self.tolerance)).any():
             yield (
                 f"{self._name(over)} has a bias of about {bias.left[over][0]:+.2g} from the time "
