@@ -23,7 +23,7 @@ from wedgeflow._running.plan import Plan, RandomStart, Start
 from wedgeflow.domains.base import Domain
 from wedgeflow.estimate import Estimate
 from wedgeflow.laws.law import Law, no_closed_form
-from wedgeflow.processes.base import Process, exact_objection
+from wedgeflow.processes.base import Process
 from wedgeflow.processes.watched import unwatched
 from wedgeflow.records.at import At
 from wedgeflow.records.base import Record
@@ -250,8 +250,6 @@ class Simulation:
             raise no_closed_form("for a random start")
         if self.until.needs_grid:
             raise no_closed_form(f"for until={self.until!r}")
-        if reason := exact_objection(self.process):
-            raise no_closed_form(f"for this process, since exact sampling will not do: {reason}")
         process = unwatched(self.process)
         if process is not self.process and not self.domain.contains(self.start).all():
             raise no_closed_form("for a start beyond a watched side")

@@ -1,43 +1,45 @@
-"""Joint default probability and default correlation of two firms, in a first-passage model.
+"""Both default times of two firms: joint default, default correlation, a second-to-default swap.
 
-A firm defaults when its log asset value first falls to the log of its debt. Both processes are
-driftless here, as when debt grows at the expected rate of log assets, so that the textbook series
-can serve as a check; the simulation takes any drift. For safe firms or short horizons a joint
-default is too rare to sample, and law() is the way to get it.
+A firm defaults when its log asset value first falls to the log of its debt. Watched lets the pair
+go on after the first default, so that the second is exact too.
 """
 
 import numpy as np
-from scipy.special import ive, ndtr
 
 import wedgeflow as wf
 
-years, correlation = 5.0, 0.4
+years, correlation, rate, recovery = 5.0, 0.4, 0.03, 0.4
 volatility = np.array([0.25, 0.35])
 cushion = np.log([2.2, 3.0])  # log(assets / debt) today
 
 covariance = np.outer(volatility, volatility) * [[1, correlation], [correlation, 1]]
-firms = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(covariance=covariance), cushion, years)
+assets = wf.Watched(wf.BrownianMotion(drift=(0.01, -0.02), covariance=covariance))
+firms = wf.Simulation(wf.Quadrant(), assets, cushion, years)
 
-# A path stops at the first default, so P(both) = P(first firm) + P(second firm) - P(either).
-distance = cushion / volatility
-alone = 2 * ndtr(-distance / np.sqrt(years))
-estimate = firms.estimate(lambda s: alone.sum() - s.exited, n=4e6, rng=0)
+# Without sampling, however rare the event.
+law = firms.law()
+for t in (0.25, 1, years):
+    print(f"Both default within {t:g} years: {law.both_hit_probability(t):.6g}")
 
-# The survival series of Iyengar (1985), in the whitened wedge.
-angle, odd = np.arccos(-correlation), np.arange(1, 60, 2)
-start = np.arctan2(distance[1] * np.sin(angle), distance[0] - correlation * distance[1])
-q, order = (distance[1] / np.sin(start)) ** 2 / (4 * years), odd * np.pi / angle
-bessel = ive((order - 1) / 2, q) + ive((order + 1) / 2, q)
-reference = alone.sum() - 1 + np.sqrt(8 * q / np.pi) * np.sum(np.sin(order * start) / odd * bessel)
+draws = firms.sample(200_000, rng=0)
+print(f"Default correlation: {np.corrcoef((draws.hit_time <= years).T)[0, 1]:.3f}")
 
 
-def default_correlation(both):
-    return (both - alone.prod()) / np.sqrt(np.prod(alone * (1 - alone)))
+def legs(s):
+    """What the swap pays at the second default, and its premium of 1 a year until then."""
+    second = s.hit_time.max(axis=1)
+    discount = np.exp(-rate * np.minimum(second, years))
+    return np.column_stack([(1 - recovery) * discount * (second <= years), (1 - discount) / rate])
 
 
-print(f"Default probabilities in {years:g} years: {alone[0]:.4f} and {alone[1]:.4f}")
-print(f"Joint default, simulated: {estimate}")
-print(f"Joint default, law():     {alone.sum() - 1 + firms.law().survival(years):.5f}")
-print(f"Joint default, series:    {reference:.5f}")
-print(f"Default correlation: {default_correlation(estimate.value):.4f} simulated", end=", ")
-print(f"{default_correlation(reference):.4f} from the series")
+estimate = firms.estimate(legs, 1e6, rng=0)
+print(f"Protection and premium legs: {estimate}")
+
+# The same two legs, by integrating the closed form.
+nodes, weights = np.polynomial.legendre.leggauss(32)
+times = years * (1 + nodes) / 2
+annuity = years / 2 * weights @ (np.exp(-rate * times) * (1 - law.both_hit_probability(times)))
+left = np.exp(-rate * years) * (1 - law.both_hit_probability(years))
+reference = np.array([(1 - recovery) * (1 - rate * annuity - left), annuity])
+for name, (protection, premium) in (("simulated", estimate.value), ("from law()", reference)):
+    print(f"Second-to-default spread, {name}: {1e4 * protection / premium:.1f} basis points")
