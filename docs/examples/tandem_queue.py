@@ -1,35 +1,34 @@
-"""Mean queue lengths and idle rates of two stations in series, in heavy traffic.
+"""The steady state of two stations in series, in heavy traffic: exactly, and by simulation.
 
-For these parameters the stationary lengths are independent exponentials of mean 1, and in steady
-state the cumulative idleness L grows at the rate -R⁻¹μ.
+Arrivals are burstier than the first station's service, so the law has no product form.
 """
 
 import numpy as np
 
 import wedgeflow as wf
 
-drift = np.array([-1.0, 0.0])  # inflow less capacity, at each station
-covariance = [[2, -1], [-1, 2]]
-routing = np.array([[1, 0], [-1, 1]])  # R: while station 0 idles, station 1 receives nothing
+drift = [-1, 0.25]  # inflow less capacity, at each station
+covariance = [[2.25, -0.25], [-0.25, 1]]
+routing = [[1, 0], [-1, 1]]  # R: while station 0 idles, station 1 receives nothing
+network = wf.Reflected(wf.BrownianMotion(drift, covariance), directions=routing)
+
+steady = wf.StationaryLaw(wf.Quadrant(), network)
+print("mean lengths", steady.mean())
+print("covariance  ", steady.cov().round(8).tolist())
+print(f"P(total length > 25) = {steady.sf(25, direction=(1, 1)):.8e}\n")
+
+# Started from that law, a simulation needs no warm-up, and must stay where it is.
 horizon = 4.0
-
-queue = wf.Simulation(
-    domain=wf.Quadrant(),
-    process=wf.Reflected(wf.BrownianMotion(drift, covariance), directions=routing),
-    start=lambda n, rng: rng.exponential(size=(n, 2)),  # the stationary law
-    until=horizon,
-    scheme=wf.Euler(
-        steps=20 * horizon
-    ),  # from empty queues, lengthen the horizon and keep the step
-)
+queue = wf.Simulation(wf.Quadrant(), network, steady.rvs, horizon, scheme=wf.Euler(80))
 estimate = queue.estimate(
-    lambda s: np.column_stack([s.position, s.local_time / horizon]), n=2e5, rng=0, extrapolate=True
+    lambda s: np.column_stack([s.position, s.x + s.y > 5, s.local_time / horizon]),
+    n=1e5,
+    rng=0,
+    extrapolate=True,
 )
-reference = [1, 1, *np.linalg.solve(routing, -drift)]
+reference = [*steady.mean(), steady.sf(5, direction=(1, 1)), *steady.local_time_rate]
 
-names = ["mean length 0", "mean length 1", "idle rate 0", "idle rate 1"]
-low, high = estimate.confidence_interval()
-for i, name in enumerate(names):
-    print(
-        f"{name:<14} {estimate.value[i]:.3f} [{low[i]:.3f}, {high[i]:.3f}], exact {reference[i]:g}"
-    )
+names = ["mean length 0", "mean length 1", "P(total > 5)", "idle rate 0", "idle rate 1"]
+print(f"{'':<14}{'exact':>13}   simulated")
+for name, exact, low, high in zip(names, reference, *estimate.confidence_interval(), strict=True):
+    print(f"{name:<14}{exact:13.10f}   [{low:.3f}, {high:.3f}]")

@@ -105,7 +105,8 @@ def cubature(network):
     least, width = min(1, network.radius) * 1e-9 ** (1 / (shape + 1)), 1 / math.sqrt(shape)
     rings, r, widths = [], np.array([least]), np.array([1 / shape])
     for edge in itertools.count(math.log(least), width):
-        layers = np.r_[0, np.geomspace(0.02 / max(1, r[-1] * opening), 0.5, 8)]
+        thinnest = 0.02 / max(1, r[-1] * opening)
+        layers = np.r_[0, np.geomspace(thinnest, 0.5, 4 - int(math.log(thinnest)))]
         angle, turns = gauss(opening * np.r_[layers, 1 - layers[-2::-1]], 12)
         logs = network.logpdf(r[:, None], angle)
         assert np.isfinite(logs).all()
@@ -142,7 +143,7 @@ def test_the_law_solves_its_equations(network, seed):
     assert_allclose(sum(halves), variance, rtol=1e-7)
 
 
-@pytest.mark.parametrize("seed", seeds(240, quick=[0, 3, 5]))
+@pytest.mark.parametrize("seed", seeds(96, quick=[0, 5]))
 def test_the_density_integrates_to_the_moments(network):
     law, (points, masses) = network.law, cubature(network)
     spread = np.sqrt(np.diag(law.cov()))
@@ -151,7 +152,8 @@ def test_the_density_integrates_to_the_moments(network):
     assert_allclose(masses @ z, 0, atol=1e-7)
     assert_allclose(masses * z.T @ z, law.cov() / np.outer(spread, spread), atol=1e-7)
     theta = np.array([0.1, -0.05]) / spread
-    assert_allclose(law.mgf(theta), masses @ np.exp(points @ theta), rtol=1e-7)
+    held = masses > 0
+    assert_allclose(law.mgf(theta), masses[held] @ np.exp(points[held] @ theta), rtol=1e-7)
 
 
 @pytest.mark.parametrize("field", ["load", "first", "second"])

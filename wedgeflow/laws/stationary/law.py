@@ -37,8 +37,8 @@ class StationaryLaw:
 
     Parameters
     ----------
-    domain : Wedge or Quadrant
-        Convex; a half-plane will do.
+    domain : Domain
+        A convex wedge of any class, such as a `Quadrant`; a half-plane will do.
     process : Process
         A `Reflected` motion with constant drift and covariance, and any push directions.
 
@@ -46,6 +46,11 @@ class StationaryLaw:
     ------
     ValueError
         If the motion is unstable, or not of that kind. It names the condition that fails.
+
+    References
+    ----------
+    Franceschi and Raschel, "Integral expression for the stationary distribution of reflected
+    Brownian motion in a wedge", Bernoulli 25 (2019), give the transform in another form.
 
     Examples
     --------
@@ -67,11 +72,33 @@ class StationaryLaw:
         return self._solution.standard.rates.copy()
 
     def mean(self) -> Array:
-        """The mean position, as ``(2,)``."""
+        """The mean position.
+
+        Returns
+        -------
+        ndarray, shape (2,)
+
+        Examples
+        --------
+        >>> steady = wf.StationaryLaw(wf.Quadrant(), wf.Reflected(wf.BrownianMotion((-1, -0.5))))
+        >>> steady.mean().round(12).tolist()
+        [0.5, 1.0]
+        """
         return self._moment(np.array([1, 0]), np.array([0, 1]))
 
     def cov(self) -> Array:
-        """The covariance matrix, as ``(2, 2)``."""
+        """The covariance matrix.
+
+        Returns
+        -------
+        ndarray, shape (2, 2)
+
+        Examples
+        --------
+        >>> steady = wf.StationaryLaw(wf.Quadrant(), wf.Reflected(wf.BrownianMotion((-1, -0.5))))
+        >>> steady.cov().diagonal().round(12).tolist()
+        [0.25, 1.0]
+        """
         table, errors = self._solution.moments(2)
         mean, second = self._solution.offset(), ([[2, 1], [1, 0]], [[0, 1], [1, 2]])
         with np.errstate(all="ignore"):
@@ -126,7 +153,22 @@ class StationaryLaw:
         return density[()]
 
     def logpdf(self, points: ArrayLike) -> Array:
-        """Log of `pdf`; it stays finite where that underflows."""
+        """Log of `pdf`; it stays finite where that underflows.
+
+        Parameters
+        ----------
+        points : array_like, shape (..., 2)
+
+        Returns
+        -------
+        float or ndarray
+
+        Examples
+        --------
+        >>> steady = wf.StationaryLaw(wf.Quadrant(), wf.Reflected(wf.BrownianMotion((-1, -0.5))))
+        >>> print(f"{steady.logpdf((1000, 0)):.6f}")
+        -1999.306853
+        """
         logs, errors = self._log_density(points)
         _doubt("logpdf", errors / np.maximum(abs(logs), 1), _DENSITIES)
         return logs[()]
