@@ -244,6 +244,8 @@ def test_rows_of_parameters(rows, ax):
     assert len(wf.plot.end_points(simulation, samples, ax=ax).lines[0].get_xdata()) == rows
     with pytest.raises(ValueError, match="one row at a time"):
         wf.plot.density(simulation.law())
+    pieces = wf.Simulation(wf.Quadrant(), wf.Piecewise([0.5], [motion] * 2), (1, 1), 1.0)
+    assert wf.plot.domain(pieces, ax=ax).get_aspect() == 1
 
 
 def test_without_matplotlib(monkeypatch):

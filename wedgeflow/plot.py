@@ -21,6 +21,7 @@ from wedgeflow.laws.law import Law
 from wedgeflow.laws.mesh import Mesh
 from wedgeflow.laws.stationary import StationaryLaw
 from wedgeflow.processes.base import Process
+from wedgeflow.processes.piecewise import piece_at
 from wedgeflow.processes.watched import watched_sides
 from wedgeflow.samples import Samples
 from wedgeflow.simulation import Simulation
@@ -302,7 +303,7 @@ def _stage(
 
 def _noise(process: Process | None, starts: Array) -> Array:
     """Each coordinate's standard deviation per unit time, where that is known."""
-    diffusion = process.constant_diffusion if process else np.eye(2)
+    diffusion = piece_at(process, 0.0).constant_diffusion if process else np.eye(2)
     if process and diffusion is None and len(starts):
         diffusion = process.diffusion_at(0.0, starts)
     rows = np.reshape(np.eye(2) if diffusion is None else diffusion, (-1, 2, 2))

@@ -10,7 +10,7 @@ from benchmarks.timing import pairs
 NETWORKS = {
     "general": GENERAL,
     "alpha 0.93": ((-1, -1), None, [[1, -0.9], [-0.9, 1]]),
-    "nearly flat": ((-1, -1), [[1, 0.99], [0.99, 1]], [[1, -0.9], [-0.9, 1]]),
+    "nearly flat": ((-1, -1), [[1, 0.99], [0.99, 1]], [[1, -0.5], [-0.5, 1]]),
 }
 _CALLS = itertools.count()
 
