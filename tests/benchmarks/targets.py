@@ -1,4 +1,4 @@
-"""Every speed and memory target. Each function yields (what, measured, relation, target)."""
+"""Speed and memory of the NumPy samplers, and of the runs around them."""
 
 import contextlib
 import os
@@ -7,8 +7,8 @@ import subprocess
 import sys
 import threading
 import time
+from functools import partial
 
-import attrs
 import numpy as np
 from support.problems import PLAIN, REFLECTED, ou_drift, setting_a, square
 from support.sampler_suite import TANDEM, exponential_start
@@ -55,9 +55,31 @@ def thin():
 
 
 def threads():
-    for name, process, n in (("reflected", REFLECTED, 1e7), ("stopped", PLAIN, 4e6)):
-        gain = ratio(*(run(setting_a(process), n, workers=w) for w in (1, 2)))
+    for name, process, n in (("reflected", REFLECTED, 1e7), ("stopped", PLAIN, 3e6)):
+        gain = ratio(*(run(setting_a(process), n, workers=w) for w in (1, 2)), repeats=5)
         yield f"{name}, speed-up on two threads", gain, ">=", 1.5
+
+
+def rows_over_one(**method):
+    """The cost of 10,000 rows × 100 trials, building included, over that of one typical row."""
+    rng, m = np.random.default_rng(0), 10_000
+    start, drift = rng.uniform(0.8, 1.2, (m, 2)), rng.uniform(-1.2, -0.4, (m, 2))
+    scale, correlation = rng.uniform(0.9, 1.1, (m, 2)), rng.uniform(-0.6, -0.2, (m, 1, 1))
+    covariance = scale[:, None] * scale[..., None] * (np.eye(2) + correlation * (1 - np.eye(2)))
+
+    def race(start, drift, covariance, until):
+        motion = wf.BrownianMotion(drift, covariance)
+        return wf.Simulation(wf.Quadrant(), motion, start, until, **method).sample(100 * m, rng=0)
+
+    typical = [values.mean(axis=0) for values in (start, drift, covariance)]
+    for name, until in (("first exit", wf.FirstExit()), ("horizon", 1.0)):
+        calls = partial(race, start, drift, covariance, until), partial(race, *typical, until)
+        yield name, ratio(*calls, repeats=5)
+
+
+def simulated_rows():
+    for name, cost in rows_over_one():
+        yield f"10,000 rows over one row, {name}", cost, "<=", 2
 
 
 def memory():
@@ -132,20 +154,6 @@ def far():
         )
 
 
-def compiled():
-    if "numba-bridge" not in wf.registry.samplers:
-        print("(install plugins/wedgeflow-numba for the compiled samplers)")
-        return
-    yield "numba-bridge, pairs a path", per_path(setting_a(sampler="numba-bridge"), 2e6), "<=", 8
-    for name, twin, n in (
-        ("winding", setting_a(REFLECTED), 4e6),
-        ("bridge", setting_a(), 1e6),
-        ("skorokhod", tandem(), STEPPED),
-    ):
-        cost = ratio(run(attrs.evolve(twin, sampler=f"numba-{name}"), n), run(twin, n))
-        yield f"numba-{name} over its NumPy twin", cost, "<=", 1
-
-
 def linear():
     cost = ratio(run(setting_a(), 4e7), run(setting_a(), 4e6), repeats=3) / 10
     yield "cost a path at n = 4e7 over 4e6", cost, "<=", 1.1
@@ -163,4 +171,4 @@ def interrupt():
         yield f"seconds to obey Ctrl-C, {name}", time.perf_counter() - began - 1, "<=", 1
 
 
-GROUPS = [exact, thin, threads, memory, images, density, steps, far, compiled, linear, interrupt]
+GROUPS = [exact, thin, threads, simulated_rows, memory, images, density, steps, far, linear, interrupt]

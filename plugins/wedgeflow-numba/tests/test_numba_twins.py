@@ -11,7 +11,12 @@ import numpy as np
 import pytest
 
 import wedgeflow as wf
-from wedgeflow_numba import NumbaBridgeSampler, NumbaSkorokhodSampler, NumbaWindingSampler
+from wedgeflow_numba import (
+    NumbaBridgeSampler,
+    NumbaConditionalSampler,
+    NumbaSkorokhodSampler,
+    NumbaWindingSampler,
+)
 from wedgeflow_numba._kernels.jit import WIDTH
 
 ANGLES = [1e-3, 0.2, 0.58, 0.9, math.pi / 3, math.pi / 2, 2.2, math.pi, 4.0, 6.2]
@@ -128,6 +133,34 @@ def test_skorokhod(alpha, reflects):
         reflection = wf.Reflection(np.array(reflects), pushes)
         step = attrs.evolve(step, drift=rng.normal(size=(len(step), 2)), reflection=reflection)
         compare(NumbaSkorokhodSampler(), step, skorokhod_draws, seed)
+
+
+@pytest.mark.parametrize(
+    "alpha", [*ANGLES, *(math.pi / m + h for m in (1, 3) for h in (-1e-9, 1e-9))]
+)
+def test_conditional(alpha):
+    for seed in range(12):
+        step, rng = random_step(alpha, seed, 700)
+        duration = step.duration * 10 ** rng.uniform(-2, 3, np.shape(step.duration))
+        step = attrs.evolve(step, drift=rng.normal(size=2) / 10, duration=duration)
+        found, expected = (
+            each.advance(step, rng) for each in (NumbaConditionalSampler(), wf.ConditionalSampler())
+        )
+        np.testing.assert_allclose(found.position, expected.position, rtol=1e-12, atol=1e-12)
+        np.testing.assert_allclose(found.survival, expected.survival, rtol=0, atol=1e-10)
+        # Next to a side, a chance has only the digits of the end's distance from it.
+        np.testing.assert_allclose(found.survival, expected.survival, rtol=1e-7, atol=1e-100)
+
+
+@pytest.mark.parametrize("alpha", [0.58, math.pi / 2, 2.2, 4.0])
+def test_conditional_leaves_few_paths_to_its_twin(alpha, monkeypatch):
+    left, move = [], wf.ConditionalSampler.move
+    monkeypatch.setattr(
+        wf.ConditionalSampler, "move", lambda *a: left.append(len(a[1])) or move(*a)
+    )
+    step = wf.Step(wf.Wedge(alpha), np.tile(wf.polar(2, alpha / 3), (10_000, 1)), 1.0)
+    NumbaConditionalSampler().advance(step, np.random.default_rng(0))
+    assert sum(left) < 100
 
 
 def test_other_draws_are_told_apart():

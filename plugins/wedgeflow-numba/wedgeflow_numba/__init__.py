@@ -9,12 +9,19 @@ from __future__ import annotations
 import wedgeflow as wf
 from wedgeflow_numba._samplers import (
     NumbaBridgeSampler,
+    NumbaConditionalSampler,
     NumbaSampler,
     NumbaSkorokhodSampler,
     NumbaWindingSampler,
 )
 
-__all__ = ["NumbaBridgeSampler", "NumbaSampler", "NumbaSkorokhodSampler", "NumbaWindingSampler"]
+__all__ = [
+    "NumbaBridgeSampler",
+    "NumbaConditionalSampler",
+    "NumbaSampler",
+    "NumbaSkorokhodSampler",
+    "NumbaWindingSampler",
+]
 
 
 @wf.hookimpl
@@ -23,5 +30,6 @@ def wedgeflow_samplers() -> dict[str, type[wf.Sampler]]:
         "numba": NumbaSampler,
         "numba-winding": NumbaWindingSampler,
         "numba-bridge": NumbaBridgeSampler,
+        "numba-conditional": NumbaConditionalSampler,
         "numba-skorokhod": NumbaSkorokhodSampler,
     }

@@ -73,9 +73,27 @@ class NumbaSkorokhodSampler(_Compiled):
         return skorokhod.move_on_grids(step, counts, rng)
 
 
+@attrs.frozen
+class NumbaConditionalSampler(_Compiled):
+    """`wedgeflow.ConditionalSampler`, compiled."""
+
+    twin: ClassVar[wf.Sampler] = wf.ConditionalSampler()
+    conditional: ClassVar[bool] = True
+
+    def move(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
+        from wedgeflow_numba._kernels import conditional
+
+        return conditional.move(step, rng, self.twin)
+
+
 _TWINS: dict[type[wf.Sampler], wf.Sampler] = {
     type(each.twin): each
-    for each in (NumbaWindingSampler(), NumbaBridgeSampler(), NumbaSkorokhodSampler())
+    for each in (
+        NumbaWindingSampler(),
+        NumbaBridgeSampler(),
+        NumbaSkorokhodSampler(),
+        NumbaConditionalSampler(),
+    )
 }
 
 

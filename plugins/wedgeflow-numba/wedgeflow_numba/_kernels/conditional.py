@@ -1,0 +1,134 @@
+"""The conditional sampler, compiled. wedgeflow's manual derives the method.
+
+Where one side's line is out of reach, the other gives the chance. The remaining paths queue until
+they fill the heat kernel's lanes. The few that it leaves go to the NumPy twin, whose series keeps
+the digits of very small chances.
+"""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+import wedgeflow as wf
+from wedgeflow_numba._kernels.elementary import expm1
+from wedgeflow_numba._kernels.frame import FRAME, Corner, corner_of, find_frame, whiten
+from wedgeflow_numba._kernels.heat_kernel import HEAT, survive
+from wedgeflow_numba._kernels.jit import (
+    WIDTH,
+    Array,
+    Record,
+    every_lane,
+    formula,
+    group,
+    kernel,
+    layout,
+    lowest_bit,
+    run,
+    stage,
+)
+from wedgeflow_numba._kernels.paths import (
+    BLOCK,
+    Paths,
+    blocks,
+    displace,
+    load,
+    occupied,
+    paths_of,
+    store,
+)
+from wedgeflow_numba._kernels.random import STREAMS, seeded, warm_up
+
+_FRESH = layout("x y chance start_u start_v u v")
+"""The free end, the chance if the lines alone give it, and both ends whitened."""
+
+_WORK = group(
+    streams=STREAMS, block=BLOCK, frame=FRAME, fresh=_FRESH, heat=HEAT, queue=layout(path=np.uint64)
+)
+_NEGLIGIBLE = 38.0
+
+
+def move(step: wf.Step, rng: np.random.Generator, twin: wf.Sampler) -> wf.Samples:
+    end, chance = np.empty((2, len(step))), np.empty(len(step))
+    corner, work = corner_of(step.domain), seeded(_WORK, rng)
+    run(_weigh, blocks(step), paths_of(step), corner, work, *end, chance)
+    rows = np.flatnonzero(np.isnan(chance))
+    if rows.size:
+        rest = step.select(rows)
+        drift = (end.T[rows] - rest.position) / np.reshape(rest.duration, (-1, 1))
+        same_ends = attrs.evolve(rest, drift=drift, noise=np.zeros_like(drift))
+        chance[rows] = twin.move(same_ends, rng).survival
+    return wf.Samples(step.domain, end.T, step.duration, survival=chance)
+
+
+@kernel
+def _weigh(
+    tick: int,
+    stop: int,
+    paths: Paths,
+    corner: Corner,
+    workspace: Array,
+    x: Array,
+    y: Array,
+    chance: Array,
+) -> int:
+    """A tick is one block of paths."""
+    work, queued = workspace[0], 0
+    block, frame, fresh = work.block, work.frame, work.fresh
+    warm_up(work.streams)
+    for first in range(tick * WIDTH, stop * WIDTH, WIDTH):
+        load(block, paths, first)
+        if first == 0 or len(paths.xx) > 1:
+            find_frame(frame, block, corner)
+        displace(block, work.streams, len(paths.noise_x) > 0)
+        unsure = _by_lines(fresh, block, frame, corner) & occupied(len(x), first)
+        store(x, fresh.x, first)
+        store(y, fresh.y, first)
+        store(chance, fresh.chance, first)
+        while unsure:
+            _enqueue(work, np.uint64(queued), lowest_bit(unsure), first)
+            unsure, queued = unsure & unsure - 1, (queued + 1) % WIDTH
+            if not queued:
+                _serve(work, WIDTH, chance)
+    _serve(work, queued, chance)
+    return stop
+
+
+@stage
+def _by_lines(fresh: Record, block: Record, frame: Record, corner: Corner) -> int:
+    """Returns the lanes in which both lines are within reach."""
+    unsure, convex, flat = 0, corner.opening.imag >= 0, corner.opening.imag == 0
+    for i in every_lane():
+        start = complex(block.x[i], block.y[i])
+        end = start + complex(block.dx[i], block.dy[i])
+        fresh.x[i], fresh.y[i] = end.real, end.imag
+        start = whiten(frame, i, corner, start - corner.apex)
+        end = whiten(frame, i, corner, end - corner.apex)
+        fresh.start_u[i], fresh.start_v[i] = start.real, start.imag
+        fresh.u[i], fresh.v[i] = end.real, end.imag
+
+        before = start.real * frame.sin[i] - start.imag * frame.cos[i]
+        after = end.real * frame.sin[i] - end.imag * frame.cos[i]
+        first = 2 * block.rate[i] * max(start.imag, 0.0) * max(end.imag, 0.0)
+        second = 2 * block.rate[i] * max(before, 0.0) * max(after, 0.0)
+        inside = (max(start.imag, before) > 0) & (max(end.imag, after) > 0)
+        chance = fresh.chance[i] = abs(expm1(-min(first, second))) if convex else 1.0 * inside
+        unsure |= ((chance > 0) & (max(first, second) < _NEGLIGIBLE)) << i
+    return 0 if flat else unsure
+
+
+@formula
+def _enqueue(work: Record, i: np.uint64, lane: np.uint64, first: int) -> None:
+    bridges, fresh = work.heat.bridges, work.fresh
+    bridges.start_u[i], bridges.start_v[i] = fresh.start_u[lane], fresh.start_v[lane]
+    bridges.u[i], bridges.v[i] = fresh.u[lane], fresh.v[lane]
+    bridges.rate[i], bridges.opening[i] = work.block.rate[lane], work.frame.opening[lane]
+    work.queue.path[i] = first + int(lane)
+
+
+@stage
+def _serve(work: Record, queued: int, chance: Array) -> None:
+    if queued:
+        survive(work.heat)
+    for i in range(queued):
+        chance[work.queue.path[i]] = work.heat.bridges.chance[i]
