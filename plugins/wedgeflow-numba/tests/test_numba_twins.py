@@ -29,8 +29,8 @@ class Lanes:
         self.seeds = np.random.SeedSequence(seed).generate_state(3, np.uint64)
         self.bits = np.random.SFC64(seed)
 
-    def integers(self, high, size, dtype):
-        return np.broadcast_to(self.seeds[:, None], size)
+    def random(self, size):
+        return np.broadcast_to(self.seeds.view(float)[:, None], size)
 
     def uniform(self):
         return ((int(self.bits.random_raw()) >> 12) + 0.5) / 2**52

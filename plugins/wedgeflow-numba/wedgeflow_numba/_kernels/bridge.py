@@ -35,6 +35,7 @@ from wedgeflow_numba._kernels.paths import (
     displace,
     load,
     occupied,
+    own,
     paths_of,
     store,
 )
@@ -83,7 +84,7 @@ def _stop(
 
     They are the number of paths admitted, the fresh lanes that wait, and the free working lanes.
     """
-    work, varies, n = space[0], len(paths.xx) > 1, len(ends.x)
+    work, varies, n = space[0], own(paths.diffusion), len(ends.x)
     streams, block, frame, fresh = work.streams, work.block, work.frame, work.fresh
     warm_up(streams)
     for _ in range(_TURNS):
@@ -92,7 +93,7 @@ def _stop(
             if admitted == 0 or varies:
                 find_frame(frame, block, corner)
                 cut(work.cuts, frame.opening)
-            displace(block, streams, len(paths.noise_x) > 0)
+            displace(block, streams, paths.noise.size > 0)
             _admit(fresh, block, frame, corner)
             queued = _screen(fresh, work.cuts, streams) & occupied(n, admitted)
             if admitted == 0:
@@ -101,8 +102,8 @@ def _stop(
             _end_freely(ends, fresh, block, admitted)
             admitted += WIDTH
         while queued and idle:
-            own = varies or len(paths.duration) > 1
-            _seat(work, lowest_bit(idle), lowest_bit(queued), admitted - WIDTH, own)
+            differ = varies or own(paths.duration)
+            _seat(work, lowest_bit(idle), lowest_bit(queued), admitted - WIDTH, differ)
             idle, queued = idle & idle - 1, queued & queued - 1
         if idle and admitted < n:
             continue
@@ -120,10 +121,10 @@ def _admit(fresh: Record, block: Record, frame: Record, corner: Corner) -> None:
     """With a horizon t, the drift that makes a path its bridge is the free end point over t."""
     endless = block.duration[0] == math.inf
     for i in every_lane():
-        start, own = complex(block.x[i], block.y[i]), complex(block.drift_x[i], block.drift_y[i])
+        start, given = complex(block.x[i], block.y[i]), complex(block.drift_x[i], block.drift_y[i])
         end = complex(math.nan, math.nan) if endless else start + complex(block.dx[i], block.dy[i])
         aim, rate = end - corner.apex, block.rate[i]
-        drift = own if endless else complex(aim.real * rate, aim.imag * rate)
+        drift = given if endless else complex(aim.real * rate, aim.imag * rate)
         start, drift = (
             whiten(frame, i, corner, start - corner.apex),
             whiten(frame, i, corner, drift),
@@ -167,13 +168,13 @@ def _end_freely(ends: _Ends, fresh: Record, block: Record, first: int) -> None:
 
 
 @formula
-def _seat(work: Record, i: np.uint64, lane: np.uint64, first: int, own: bool) -> None:
-    """Move a fresh path to working lane i, with its wedge and duration if they are its ``own``."""
+def _seat(work: Record, i: np.uint64, lane: np.uint64, first: int, differ: bool) -> None:
+    """Move a fresh path to working lane i, with its wedge and duration if those differ by path."""
     paths, desk, fresh, frame = work.legs.paths, work.desk, work.fresh, work.frame
     paths.x[i], paths.y[i], paths.uniform[i] = fresh.x[lane], fresh.y[lane], fresh.uniform[lane]
     paths.u[i], paths.v[i], paths.outcome[i] = fresh.u[lane], fresh.v[lane], GOING
     desk.path[i] = first + int(lane)
-    if own:
+    if differ:
         desk.opening[i], desk.duration[i] = frame.opening[lane], work.block.duration[lane]
         desk.first_scale[i], desk.second_scale[i] = frame.along[lane], frame.second_scale[lane]
 

@@ -34,6 +34,7 @@ from wedgeflow_numba._kernels.paths import (
     displace,
     load,
     occupied,
+    own,
     paths_of,
     store,
 )
@@ -78,9 +79,9 @@ def _weigh(
     warm_up(work.streams)
     for first in range(tick * WIDTH, stop * WIDTH, WIDTH):
         load(block, paths, first)
-        if first == 0 or len(paths.xx) > 1:
+        if first == 0 or own(paths.diffusion):
             find_frame(frame, block, corner)
-        displace(block, work.streams, len(paths.noise_x) > 0)
+        displace(block, work.streams, paths.noise.size > 0)
         unsure = _by_lines(fresh, block, frame, corner) & occupied(len(x), first)
         store(x, fresh.x, first)
         store(y, fresh.y, first)

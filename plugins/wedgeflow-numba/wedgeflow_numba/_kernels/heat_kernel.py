@@ -73,17 +73,15 @@ def _sum_images(bridges: Record) -> None:
         for image in range(4):
             sign, onward = (1 if image < 2 else -1), image % 2 == 0
             for i in every_lane():
-                angle, start, period = (
-                    bridges.angle[i],
-                    bridges.start_angle[i],
-                    2 * bridges.opening[i],
-                )
+                angle, start = bridges.angle[i], bridges.start_angle[i]
+                period = 2 * bridges.opening[i]
                 apart = abs(angle - sign * start)
                 apart = (apart if onward else period - apart) + turns * period
                 term = _image(bridges, i, apart)
                 bridges.chance[i] += sign * term
-                bridges.wanted[i] = (term > 1e-16) | ((image > 0) & (bridges.wanted[i] > 0))
-                wanting += term > 1e-16
+                more = (term > 1e-16) & (apart + period < 1.5)
+                bridges.wanted[i] = more | ((image > 0) & (bridges.wanted[i] > 0))
+                wanting += more
         if not wanting:
             return
     for i in every_lane():

@@ -119,6 +119,14 @@ def _rint(builder: Any, value: Any) -> Any:
     return builder.call(builder.module.declare_intrinsic("llvm.rint", [value.type]), [value])
 
 
+def _prefetch(builder: Any, address: Any) -> Any:
+    pointer, word = builder.inttoptr(address, ir.IntType(8).as_pointer()), ir.IntType(32)
+    kind = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
+    function = builder.module.declare_intrinsic("llvm.prefetch", [pointer.type], kind)
+    builder.call(function, [pointer, word(0), word(3), word(1)])  # to read, into every cache, data
+    return address
+
+
 def _lanes(count: int) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         # llvmlite's own `add` knows only attributes without a value.
@@ -145,6 +153,7 @@ rint: Callable[[float], float] = _instruction(types.float64(types.float64), _rin
 lowest_bit: Callable[[int], Any] = _instruction(
     types.uint64(types.int64), lambda builder, value: builder.cttz(value, ir.IntType(1)(1))
 )
+prefetch: Callable[[Any], Any] = _instruction(types.uint64(types.uint64), _prefetch)
 bit_count: Callable[[int], int] = _instruction(
     types.int64(types.int64), lambda builder, value: builder.ctpop(value)
 )

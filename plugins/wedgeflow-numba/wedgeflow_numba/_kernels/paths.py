@@ -12,45 +12,48 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import wedgeflow as wf
-from wedgeflow_numba._kernels.jit import WIDTH, Array, Record, every_lane, formula, layout, stage
+from wedgeflow_numba._kernels.jit import (
+    WIDTH,
+    Array,
+    Record,
+    every_lane,
+    formula,
+    layout,
+    prefetch,
+    stage,
+)
 from wedgeflow_numba._kernels.random import normals
 
 
 class Paths(NamedTuple):
-    """A step's columns. Each has one value for each path or one for all; the noise may be empty."""
+    """A step's arrays, with a row for each component and a column for each path or one for all."""
 
-    x: Array
-    y: Array
-    drift_x: Array
-    drift_y: Array
-    xx: Array
-    xy: Array
-    yx: Array
-    yy: Array
+    start: Array
+    drift: Array
+    diffusion: Array
     duration: Array
-    noise_x: Array
-    noise_y: Array
+    noise: Array
+    """Without columns if none is given."""
 
 
-BLOCK = layout(" ".join(Paths._fields) + " root rate dx dy")
-"""Those columns for consecutive paths; √duration and 1/duration; and the free displacement."""
+BLOCK = layout("x y drift_x drift_y xx yx xy yy duration noise_x noise_y root rate dx dy")
+"""Those rows for consecutive paths; √duration and 1/duration; and the free displacement."""
 
 EVERY = -1
 """All lanes. A set of lanes is an integer with a bit for each."""
 
 
 def paths_of(step: wf.Step, parts: int = 1) -> Paths:
-    """The columns of one of a step's equal parts."""
+    """Those of one of a step's equal parts."""
     noise = step.take_noise()
-    columns = (
-        *step.start.T,
-        *((0.0, 0.0) if step.drift is None else step.drift.T),
-        *(step.diffusion[..., row, column] for row in range(2) for column in range(2)),
-        step.duration if parts == 1 else step.duration / parts,
-        *(((), ()) if noise is None else noise.T),
+    paths = Paths(
+        _rows(step.start, 2),
+        _NO_DRIFT if step.drift is None else _rows(step.drift, 2),
+        _rows(step.diffusion, 4),
+        _rows(step.duration if parts == 1 else step.duration / parts, 1),
+        _NO_NOISE if noise is None else _rows(noise, 2),
     )
-    paths = Paths(*map(_column, columns))
-    if not {len(column) for column in paths} <= {0, 1, len(step)}:
+    if not {rows.shape[1] for rows in paths} <= {0, 1, len(step)}:
         raise ValueError(
             "A step's drift, diffusion, duration and noise must each be for all of its "
             f"{len(step)} paths, or have that many rows."
@@ -58,11 +61,14 @@ def paths_of(step: wf.Step, parts: int = 1) -> Paths:
     return paths
 
 
-def _column(values: Any) -> Array:
-    """A contiguous, read-only vector: with one array type, each kernel is compiled once."""
-    column = np.ascontiguousarray(values, float).view()
-    column.setflags(write=False)
-    return column
+def _rows(values: Any, count: int) -> Array:
+    """A contiguous, read-only matrix: with one array type, each kernel is compiled once."""
+    rows = np.ascontiguousarray(np.asarray(values).T, float).reshape(count, -1)
+    rows.setflags(write=False)
+    return rows
+
+
+_NO_DRIFT, _NO_NOISE = _rows((0, 0), 2), _rows((), 2)
 
 
 def blocks(step: wf.Step) -> int:
@@ -70,21 +76,31 @@ def blocks(step: wf.Step) -> int:
     return -(-len(step) // WIDTH)
 
 
+@formula
+def own(rows: Array) -> bool:
+    """Whether each path has a value of its own."""
+    return bool(rows.shape[1] > 1)
+
+
 @stage
 def load(block: Record, paths: Paths, first: int) -> None:
     """Fill the lanes with the paths from ``first`` on."""
-    _fill(block.x, paths.x, first)
-    _fill(block.y, paths.y, first)
-    _fill(block.drift_x, paths.drift_x, first)
-    _fill(block.drift_y, paths.drift_y, first)
-    _fill(block.xx, paths.xx, first)
-    _fill(block.xy, paths.xy, first)
-    _fill(block.yx, paths.yx, first)
-    _fill(block.yy, paths.yy, first)
-    _fill(block.duration, paths.duration, first)
-    _fill(block.noise_x, paths.noise_x, first)
-    _fill(block.noise_y, paths.noise_y, first)
-    if first == 0 or len(paths.duration) > 1:
+    if first == 0 or own(paths.start):
+        _fill(block.x, paths.start[0], first)
+        _fill(block.y, paths.start[1], first)
+    if first == 0 or own(paths.drift):
+        _fill(block.drift_x, paths.drift[0], first)
+        _fill(block.drift_y, paths.drift[1], first)
+    if first == 0 or own(paths.diffusion):
+        _fill(block.xx, paths.diffusion[0], first)
+        _fill(block.yx, paths.diffusion[1], first)
+        _fill(block.xy, paths.diffusion[2], first)
+        _fill(block.yy, paths.diffusion[3], first)
+    if paths.noise.size:
+        _fill(block.noise_x, paths.noise[0], first)
+        _fill(block.noise_y, paths.noise[1], first)
+    if first == 0 or own(paths.duration):
+        _fill(block.duration, paths.duration[0], first)
         for i in every_lane():
             block.root[i], block.rate[i] = math.sqrt(block.duration[i]), 1 / block.duration[i]
 
@@ -95,6 +111,7 @@ def _fill(lanes: Array, column: Array, first: int) -> None:
     if first + WIDTH <= len(column):
         for i in every_lane():
             lanes[i] = column[np.uint64(first + i)]
+        _fetch_ahead(column, first)
     elif first < len(column):
         _fill_last(lanes, column, first)
 
@@ -111,9 +128,17 @@ def store(column: Array, lanes: Array, first: int) -> None:
     if first + WIDTH <= len(column):
         for i in every_lane():
             column[np.uint64(first + i)] = lanes[i]
+        _fetch_ahead(column, first)
     else:
         for i in range(len(column) - first):
             column[np.uint64(first + i)] = lanes[i]
+
+
+@formula
+def _fetch_ahead(column: Array, first: int) -> None:
+    """Have the next block's memory brought in while this one is computed."""
+    for i in range(0, WIDTH, 8):
+        prefetch(column.ctypes.data + np.uint64(8 * (first + WIDTH + i)))
 
 
 @formula

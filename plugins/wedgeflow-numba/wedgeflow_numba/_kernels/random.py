@@ -1,6 +1,6 @@
 """Random numbers inside the vector loops: an SFC64 generator in each lane.
 
-A lane is seeded as NumPy seeds `numpy.random.SFC64`, from three words of the caller's Generator,
+A lane is seeded as NumPy seeds `numpy.random.SFC64`, from three draws of the caller's Generator,
 and then gives the same words. Uniforms, exponentials and normals are made from those without
 rejection, so all lanes do the same work.
 """
@@ -31,11 +31,10 @@ _1, _3, _11, _24, _40, _64 = map(np.uint64, (1, 3, 11, 24, 40, 64))  # an int wo
 
 
 def seeded(workspace: np.dtype[Any], rng: np.random.Generator) -> Array:
-    """A kernel's workspace, in an array of one. The kernel must `warm_up` its ``streams``."""
+    """A kernel's workspace, in an array of one. It begins with ``streams``, yet to `warm_up`."""
     work = scratch(workspace)
-    streams = work["streams"]
-    streams["a"], streams["b"], streams["c"] = rng.integers(2**64, size=(3, WIDTH), dtype=np.uint64)
-    streams["counter"] = 1
+    state = np.ndarray((4, WIDTH), np.uint64, work)
+    state[:3], state[3] = rng.random((3, WIDTH)).view(np.uint64), 1
     return work
 
 

@@ -25,7 +25,16 @@ from wedgeflow_numba._kernels.jit import (
     stage,
 )
 from wedgeflow_numba._kernels.mixed_sides import CROSSINGS, reflect_or_cross, stop_at_wall
-from wedgeflow_numba._kernels.paths import BLOCK, Paths, blocks, displace, load, paths_of, store
+from wedgeflow_numba._kernels.paths import (
+    BLOCK,
+    Paths,
+    blocks,
+    displace,
+    load,
+    own,
+    paths_of,
+    store,
+)
 from wedgeflow_numba._kernels.pushes import (
     GRID,
     SPREADS,
@@ -97,9 +106,9 @@ def _march(
         first, taken = tick // finest * WIDTH, tick % finest
         if taken == 0:
             load(block, paths, first)
-            if first == 0 or len(paths.xx) > 1 or len(paths.duration) > 1:
+            if first == 0 or own(paths.diffusion) or own(paths.duration):
                 find_spreads(spreads, block, pushes)
-        displace(block, streams, len(paths.noise_x) > 0)
+        displace(block, streams, paths.noise.size > 0)
 
         finished = True
         for g in range(len(grids)):

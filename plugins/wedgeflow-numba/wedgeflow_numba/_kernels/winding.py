@@ -43,6 +43,7 @@ from wedgeflow_numba._kernels.paths import (
     displace,
     load,
     occupied,
+    own,
     paths_of,
     store,
 )
@@ -68,7 +69,7 @@ def _reflect(
     tick: int, stop: int, paths: Paths, corner: Corner, workspace: Array, x: Array, y: Array
 ) -> int:
     """A tick is one block of paths."""
-    work, varies, queued = workspace[0], len(paths.xx) > 1, 0
+    work, varies, queued = workspace[0], own(paths.diffusion), 0
     streams, block, frame, fresh = work.streams, work.block, work.frame, work.fresh
     warm_up(streams)
     for first in range(tick * WIDTH, stop * WIDTH, WIDTH):
@@ -77,9 +78,9 @@ def _reflect(
             find_frame(work.queue_frame, block, corner)
         if first == 0 or varies:
             find_frame(frame, block, corner)
-        if first == 0 or varies or len(paths.x) > 1 or len(paths.duration) > 1:
+        if first == 0 or varies or own(paths.start) or own(paths.duration):
             _find_start(fresh, block, frame, corner)
-        displace(block, streams, len(paths.noise_x) > 0)
+        displace(block, streams, paths.noise.size > 0)
         _find_free_end(fresh, block, frame, corner, streams)
         left = mirror(fresh, block, frame, corner) & occupied(len(x), first)
         if bit_count(left) > WIDTH // 2:
