@@ -171,4 +171,16 @@ def interrupt():
         yield f"seconds to obey Ctrl-C, {name}", time.perf_counter() - began - 1, "<=", 1
 
 
-GROUPS = [exact, thin, threads, simulated_rows, memory, images, density, steps, far, linear, interrupt]
+GROUPS = [
+    exact,
+    thin,
+    threads,
+    simulated_rows,
+    memory,
+    images,
+    density,
+    steps,
+    far,
+    linear,
+    interrupt,
+]

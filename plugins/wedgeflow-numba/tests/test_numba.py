@@ -1,8 +1,10 @@
 """The whole sampler suite, on the compiled samplers."""
 
+import doctest
+
 import numpy as np
 import pytest
-from support.problems import PLAIN, REFLECTED, setting_a
+from support.problems import PLAIN, REFLECTED, ou_drift, setting_a, square
 from support.sampler_suite import (
     DriftSuite,
     FirstExitSuite,
@@ -15,6 +17,7 @@ from support.sampler_suite import (
 )
 
 import wedgeflow as wf
+import wedgeflow_numba
 
 
 class TestWinding(ReflectedSuite, ThinReflectedSuite, NoiseSuite):
@@ -53,3 +56,46 @@ def test_a_users_own_wedge(process):
         for domain in (Fan(), wf.Wedge(np.pi / 2, apex=(1, 2)))
     )
     np.testing.assert_allclose(own, built_in)
+
+
+OU = wf.ItoProcess(ou_drift)
+DRIFTING = wf.BrownianMotion((1, 0))
+PROBLEMS = {
+    "stopped": (PLAIN, 1.0, {}),
+    "first exit": (DRIFTING, wf.FirstExit(), {}),
+    "reflected": (REFLECTED, 1.0, {}),
+    "reflected with drift": (wf.Reflected(DRIFTING), 1.0, {"scheme": wf.TwoStep(4)}),
+    "oblique": (wf.Reflected(PLAIN, directions=[[1, 1], [1, -1]]), 1.0, {"scheme": wf.Euler(4)}),
+    "mixed": (wf.Reflected(OU, sides=[0]), 1.0, {"scheme": wf.Euler(4)}),
+    "Ito": (OU, 1.0, {"scheme": wf.Girsanov(4)}),
+    "Ito reflected": (wf.Reflected(OU), 1.0, {"scheme": wf.Euler(4)}),
+    "watched": (wf.Watched(DRIFTING), 1.0, {}),
+}
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_numba_stands_for_the_usual_choice(name):
+    process, until, method = PROBLEMS[name]
+    usual, compiled = (setting_a(process, until, sampler=s, **method) for s in (None, "numba"))
+    assert compiled.sampler.twin == usual.sampler
+    assert (compiled.scheme, compiled.exact) == (usual.scheme, usual.exact)
+
+
+def test_sobol_points_get_the_compiled_conditional_sampler():
+    usual, compiled = (
+        setting_a(DRIFTING, wf.Killed(1.0), sampler=sampler).estimate(
+            square, 2**14, rng=0, qmc=True
+        )
+        for sampler in (None, "numba")
+    )
+    assert compiled.value == pytest.approx(usual.value, rel=1e-9)
+
+
+@pytest.mark.slow
+def test_the_conditional_sampler_passes_the_conformance_kit():
+    assert wf.testing.check_sampler(wedgeflow_numba.NumbaConditionalSampler(), n=20_000)
+
+
+def test_docstring_examples():
+    failed, attempted = doctest.testmod(wedgeflow_numba._samplers, extraglobs={"wf": wf})
+    assert (failed, attempted) == (0, 1)
