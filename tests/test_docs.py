@@ -52,6 +52,7 @@ def test_python_blocks_run(page, tmp_path):
 @pytest.mark.parametrize("script", sorted(ROOT.glob("docs/examples/*.py")), ids=name)
 def test_examples_run_and_agree_with_their_references(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "argv", [str(script)])
     variables = runpy.run_path(str(script), run_name="__main__")
     plt.close("all")
     if script.stem in ("paper", "gallery"):

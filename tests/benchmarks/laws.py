@@ -17,15 +17,15 @@ def covariance(correlation):
 
 def law(domain, drift, correlation, start):
     motion = wf.BrownianMotion(drift, covariance(correlation))
-    return wf.Law(domain, motion, start, np.inf)
+    return wf.Simulation(domain, motion, start, wf.FirstExit()).law()
 
 
 def race(correlation, start=(0, 0)):
-    """Pairs a trial for one likelihood, on trials drawn from the race with the mean drift."""
+    """Pairs a trial for one likelihood, on trials drawn from that race."""
     coherence = np.random.default_rng(0).uniform(0, 0.5, TRIALS)
     drift = 1 + 8 * np.column_stack([coherence, -coherence])
-    motion = wf.BrownianMotion((2, 0), covariance(np.mean(correlation)))
-    data = wf.Simulation(THRESHOLDS, motion, (0, 0), wf.FirstExit()).sample(TRIALS, rng=0)
+    motion = wf.BrownianMotion(drift, covariance(correlation))
+    data = wf.Simulation(THRESHOLDS, motion, start, wf.FirstExit()).sample(TRIALS, rng=0)
     return pairs(
         lambda: law(THRESHOLDS, drift, correlation, start).log_likelihood(data.time, data.side),
         TRIALS,

@@ -47,7 +47,22 @@ class Law:
         self._setting  # noqa: B018 (it refuses what has no closed form)
 
     def logpdf(self, points: ArrayLike) -> Array:
-        """Log of `pdf`; it stays finite where that underflows."""
+        """Log of `pdf`; it stays finite where that underflows.
+
+        Parameters
+        ----------
+        points : array_like, shape (..., 2)
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> law = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), 1.0).law()
+        >>> law.logpdf([[51, 51], [-1, 1]]).round(3).tolist()
+        [-2501.838, -inf]
+        """
         if not 0 < self._horizon < math.inf:
             raise ValueError(
                 f"The density needs a positive, finite horizon; got {self._horizon:g}. "
@@ -57,14 +72,43 @@ class Law:
         return self._setting.log_density(array, self._horizon)
 
     def pdf(self, points: ArrayLike) -> Array:
-        """Density per unit area at the horizon, at ``(..., 2)`` points.
+        """Density per unit area at the horizon.
 
-        If the sides absorb, this is the surviving part: it integrates to ``survival(horizon)``.
+        Parameters
+        ----------
+        points : array_like, shape (..., 2)
+
+        Returns
+        -------
+        ndarray
+            If the sides absorb, this is the surviving part: it integrates to ``survival(horizon)``.
+
+        Examples
+        --------
+        >>> law = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), 1.0).law()
+        >>> law.pdf([[1, 1], [0, 1]]).round(5).tolist()
+        [0.11899, 0.0]
         """
         return _exp(self.logpdf(points))
 
     def survival(self, t: ArrayLike) -> Array:
-        """Chance of no exit by time ``t``; ``survival(inf)`` is that of none ever."""
+        """Chance of no exit by a time.
+
+        Parameters
+        ----------
+        t : array_like
+            ``inf`` gives the chance of none ever.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> law = wf.Simulation(wf.Quadrant(), wf.BrownianMotion((1, 1)), (1, 1), 1.0).law()
+        >>> law.survival([0, np.inf]).round(5).tolist()
+        [1.0, 0.74765]
+        """
         return _exp(self.log_likelihood(_not_nan("t", t), -1))
 
     def log_likelihood(self, time: ArrayLike, side: ArrayLike) -> Array:
@@ -85,10 +129,10 @@ class Law:
 
         Examples
         --------
-        >>> motion = wf.BrownianMotion((2, 0), [[1, -0.5], [-0.5, 1]])
+        >>> motion = wf.BrownianMotion([[2, 0], [1, 1], [0, 0]], [[1, -0.5], [-0.5, 1]])
         >>> race = wf.Simulation(wf.Quadrant((1, 1), (-1, -1)), motion, (0, 0), wf.FirstExit())
         >>> race.law().log_likelihood([0.4, 0.7, 2.0], [0, 1, -1]).round(4).tolist()
-        [0.3124, -2.2801, -7.6612]
+        [0.3124, -1.1971, -1.618]
         """
         times, sides = _not_nan("time", time), _sides(side, censored=True)
 
@@ -110,7 +154,23 @@ class Law:
         *,
         distance: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> Array:
-        """Log of `exit_time_pdf`; it stays finite where that underflows."""
+        """Log of `exit_time_pdf`; it stays finite where that underflows.
+
+        Parameters
+        ----------
+        t, side, distance
+            As in `exit_time_pdf`.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> law = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), wf.FirstExit()).law()
+        >>> print(f"{law.exit_time_logpdf(1e-4, side=0):.3f}")
+        -4987.103
+        """
         if side is None:
             first, second = (self.exit_time_logpdf(t, each, distance=distance) for each in (0, 1))
             with np.errstate(all="ignore"):
@@ -156,7 +216,25 @@ class Law:
         return _exp(self.exit_time_logpdf(t, side, distance=distance))
 
     def exit_pdf(self, t: ArrayLike, distance: ArrayLike, side: ArrayLike) -> Array:
-        """Joint density of the exit time and the exit point's distance from the apex, on a side."""
+        """Joint density of the exit time and the exit point's distance from the apex, on a side.
+
+        Parameters
+        ----------
+        t, distance : array_like
+        side : array_like
+            0 or 1.
+
+        Returns
+        -------
+        ndarray
+            It integrates over the distance to `exit_time_pdf`.
+
+        Examples
+        --------
+        >>> law = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), wf.FirstExit()).law()
+        >>> print(f"{law.exit_pdf(1, distance=1, side=0):.5f}")
+        0.08347
+        """
         setting, sides = self._setting, _sides(side)
         times, distances = _not_nan("t", t), _not_nan("distance", distance)
         setting.shape(t=times, distance=distances, side=sides)
@@ -235,7 +313,20 @@ class Law:
         )
 
     def mean_exit_time(self) -> float | Array:
-        """Mean time of the first exit, or one for each row; ``inf`` where it is infinite."""
+        """Mean time of the first exit.
+
+        Returns
+        -------
+        float or ndarray
+            One for each row, if there are rows; ``inf`` where the mean is infinite.
+
+        Examples
+        --------
+        >>> motion = wf.BrownianMotion([[0, -0.5], [0, 0]])
+        >>> law = wf.Simulation(wf.Wedge(np.pi), motion, (0, 2), wf.FirstExit()).law()
+        >>> law.mean_exit_time().round(6).tolist()
+        [4.0, inf]
+        """
         setting = self._setting
         mean = setting.by_side(
             lambda problem, _, t: problem.mean_time(len(t)),
