@@ -52,7 +52,7 @@ from wedgeflow.schemes.two_step import TwoStep
 from wedgeflow.simulation import Simulation
 from wedgeflow.termination import FirstExit, Horizon, Killed, Termination, When
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AccuracyWarning",
