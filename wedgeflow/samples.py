@@ -157,6 +157,16 @@ class Samples:
 
         Local times, hit times, survival, rows and records of one number a path are there if the
         simulation had them.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> ends = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), 1.0).sample(5)
+        >>> list(ends.columns())[:5]
+        ['x', 'y', 'radius', 'angle', 'time']
         """
         names = ["x", "y", "radius", "angle", "time", "exited", "side", "weight", "iterations"]
         names += [name for name in ("survival", "row") if getattr(self, f"_{name}") is not None]

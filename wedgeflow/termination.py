@@ -106,6 +106,11 @@ def _time(value: ArrayLike) -> float:
 class Horizon(Termination):
     """Run until ``time``. A path that meets an absorbing side stays there.
 
+    Parameters
+    ----------
+    time : float
+        Finite, and 0 or more.
+
     Examples
     --------
     >>> wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), until=2).until
@@ -123,6 +128,11 @@ class Horizon(Termination):
 @attrs.frozen
 class Killed(Termination):
     """Run until ``time``. A path that meets an absorbing side has weight 0.
+
+    Parameters
+    ----------
+    time : float
+        Finite, and 0 or more.
 
     Examples
     --------

@@ -4,7 +4,6 @@ docs/references.md gives the source of the reference column. Writes paper.png.
 """
 
 import time
-import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -13,8 +12,6 @@ from scipy.special import exp1
 import wedgeflow as wf
 
 # In setting A, tau and the squared exit radius have infinite variance: their intervals are a guide.
-warnings.filterwarnings("ignore", ".*heavy-tailed", wf.AccuracyWarning)
-
 A = wf.Wedge(0.9), wf.polar(1.5, 0.3)
 B = wf.Wedge(0.58), wf.polar(3, 0.4)
 stopped, exit_ = wf.BrownianMotion(), wf.FirstExit()
@@ -35,11 +32,13 @@ def simulation(setting, process, until=1.0, epsilon=0.0, sampler=None, scheme=No
 
 def row(payoff, label, sim, n, paper, reference):
     began = time.perf_counter()
-    found = sim.estimate(lambda s: np.column_stack([payoffs[payoff](s), s.iterations]), n, rng=0)
+    ends = sim.sample(n, rng=0)
+    values = payoffs[payoff](ends) * ends.weight
     print(
-        f"  E {payoff:<6}{label:<24}{found.value[0]:7.4f} ± {1.96 * found.standard_error[0]:.4f}"
+        f"  E {payoff:<6}{label:<24}{values.mean():7.4f} ± {1.96 * values.std() / n**0.5:.4f}"
         f"   paper {paper:5.3f}   reference {reference:6.4f}"
-        f"   E N {found.value[1]:6.2f}   {n:>6} paths in {time.perf_counter() - began:.2f} s"
+        f"   E N {ends.iterations.mean():6.2f}"
+        f"   {n:>6} paths in {time.perf_counter() - began:.2f} s"
     )
 
 

@@ -194,7 +194,7 @@ def _decided(verdict: Verdict, tolerance: float, last: bool) -> bool:
     if _too_coarse(verdict, tolerance):
         return (
             not last
-            or verdict.settled
-            and bool(verdict.half_width.max() <= max(tolerance, _error(verdict) / 4))
+            or (verdict.settled
+            and bool(verdict.half_width.max() <= max(tolerance, _error(verdict) / 4)))
         )
     return verdict.settled and _error(verdict) <= tolerance

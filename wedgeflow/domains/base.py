@@ -40,7 +40,21 @@ class Domain(ABC):
         """The sides, in the order in which ``Samples.side`` numbers them."""
 
     def transformed(self, matrix: ArrayLike) -> Domain:
-        """The image under an invertible 2×2 matrix; each side keeps its number."""
+        """The image under an invertible 2×2 matrix; each side keeps its number.
+
+        Parameters
+        ----------
+        matrix : array_like, shape (2, 2)
+
+        Returns
+        -------
+        Domain
+
+        Examples
+        --------
+        >>> print(f"{wf.Quadrant().transformed([[1, 1], [0, 1]]).angle:.4f}")
+        0.7854
+        """
         linear = checks.invertible("matrix", checks.square("matrix", matrix))
         return _Image(tuple(image(side, linear) for side in self.sides), tuple(self.samplers()))
 
@@ -71,7 +85,21 @@ class Domain(ABC):
         return neighbours(tuple(self.sides))
 
     def contains(self, points: ArrayLike) -> Array:
-        """Whether each of ``(..., 2)`` points lies in the closed domain, to rounding."""
+        """Whether each point lies in the closed domain, to rounding.
+
+        Parameters
+        ----------
+        points : array_like, shape (..., 2)
+
+        Returns
+        -------
+        ndarray of bool, shape (...)
+
+        Examples
+        --------
+        >>> wf.Quadrant().contains([(0, 1), (-1, 1)]).tolist()
+        [True, False]
+        """
         array = checks.points("points", points)
         least = -self._slack(array)
         inside = [side.height(array) >= least for side in self.sides] or [least <= 0]
@@ -79,7 +107,22 @@ class Domain(ABC):
         return contained
 
     def touches(self, points: ArrayLike, side: int) -> Array:
-        """Whether each of ``(..., 2)`` points lies on a side, to rounding."""
+        """Whether each point lies on a side, to rounding.
+
+        Parameters
+        ----------
+        points : array_like, shape (..., 2)
+        side : int
+
+        Returns
+        -------
+        ndarray of bool, shape (...)
+
+        Examples
+        --------
+        >>> wf.Quadrant().touches([(0, 1), (1, 0)], side=0).tolist()
+        [True, False]
+        """
         array = checks.points("points", points)
         return self.sides[side].gap(array) <= self._slack(array)
 
@@ -131,7 +174,14 @@ def angle_in_wedge(u: Array, v: Array, opening: Array) -> Array:
 def polar(r: ArrayLike, theta: ArrayLike) -> Array:
     """Cartesian coordinates of the point at radius ``r`` and angle ``theta``, in radians.
 
-    Arrays broadcast, and give points along a new last axis.
+    Parameters
+    ----------
+    r, theta : array_like
+        They broadcast.
+
+    Returns
+    -------
+    ndarray, shape (..., 2)
 
     Examples
     --------

@@ -32,6 +32,13 @@ def _signs(value: ArrayLike) -> tuple[int, int]:
 class Quadrant(Corner):
     """The region ``signs[i] * (x[i] - corner[i]) >= 0``. Side i is ``x[i] == corner[i]``.
 
+    Parameters
+    ----------
+    corner : array_like, optional
+        The two levels.
+    signs : array_like, optional
+        For each coordinate, 1 if the region lies above its level and -1 if below.
+
     Examples
     --------
     >>> wf.Quadrant(corner=(1, 1), signs=(-1, -1)).normals.tolist()

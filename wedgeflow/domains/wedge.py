@@ -74,6 +74,21 @@ class Wedge(Corner):
         a > 0   y ≥ 0 and y ≤ a·x      y ≥ 0 or y ≥ a·x
         a < 0   y ≥ 0 and y ≥ a·x      y ≥ 0 or y ≤ a·x
         ======  =====================  ====================
+
+        Parameters
+        ----------
+        a : float
+            Not 0; it may be infinite.
+        reflex : bool, optional
+
+        Returns
+        -------
+        Wedge
+
+        Examples
+        --------
+        >>> print(f"{wf.Wedge.from_slope(1).angle:.4f}")
+        0.7854
         """
         slope = a if a in (math.inf, -math.inf) else checks.number("a", a)
         if slope == 0:

@@ -37,6 +37,10 @@ def cone_pdf(
     eigenfunctions : callable
         Maps ``(n, d)`` unit vectors to the ``(n, k)`` values of the orthonormal mⱼ.
 
+    Returns
+    -------
+    float or ndarray, shape (...)
+
     Examples
     --------
     >>> nu = np.arange(1, 20) * np.pi / 0.9

@@ -14,6 +14,19 @@ def half_line_weight(x: ArrayLike, start: float, t: float, *, reflected: bool = 
 
     It is ``1 ∓ exp(−2·start·x/t)`` for ``x ≥ 0``, and 0 below.
 
+    Parameters
+    ----------
+    x : array_like
+    start : float
+        0 or more.
+    t : float
+    reflected : bool, optional
+        Reflect at 0, instead of killing there.
+
+    Returns
+    -------
+    float or ndarray
+
     Examples
     --------
     >>> wf.laws.half_line_weight([-1, 0, 1], start=0, t=1, reflected=True).tolist()
@@ -32,7 +45,26 @@ def half_line_weight(x: ArrayLike, start: float, t: float, *, reflected: bool = 
 
 
 def half_line_pdf(x: ArrayLike, start: float, t: float, *, reflected: bool = False) -> Array:
-    """Density at time ``t`` of the surviving or the reflected motion."""
+    """Density at time ``t`` of the surviving or the reflected motion.
+
+    Parameters
+    ----------
+    x : array_like
+    start : float
+        0 or more.
+    t : float
+    reflected : bool, optional
+        Reflect at 0, instead of killing there.
+
+    Returns
+    -------
+    float or ndarray
+
+    Examples
+    --------
+    >>> print(f"{wf.laws.half_line_pdf(1, start=1, t=1):.6f}")
+    0.344951
+    """
     weight = half_line_weight(x, start, t, reflected=reflected)
     with np.errstate(all="ignore"):
         free = np.exp(-((checks.floats("x", x) - start) ** 2) / (2 * t)) / np.sqrt(2 * np.pi * t)

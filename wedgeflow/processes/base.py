@@ -61,6 +61,14 @@ class Process(ABC):
     def find(self, kind: type[_Kind]) -> _Kind | None:
         """This process if it is of a class, or else the outermost such that it wraps; or None.
 
+        Parameters
+        ----------
+        kind : type
+
+        Returns
+        -------
+        Process or None
+
         Examples
         --------
         >>> wf.Reflected(wf.BrownianMotion((1, 0))).find(wf.BrownianMotion).drift

@@ -32,8 +32,17 @@ def _covariance(value: ArrayLike | None) -> tuple[tuple[float, ...], ...]:
 class OrnsteinUhlenbeck(wf.Process):
     """``dX = rate·(mean − X) dt + σ dW``, with σσᵀ = ``covariance``.
 
-    ``rate`` and ``mean`` are one number, or one for each coordinate. ``covariance`` is as in
-    `wedgeflow.BrownianMotion`.
+    Parameters
+    ----------
+    rate, mean : array_like, optional
+        One number, or one for each coordinate.
+    covariance : array_like, optional
+        A 2×2 matrix, or one variance for both coordinates.
+
+    Examples
+    --------
+    >>> OrnsteinUhlenbeck(rate=2, mean=(1, 0)).drift_at(0.0, np.zeros((1, 2))).tolist()
+    [[2.0, 0.0]]
     """
 
     rate: tuple[float, float] = attrs.field(default=(1, 1), converter=_pair)
