@@ -1,6 +1,6 @@
 """Build the manual as a site: ``sphinx-build -W docs build/site``.
 
-The pages are plain Markdown that reads well unbuilt. What only a site needs is made here: the table of
+The pages are plain Markdown that reads well unbuilt. What only a site needs is made here: the
 contents, from the links in index.md; copies of the plugins' READMEs; and pages from the docstrings.
 """
 

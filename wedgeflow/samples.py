@@ -38,8 +38,9 @@ class Samples:
         What each path counts for. `Simulation.estimate` applies it.
     iterations : ndarray
         How many legs the sampler drew: N in Bras and Kohatsu-Higa, arXiv:2107.02171.
-    local_time : ndarray, shape (n, sides), or None
-        L in ``X = x₀ + ∫b dt + ∫σ dW + directions · L``, where the sampler yields it.
+    local_time : ndarray or None
+        One column a side: L in ``X = x₀ + ∫b dt + ∫σ dW + directions · L``, if the sampler
+        yields it.
 
     Notes
     -----

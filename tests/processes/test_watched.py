@@ -107,3 +107,17 @@ def test_knock_in_and_knock_out_make_the_vanilla_call(sampler):
         lambda s: (1 - s.survival) * notes.call_payoff(s), 2**17, rng=0, qmc=True
     )
     assert_near(knock_in, vanilla - notes.CALL)
+
+
+def test_a_scheme_that_needs_one_duration_is_refused_when_built():
+    class Scalar(wf.Scheme):
+        steps = 4
+
+        def request(self, problem, t, position, duration):
+            return problem.step(t, position, duration)
+
+        def advance(self, problem, sampler, t, position, duration, rng):
+            return super().advance(problem, sampler, t, position, max(duration, 0.0), rng)
+
+    with pytest.raises(ValueError, match=r"(?s)duration of its own.*scheme=wf.Exact"):
+        firms(0, scheme=Scalar())

@@ -21,7 +21,7 @@ DECAY = wf.ItoProcess(lambda t, x: -x)
 
 
 def is_honest(simulation, f, truth, n, **options):
-    """The truth is within 4.5 standard errors and twice the residual bias, or there is a warning."""
+    """The truth is within 4.5 standard errors and twice the residual bias, or it warns."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", wf.AccuracyWarning)
         estimate = simulation.estimate(f, n, rng=0, **options)
@@ -253,3 +253,14 @@ def test_advice_puts_the_most_accurate_scheme_first():
         first(wf.Reflected(drifting, directions=[[0, 1], [1, 0]])) == "scheme=wf.Euler(steps=100)"
     )
     assert first(DECAY, wf.FirstExit()) == "scheme=wf.Euler(dt=0.01)"
+
+
+def test_a_scheme_with_one_grid_says_that_its_bias_is_unknown():
+    class Fixed(wf.Scheme):
+        steps = property(lambda self: 8)
+
+        def request(self, problem, t, position, duration):
+            return problem.step(t, position, duration)
+
+    with pytest.warns(wf.AccuracyWarning, match="could not be measured: with_steps"):
+        assert setting_a(DECAY, scheme=Fixed()).estimate(square, 100).residual_bias is None

@@ -109,7 +109,7 @@ def test_what_it_cannot_know_is_a_clear_error(process, until, unknown):
     ends = setting_a(process, until, sampler="conditional").sample(10, rng=0)
     for name in ("time", "side", "exited", "hit_time", "position", "x", "radius", "survival"):
         if name in unknown:
-            with pytest.raises(ValueError, match='not known here.*sampler="bridge"'):
+            with pytest.raises(ValueError, match=r'not known here.*sampler="bridge"'):
                 getattr(ends, name)
         else:
             assert len(getattr(ends, name)) == 10

@@ -13,8 +13,8 @@ from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array
 from wedgeflow._base.times import within_horizon
 from wedgeflow._base.values import grown
+from wedgeflow._choice.trial import Trial
 from wedgeflow._running.plan import Piece, Plan, Start, check_starts, probe
-from wedgeflow.domains.half_plane import half_plane
 from wedgeflow.processes.piecewise import breaks, piece_at
 from wedgeflow.processes.rows import parameters_with_rows
 from wedgeflow.processes.watched import watched_sides
@@ -27,8 +27,6 @@ from wedgeflow.schemes.exact import Exact
 from wedgeflow.schemes.grid import Grid
 from wedgeflow.schemes.problem import Problem
 from wedgeflow.termination import checked_stops, kills
-
-_BRIEF = 1e-3  # the length of a trial span, where there is no horizon to set it
 
 
 @grown
@@ -155,7 +153,8 @@ class Request:
                     reason = self._objection(each, scheme, steps)
                     unbiased = reason is None and all(map(each.is_exact, steps))
                 if reason is None and (unbiased or sampler or steps[0].refinable):
-                    reason = self._objection_of_records(each, scheme, problem, since, steps[0])
+                    trial = Trial(scheme, each, problem, since, steps[0])
+                    reason = trial.objection(self.watched, self.records)
                     if reason is None:
                         samplers.append(each)
                         exact &= unbiased
@@ -175,31 +174,6 @@ class Request:
                 return f"it carries a chance of survival, which {scheme!r} would lose here"
             if self.records and stopped and not kills(self.problem.until):
                 return "it cannot record paths that a side stops, except under wf.Killed"
-        elif self.watched:
-            step = steps[0]
-            durations = np.full(len(step), min(step.duration, 1.0))
-            rest = attrs.evolve(step, domain=half_plane(step.domain.sides[0]), duration=durations)
-            if reason := sampler.objection(rest):
-                return f"{reason}, for the half-plane that is left once a watched line is crossed"
-        return None
-
-    def _objection_of_records(
-        self, sampler: Sampler, scheme: Scheme, problem: Problem, since: float, step: Step
-    ) -> str | None:
-        """Records that may object are shown what one brief span gives."""
-        choosy = {
-            k: r for k, r in self.records.items() if type(r).objection is not Record.objection
-        }
-        if not choosy:
-            return None
-        inside = problem.domain.contains(step.position) & (problem.side_at(step.position) < 0)
-        if not inside.all():
-            return None
-        duration, rng = min(step.duration, _BRIEF) or _BRIEF, np.random.default_rng(0)
-        moved = scheme.advance(problem, sampler, since, step.position, duration, rng)
-        for name, record in choosy.items():
-            if reason := record.objection(moved):
-                return f"it does not suit record {name!r}, whose {reason}"
         return None
 
     def _durations(self, grid: Grid, since: float) -> Iterator[float]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
 
@@ -19,6 +20,8 @@ from wedgeflow.records.at import At
 from wedgeflow.samples import Samples
 from wedgeflow.schemes.stepped import is_automatic
 
+_WHOLE = "side", "iterations", "row"
+
 
 def sample(
     plan: Plan, count: float, rng: execution.Seed, workers: int | Executor, progress: bool
@@ -34,8 +37,13 @@ def sample(
         nonlocal samples, tally
         samples, tally = result[0], tally + result[1]
         values = {each.alias: getattr(samples, each.name) for each in attrs.fields(Samples)}
-        fields.extend({k: v for k, v in values.items() if isinstance(v, np.ndarray)}, len(samples))
         recorded.extend(values["recorded"], len(samples))
+        arrays = {
+            name: column.astype(np.int64 if name in _WHOLE else float, copy=False)
+            for name, column in values.items()
+            if isinstance(column, np.ndarray)
+        }
+        fields.extend(arrays, len(samples))
 
     layout = Layout.of([plan], n)
     execution.run(
@@ -90,10 +98,9 @@ class _Columns:
     arrays: dict[str, Any] = attrs.field(factory=dict)
     filled: int = 0
 
-    def extend(self, chunk: Any, size: int) -> None:
+    def extend(self, chunk: Mapping[str, Array], size: int) -> None:
         for name, values in chunk.items():
             if name not in self.arrays:
-                kind = np.int64 if name in ("side", "iterations") else values.dtype
-                self.arrays[name] = np.zeros((self.n, *values.shape[1:]), kind, self.order)
+                self.arrays[name] = np.zeros((self.n, *values.shape[1:]), values.dtype, self.order)
             self.arrays[name][self.filled : self.filled + size] = values
         self.filled += size

@@ -161,10 +161,10 @@ class Estimation:
 def _if_possible(plan: Plan) -> Ladder:
     """A scheme that has no other grids still runs, with its bias unmeasured."""
     try:
-        plan.scheme.with_steps(1)
-        return Ladder.of(plan, extrapolate=False)
+        changes = not plan.exact and all(plan.scheme.with_steps(k).steps == k for k in (1, 2))
     except (AttributeError, NotImplementedError, TypeError, ValueError):
-        return Ladder(plan)
+        changes = False
+    return Ladder.of(plan, extrapolate=False) if changes else Ladder(plan)
 
 
 def _with_steps(plan: Plan, steps: int) -> Plan:
@@ -192,9 +192,8 @@ def _too_coarse(verdict: Verdict, tolerance: float) -> bool:
 def _decided(verdict: Verdict, tolerance: float, last: bool) -> bool:
     """Whether to stop drawing paths on one grid. On the last, noise need only be below the bias."""
     if _too_coarse(verdict, tolerance):
-        return (
-            not last
-            or (verdict.settled
-            and bool(verdict.half_width.max() <= max(tolerance, _error(verdict) / 4)))
+        return not last or (
+            verdict.settled
+            and bool(verdict.half_width.max() <= max(tolerance, _error(verdict) / 4))
         )
     return verdict.settled and _error(verdict) <= tolerance

@@ -28,9 +28,11 @@ def march(batch: Batch) -> None:
     refused = None  # the last piece whose sampler would not leap
     while batch.going:
         checkpoint()
-        if batch.piece is refused or not leap([batch]):
-            refused = batch.piece if batch.clock.on_step else refused
-            batch.advance()
+        if batch.piece is not refused and batch.clock.whole_steps_ahead(math.inf) > 1:
+            if leap([batch]):
+                continue
+            refused = batch.piece
+        batch.advance()
 
 
 def leap(batches: Sequence[Batch]) -> bool:

@@ -112,6 +112,9 @@ class Verdict:
         total, bias = self.total, self.bias
         if total.failure:
             yield f"The bias could not be measured, since another grid raised {total.failure}."
+        for each in self.job.ladders:
+            if not (each.schemes or each.plan.exact) and each.plan.grid.steps > 1:
+                yield f"The bias could not be measured: with_steps fails on {each.plan.scheme!r}."
         if bias is None:
             return
         if any(each.order == 0 for each in self.job.ladders):

@@ -20,8 +20,8 @@ from wedgeflow.schemes.problem import Problem
 class Girsanov(Scheme):
     """Simulate without drift, and weight each path by its likelihood ratio.
 
-    A step that moves by Δ in time s contributes exp(β·σ⁻¹Δ − |β|²s/2), with β = σ⁻¹b. This is
-    exact for constant coefficients, but the variance grows exponentially with |β|²·horizon.
+    A step that moves by Δ in time s contributes ``exp(β·σ⁻¹Δ − |β|²s/2)``, with β = σ⁻¹b. This is
+    exact for constant coefficients, but the variance grows exponentially with ``|β|²·horizon``.
 
     Parameters
     ----------
