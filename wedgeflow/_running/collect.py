@@ -36,7 +36,7 @@ def sample(
     def consume(result: tuple[Samples, Tally]) -> None:
         nonlocal samples, tally
         samples, tally = result[0], tally + result[1]
-        values = {each.alias: getattr(samples, each.name) for each in attrs.fields(Samples)}
+        values = {str(each.alias): getattr(samples, each.name) for each in attrs.fields(Samples)}
         recorded.extend(values["recorded"], len(samples))
         arrays = {
             name: column.astype(np.int64 if name in _WHOLE else float, copy=False)
