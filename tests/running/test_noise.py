@@ -12,6 +12,7 @@ from support.oracle import P_VALUE
 from support.problems import PLAIN, REFLECTED, assert_law, assert_near, setting_a, square
 
 import wedgeflow as wf
+from wedgeflow._running.sobol import normal_quantiles
 
 FAR = wf.Quadrant((-50, -50))
 BUMPED = [notes.barrier_call(spot) for spot in (99, 100, 101)]
@@ -63,6 +64,12 @@ def test_sobol_paths_are_brownian_on_any_grid(dates):
     normals = (rises / np.sqrt(np.diff(times, prepend=0))[:, None]).reshape(4096, -1)
     assert np.abs(np.cov(normals.T) - np.eye(2 * dates)).max() < 5.5 * (2 / 4096) ** 0.5
     assert_law(normals.ravel(), stats.norm.cdf)
+
+
+def test_normal_quantiles():
+    tails = np.geomspace(1e-15, 0.5, 10_000)
+    uniforms = np.concatenate([np.random.default_rng(0).random(200_000), tails, 1 - tails])
+    assert np.abs(normal_quantiles(uniforms) - stats.norm.ppf(uniforms)).max() < 1e-10
 
 
 def test_equal_simulations_cancel_and_shapes_are_kept():

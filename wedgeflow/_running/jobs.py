@@ -17,9 +17,10 @@ from wedgeflow._running.ladder import Ladder
 from wedgeflow._running.layout import Layout
 from wedgeflow._running.march import begin, leap, march, march_together
 from wedgeflow._running.moments import Moments
-from wedgeflow._running.noise import Noise, Scramble
+from wedgeflow._running.noise import Noise
 from wedgeflow._running.payoff import Payoff, weighted_payoff
 from wedgeflow._running.plan import Plan
+from wedgeflow._running.sobol import Scramble
 from wedgeflow._running.summary import Summary
 from wedgeflow.samples import Samples
 

@@ -25,6 +25,7 @@ _DEPTH = 27.0  # terms below exp(−27) are dropped
 _SPACING = math.pi**2 / _DEPTH  # the midpoint rule then errs by as little
 _SHARPNESS = 2 * math.pi / _SPACING
 _TINY = 1e-5
+_FEW = 2048
 _THINNEST = math.pi / 12
 _BLOCK = 16_384  # points taken at once, so that the work stays in the cache
 
@@ -120,8 +121,7 @@ def _images(
 def _subtract_diffraction(chance: Array, z: Array, dot: Array, angles: Array, order: Array) -> None:
     """It is (ν/2π)∫ exp(−z cosh w − dot)·Σ ± sin a/(cosh νw − cos a) dw, over a = ν(π ± θ ± θ₀).
 
-    With C = cosh νw and s = sin νπ, the two terms of a = νπ ± b add up to
-    2s·(C cos b − cos νπ)/((cos b − C cos νπ)² + (C² − 1)s²).
+    The midpoint rule stops, for each point, where the terms die out.
     """
     if np.all(np.abs(order - np.rint(order)) <= ROUNDING * order):
         return
@@ -133,18 +133,34 @@ def _subtract_diffraction(chance: Array, z: Array, dot: Array, angles: Array, or
     z, order, found = z[rows], take(order, rows), np.zeros(len(rows))
     tangents = np.tan(take(angles, rows) * (order / 2))
     cosines = 2 / (1 + tangents * tangents) - 1
-    for node, count in enumerate(len(rows) - np.bincount(nodes).cumsum()[:-1]):
-        w, some = (node + 0.5) * _SPACING, order[:count] if order.ndim else order
-        big, cos = np.cosh(some * w), np.cos(np.pi * some)
-        gaps = cosines[:, :count] - big * cos
-        terms = gaps + (big - 1 / big) * cos
-        gaps *= gaps
-        gaps += (big * big - 1) * np.sin(np.pi * some) ** 2
-        terms /= gaps
-        weight = z[:count] * -math.cosh(w)
-        np.exp(weight, out=weight)
-        weight *= big
-        terms[0] -= terms[1]
-        weight *= terms[0]
-        found[:count] += weight
+    counts, node = len(rows) - np.bincount(nodes).cumsum()[:-1], 0
+    while node < len(counts):
+        count = counts[node]
+        last = min(node + 1 + _FEW // count, len(counts))  # few points take several nodes at once
+        w = (np.arange(node, last)[:, None] + 0.5) * _SPACING
+        found[:count] += _at_nodes(
+            w, z[:count], cosines[:, None, :count], order[:count] if order.ndim else order
+        )
+        node = last
     chance[rows] -= found * np.exp(-dot[rows]) * (np.sin(np.pi * order) * order * _SPACING / np.pi)
+
+
+def _at_nodes(w: Array, z: Array, cosines: Array, order: Array) -> Array:
+    """The integrand over 2s, summed over a column of nodes; ``cosines`` are of b = ν(θ ∓ θ₀).
+
+    With C = cosh νw and s = sin νπ, the two terms of a = νπ ± b add up to
+    2s·(C cos b − cos νπ)/((cos b − C cos νπ)² + (C² − 1)s²).
+    """
+    big, cos = np.cosh(order * w), np.cos(np.pi * order)
+    gaps = cosines - big * cos
+    terms = gaps + (big - 1 / big) * cos
+    gaps *= gaps
+    gaps += (big * big - 1) * np.sin(np.pi * order) ** 2
+    terms /= gaps
+    weight = z * -np.cosh(w)
+    np.exp(np.maximum(weight, -100.0, out=weight) if len(w) > 1 else weight, out=weight)
+    weight *= big
+    terms[0] -= terms[1]
+    weight *= terms[0]
+    total: Array = weight[0] if len(w) == 1 else weight.sum(axis=0)
+    return total
