@@ -20,13 +20,18 @@ def law(domain, drift, correlation, start):
     return wf.Simulation(domain, motion, start, wf.FirstExit()).law()
 
 
+def brief(function, count):
+    """`pairs` for a call so short that one interruption would swamp it."""
+    return pairs(lambda: [function() for _ in range(10)], 10 * count, 5)
+
+
 def race(correlation, start=(0, 0)):
     """Pairs a trial for one likelihood, on trials drawn from that race."""
     coherence = np.random.default_rng(0).uniform(0, 0.5, TRIALS)
     drift = 1 + 8 * np.column_stack([coherence, -coherence])
     motion = wf.BrownianMotion(drift, covariance(correlation))
     data = wf.Simulation(THRESHOLDS, motion, start, wf.FirstExit()).sample(TRIALS, rng=0)
-    return pairs(
+    return brief(
         lambda: law(THRESHOLDS, drift, correlation, start).log_likelihood(data.time, data.side),
         TRIALS,
     )
@@ -51,7 +56,7 @@ def probabilities():
         def call(*parameters, name=name):
             return lambda: getattr(law(wf.Quadrant(), *parameters), name)(5.0)
 
-        yield f"first {name}, pairs", max(pairs(call(*f), 1) for f in firms), "<=", 250_000
+        yield f"first {name}, pairs", max(brief(call(*f), 1) for f in firms), "<=", 250_000
         yield f"{name} in bulk, pairs a row", pairs(call(*book), rows, 3), "<=", 10_000
 
 

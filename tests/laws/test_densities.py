@@ -48,7 +48,9 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
-@pytest.mark.parametrize("alpha", [*ANGLES, slow(4), slow(5.5), slow(2 * math.pi - 1e-6)])
+@pytest.mark.parametrize(
+    "alpha", [*ANGLES[:-4], *map(slow, [*ANGLES[-4:-1], 4, 5.5, 2 * math.pi - 1e-6]), 3.2]
+)
 def test_pdf_keeps_ten_digits(alpha):
     switch = 4 / (1 - math.cos(min(alpha, math.pi)))  # where the series hands over to images
     zs = [1e-8, 1e-3, 0.7, 5, 30, *([0.999 * switch, 1.001 * switch] if switch < 1e3 else [])]
@@ -63,7 +65,7 @@ def test_pdf_keeps_ten_digits_in_the_far_tail(alpha, theta):
     assert_matches_mpmath(alpha, 1e3 if alpha < 3 else 120, 0.1 * min(alpha, 1), theta)
 
 
-@pytest.mark.parametrize("miss", [0, 1e-13, -1e-9, 1e-5, -1e-2])
+@pytest.mark.parametrize("miss", [0, slow(1e-13), -1e-9, slow(1e-5), slow(-1e-2)])
 @pytest.mark.parametrize(
     ("alpha", "theta0", "theta"), [(5, 0.5, 0.5 + math.pi), (2.5, 1, math.pi - 1)]
 )
@@ -72,7 +74,7 @@ def test_pdf_on_shadow_lines(alpha, theta0, theta, miss):
         assert_matches_mpmath(alpha, z, theta0, theta + miss)
 
 
-@pytest.mark.parametrize("miss", [-0.3, -1e-2, -1e-6, 1e-6, 1e-2, 0.3])
+@pytest.mark.parametrize("miss", [slow(-0.3), -1e-2, slow(-1e-6), 1e-6, slow(1e-2), 0.3])
 @pytest.mark.parametrize("alpha", [slow(4), 5, slow(2 * math.pi - 1e-6)])
 def test_pdf_across_a_sharp_shadow(alpha, miss):
     assert_matches_mpmath(alpha, 1e3, 0.5, 0.5 + math.pi + miss, diffracted_logpdf)

@@ -79,12 +79,15 @@ def test_probabilities_add_up(n):
 
 
 @sizes(100, 3000)
-def test_both_hit_is_inclusion_and_exclusion(n):
+def test_the_second_hit_agrees_with_inclusion_and_exclusion(n, monkeypatch):
     cases = [case for case in random_exits(n, seed=n) if 0.02 < case.alpha < 3.12]
     (law, start, drift), t = rows_law(cases), np.array([case.horizon for case in cases])
     alone = passage_cdf(t[:, None], start, drift)
+    expected, usual = alone.sum(axis=1) - 1 + law.survival(t), law.both_hit_probability(t)
+    monkeypatch.setattr(series, "_LOSS", 0)
     both = law.both_hit_probability(t)
-    np.testing.assert_allclose(both, alone.sum(axis=1) - 1 + law.survival(t), rtol=0, atol=1e-9)
+    np.testing.assert_allclose(both, expected, rtol=0, atol=1e-9)
+    np.testing.assert_allclose(both, usual, rtol=1e-9)
     assert np.all(both <= alone.min(axis=1) * (1 + 1e-9))
 
 

@@ -1,7 +1,7 @@
 """The first exit of Brownian motion from a wedge, in whitened coordinates.
 
-Every probability is an integral of a positive density over just the times in question, so none
-is a difference of larger ones. The integrals run in x, with t = centre·exp(3·sinh x): the centre
+A small probability is an integral of a positive density over just the times in question, never
+a difference of larger ones. The integrals run in x, with t = centre·exp(3·sinh x): the centre
 is near the peak, and a tail that falls like a power of t becomes short.
 """
 
@@ -23,7 +23,7 @@ from wedgeflow.laws.side_exit import SideExit
 _ZERO, _INFINITY = np.array([0, np.inf])
 _STRETCH = 3.0
 _FLOOR = 29.0  # errors this far below a value of the integrand, in logarithms, do not matter
-_RARE = 0.02  # a smaller chance of survival is not found by subtraction
+_RARE = 0.02  # a smaller chance is not found by subtraction
 
 
 @attrs.frozen(eq=False)
@@ -111,14 +111,11 @@ class WedgeExit:
 
     def _log_odds(self, t: Array) -> Array:
         """Log of the odds on an exit by time ``t``, from whichever form does not cancel."""
-        root = np.sqrt(t)
-        scaled = self.radius / root, self.u * root, self.v * root
-        stays = series.log_survival(self.opening, self.angle, *scaled)
+        stays = self._log_late_survival(t)
         odds, rest = np.log(-np.expm1(stays)) - stays, ~(stays < -_RARE)
         if not rest.any():
             return odds
-        lines = [self._side(side).line_probability(t / self.radius**2) for side in (0, 1)]
-        rare = (t == np.inf) | (self.opening <= np.pi) & (np.maximum(*lines) > 1 - _RARE)
+        rare = (t == np.inf) | (self.opening <= np.pi) & (self._lines(t).max(axis=0) > 1 - _RARE)
         if (rows := indices(rest & ~rare)).size:
             exits = self.select(rows)._log_either(_ZERO, t[rows])
             odds[rows], rare[rows] = exits - np.log(-np.expm1(exits)), exits > np.log(1 - _RARE)
@@ -128,6 +125,16 @@ class WedgeExit:
             stays = np.minimum(np.logaddexp(later, problem._log_never()), 0)
             odds[rows] = np.log(-np.expm1(stays)) - stays
         return odds
+
+    def _log_late_survival(self, t: Array) -> Array:
+        """From the series; NaN where that does not serve."""
+        root = np.sqrt(t)
+        scaled = self.radius / root, self.u * root, self.v * root
+        return series.log_survival(self.opening, self.angle, *scaled)
+
+    def _lines(self, t: Array) -> Array:
+        """The chances of having met each side's line."""
+        return np.array([self._side(side).line_probability(t / self.radius**2) for side in (0, 1)])
 
     def _log_either(self, after: Array, until: Array, power: int = 0) -> Array:
         """`_log_mass` for both sides, which share one pass."""
@@ -149,7 +156,16 @@ class WedgeExit:
             power,
         )
 
-    def _log_both(self, until: Array) -> Array:
+    def _log_both(self, t: Array) -> Array:
+        """By inclusion and exclusion where that is quick and does not cancel."""
+        lines = self._lines(t)
+        stays = self._log_late_survival(np.where(lines.min(axis=0) > _RARE, t, np.nan))
+        logs: Array = np.log(lines.sum(axis=0) + np.expm1(stays))
+        if (rows := indices(~(logs > np.log(_RARE)))).size:
+            logs[rows] = self.select(rows)._log_second_hit(t[rows])
+        return logs
+
+    def _log_second_hit(self, until: Array) -> Array:
         sides = self._side(0), self._side(1)
 
         def log_pdf(i: Array, t: Array, floor: Array) -> Array:
