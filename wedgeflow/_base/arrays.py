@@ -129,5 +129,5 @@ def unit(angle: Array) -> tuple[Array, Array]:
 def read_only(values: Array) -> Array:
     """A view that a user's callback cannot write through."""
     view = values.view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view

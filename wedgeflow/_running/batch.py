@@ -19,7 +19,6 @@ from wedgeflow._base.arrays import (
     shared,
     take,
     take_points,
-    within,
 )
 from wedgeflow._base.times import SAME
 from wedgeflow._running.diagnostics import Tally
@@ -52,6 +51,7 @@ class Batch:
         self._retired: list[tuple[Array, Array, Array, Array]] = []  # paths, place, time, side
         self._last: tuple[Array, Array] | None = None  # times and sides after the last span
         self._weight, self._iterations = np.ones(()), np.zeros((), dtype=np.int64)
+        self._owed = 0  # iterations of every live path that are not yet in `_iterations`
         self._local_time: Array | None = None
         self._lost_local_time = False
         self._review, self._alive_at_review = plan.grid.patience / 2, math.inf
@@ -105,8 +105,8 @@ class Batch:
             span = began, self.clock.now
             record.update(self._kept[name], self.live, span, read_only(self.position), moved)
         self.position = moved.position
-        self._iterations = self._combined(np.add, self._iterations, moved.iterations)
-        if np.any(shared(moved.weight) != 1):
+        self._count(moved.iterations)
+        if (shared(moved.weight) != 1).any():
             self._weight = self._combined(np.multiply, self._weight, moved.weight)
         self._add_local_time(moved.local_time, reflects)
         time, side = shared(moved.time), shared(moved.side)
@@ -170,6 +170,17 @@ class Batch:
             total[self.live] = operation(total[self.live], shared(more))
         return total
 
+    def _count(self, iterations: Array) -> None:
+        """In a short span most paths take one iteration, and only the others need a write."""
+        if isinstance(self.live, slice):
+            self._iterations = self._combined(np.add, self._iterations, iterations)
+        elif shared(iterations).ndim:
+            rows = indices(iterations != 1)
+            self._iterations[self.live[rows]] += iterations[rows] - 1
+            self._owed += 1
+        else:
+            self._owed += int(iterations[0])
+
     def _add_local_time(self, gained: Array | None, reflects: bool) -> None:
         if gained is None:
             self._lost_local_time |= reflects
@@ -194,17 +205,27 @@ class Batch:
     def _retire(self, ends: Array, elapsed: Array, side: Array, since: float = 0.0) -> None:
         if not ends.any():
             return
-        ends = np.broadcast_to(ends, len(self.position))
-        ended, going = indices(ends), indices(~ends)
-        place, side = take_points(self.position, ended), take(side, ended)
-        time = self._times(since, take(elapsed, ended), side)
-        self._retired.append((within(self.live, ended), place, time, side))
-        self.position, self.live = take_points(self.position, going), within(self.live, going)
+        ends = ends if ends.ndim else np.full(len(self.position), ends)
+        if isinstance(self.live, slice):
+            self.live, self._iterations = np.arange(self.n), np.full(self.n, self._iterations)
+        ended = indices(ends)
+        paths, place, side = self.live[ended], take_points(self.position, ended), take(side, ended)
+        self._retired.append((paths, place, self._times(since, take(elapsed, ended), side), side))
+        self._iterations[paths] += self._owed
+        # The last paths fill the gaps: copying is several times faster than selecting.
+        left = len(ends) - len(ended)
+        gaps, last = ended[ended < left], left + indices(~ends[left:])
+        position, live = self.position[:left].copy(order="F"), self.live[:left].copy()
+        put_points(position, gaps, take_points(self.position, last))
+        live[gaps] = self.live[last]
+        self.position, self.live = position, live
 
     def _ends(self) -> Samples:
         plan, position = self.plan, self.position
         time, side = self._last or (np.array(self.clock.now), np.array(-1))
         if self._retired:
+            self._iterations[self.live] += self._owed
+            self._owed = 0
             groups = [*self._retired, (self.live, position, time, side)]
             position, time, side = np.empty((2, self.n)).T, np.empty(self.n), np.empty(self.n, int)
             for paths, place, when, where in groups:

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
+from wedgeflow.domains.base import Domain
 from wedgeflow.domains.corner import THINNEST
 from wedgeflow.domains.wedge import as_corner
+from wedgeflow.processes.reflection import Reflection
 from wedgeflow.samplers.step import Step
 
 
@@ -35,10 +39,26 @@ def foldable(step: Step) -> str | None:
     """Reflection that amounts to folding a free path: on both sides, and normal once whitened."""
     if step.reflection is None or not step.reflection.reflects.all():
         return "it needs both sides to reflect"
-    if not step.reflection.is_conormal(step.domain, step.diffusion):
+    if not _is_conormal(step, step.reflection):
         return "it needs reflection that is normal after whitening (directions along Σ·normal)"
     return horizon(step)
 
 
 def absorbing_or_foldable(step: Step) -> str | None:
     return None if step.reflection is None else foldable(step)
+
+
+def _is_conormal(step: Step, reflection: Reflection) -> bool:
+    """A run asks this at every step, so the answer for a shared σ is kept."""
+    wedge = as_corner(step.domain)
+    if wedge is None or step.diffusion.ndim > 2:
+        return reflection.is_conormal(step.domain, step.diffusion)
+    return _is_conormal_for(
+        wedge, np.array([reflection.directions, step.diffusion], float).tobytes()
+    )
+
+
+@lru_cache(maxsize=64)
+def _is_conormal_for(wedge: Domain, matrices: bytes) -> bool:
+    directions, diffusion = np.frombuffer(matrices).reshape(2, 2, 2)
+    return Reflection(np.ones(2, dtype=bool), directions).is_conormal(wedge, diffusion)
