@@ -57,7 +57,8 @@ class Layout:
 
     @property
     def chunks(self) -> range:
-        return range(bisect.bisect_left(range(self.n + 1), self.n, key=self._offset))
+        most = 4 * self.n // self.smallest + 1  # none but the last is under a quarter of that
+        return range(bisect.bisect_left(range(most), self.n, key=self._offset))
 
     def span(self, first: int, chunks: int = 1) -> tuple[int, int]:
         """The first path of some consecutive chunks, and how many they hold."""

@@ -25,7 +25,8 @@ def begin(plan: Plan, start: Array, rng: np.random.Generator) -> Batch:
 
 def march(batch: Batch) -> None:
     """Run one batch to its end, with noise of its own."""
-    refused = None  # the last piece whose sampler would not leap
+    # The last piece whose sampler would not leap; one step is not worth asking about.
+    refused = batch.piece if batch.plan.grid.steps == 1 else None
     while batch.going:
         checkpoint()
         if batch.piece is not refused and batch.clock.whole_steps_ahead(math.inf) > 1:

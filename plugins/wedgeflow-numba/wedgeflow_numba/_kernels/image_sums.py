@@ -1,6 +1,7 @@
 """Accept–reject tests in a wedge of angle Θ = π/m, where the method of images is exact.
 
 Both sums run over the rotations by ±2kΘ, in all lanes at once, until no lane wants another term.
+For even m they begin with the half turn, which has no partner.
 In a thin wedge the terms die out, or else the Bessel series shows the answer to be nil, so that
 cost does not grow with m.
 """
@@ -10,7 +11,7 @@ from __future__ import annotations
 import math
 
 from wedgeflow_numba._kernels.elementary import exp, log1p, norm
-from wedgeflow_numba._kernels.jit import Record, every_lane, few_lanes, formula, layout, stage
+from wedgeflow_numba._kernels.jit import Record, every_lane, few_lanes, formula, layout, rint, stage
 
 SUMS = layout("along height slide climb speed uniform wanted total cos sin")
 """A point and a drift, seen from one side; the speed of a hit along that side; a uniform to test;
@@ -28,16 +29,18 @@ def escapes(sums: Record, cuts: Record) -> None:
 
     The drift must point into the wedge. Only the first few lanes are used.
     """
-    thin = 0
+    thin = wanting = 0
     for i in few_lanes():
-        sums.total[i] = 1 - exp(-2 * sums.height[i] * sums.climb[i]) - sums.uniform[i]
-        sums.cos[i], sums.sin[i] = cuts.turn_cos[i], cuts.turn_sin[i]
+        opposite = exp(-2 * sums.along[i] * sums.slide[i]) if _is_even(cuts.order[i]) else 0.0
+        clear = 1 - exp(-2 * sums.height[i] * sums.climb[i])
+        sums.total[i] = clear * (1 - opposite) - sums.uniform[i]
+        wanting += _begin(sums, cuts, i)
         thin += cuts.order[i] > _FEW_IMAGES
     if thin:
         for i in few_lanes():
             z = norm(sums.along[i], sums.height[i]) * norm(sums.slide[i], sums.climb[i])
             _screen(sums, i, 4 * cuts.order[i] * bessel_bound(z, cuts.order[i]))
-    k, wanting = 1, 1
+    k = 1
     while wanting:
         wanting = 0
         for i in few_lanes():
@@ -59,16 +62,17 @@ def hits_first(sums: Record, cuts: Record) -> None:
 
     That is Σ (heightₖ/height)·exp(speed·(alongₖ − along)).
     """
-    thin = 0
+    thin = wanting = 0
     for i in every_lane():
-        sums.total[i] = (1 - sums.uniform[i]) * sums.height[i]
-        sums.cos[i], sums.sin[i] = cuts.turn_cos[i], cuts.turn_sin[i]
+        opposite = exp(-2 * sums.along[i] * sums.speed[i]) if _is_even(cuts.order[i]) else 0.0
+        sums.total[i] = (1 - opposite - sums.uniform[i]) * sums.height[i]
+        wanting += _begin(sums, cuts, i)
         thin += cuts.order[i] > _FEW_IMAGES
     if thin:
         for i in every_lane():
             z, m = sums.speed[i] * norm(sums.along[i], sums.height[i]), cuts.order[i]
             _screen(sums, i, math.pi * m * m * m / z * bessel_bound(z, m))
-    k, wanting = 1, 1
+    k = 1
     while wanting:
         wanting = 0
         for i in every_lane():
@@ -82,14 +86,27 @@ def hits_first(sums: Record, cuts: Record) -> None:
 
 
 @formula
+def _is_even(order: float) -> bool:
+    return rint(0.5 * order) == 0.5 * order
+
+
+@formula
+def _begin(sums: Record, cuts: Record, i: int) -> bool:
+    """Turn to the first pair of rotations. Returns whether that is wanted."""
+    sums.cos[i], sums.sin[i] = cuts.turn_cos[i], cuts.turn_sin[i]
+    wanted: bool = (sums.wanted[i] > 0) & (cuts.order[i] > 2)
+    sums.wanted[i] = wanted
+    return wanted
+
+
+@formula
 def _add(sums: Record, cuts: Record, i: int, k: int, term: float, exponent: float) -> bool:
     """Count the k-th pair of rotations, and turn to the next. Returns whether that is wanted."""
-    left, wanted = cuts.order[i] - 2 * k, sums.wanted[i] > 0
-    share = min(0.5 + 0.5 * left, 1.0)  # a half turn is its own pair
-    sums.total[i] += share * term if wanted else 0.0
+    wanted = sums.wanted[i] > 0
+    sums.total[i] += term if wanted else 0.0
     turned = complex(sums.cos[i], sums.sin[i]) * complex(cuts.turn_cos[i], cuts.turn_sin[i])
     sums.cos[i], sums.sin[i] = turned.real, turned.imag
-    more: bool = wanted & (left >= 2) & (exponent > _DEAD)
+    more: bool = wanted & (cuts.order[i] > 2 * k + 2) & (exponent > _DEAD)
     sums.wanted[i] = more
     return more
 

@@ -119,6 +119,15 @@ def _rint(builder: Any, value: Any) -> Any:
     return builder.call(builder.module.declare_intrinsic("llvm.rint", [value.type]), [value])
 
 
+def _copy_lanes(typing: Any, target: Any, source: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, addresses: Any) -> None:
+        vector = ir.VectorType(ir.IntType(64), WIDTH).as_pointer()
+        target, source = (builder.inttoptr(address, vector) for address in addresses)
+        builder.store(builder.load(source, align=8), target, align=8)
+
+    return types.void(types.uint64, types.uint64), emit
+
+
 def _prefetch(builder: Any, address: Any) -> Any:
     pointer, word = builder.inttoptr(address, ir.IntType(8).as_pointer()), ir.IntType(32)
     kind = ir.FunctionType(ir.VoidType(), [pointer.type, word, word, word])
@@ -148,6 +157,9 @@ every_lane: Callable[[], range] = _lanes(WIDTH)
 widest vectors, where it would otherwise use half of AVX-512's."""
 
 few_lanes: Callable[[], range] = _lanes(FEW)
+
+copy_lanes: Callable[[Any, Any], None] = cast(Any, extending.intrinsic(_copy_lanes))
+"""Copy `WIDTH` words between two addresses. LLVM would unroll such a loop into single words."""
 
 rint: Callable[[float], float] = _instruction(types.float64(types.float64), _rint)
 lowest_bit: Callable[[int], Any] = _instruction(

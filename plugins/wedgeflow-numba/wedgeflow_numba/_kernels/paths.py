@@ -16,6 +16,7 @@ from wedgeflow_numba._kernels.jit import (
     WIDTH,
     Array,
     Record,
+    copy_lanes,
     every_lane,
     formula,
     layout,
@@ -109,8 +110,7 @@ def load(block: Record, paths: Paths, first: int) -> None:
 def _fill(lanes: Array, column: Array, first: int) -> None:
     """Spare lanes repeat the last value."""
     if first + WIDTH <= len(column):
-        for i in every_lane():
-            lanes[i] = column[np.uint64(first + i)]
+        copy_lanes(_address(lanes, 0), _address(column, first))
         _fetch_ahead(column, first)
     elif first < len(column):
         _fill_last(lanes, column, first)
@@ -124,10 +124,9 @@ def _fill_last(lanes: Array, column: Array, first: int) -> None:
 
 @stage
 def store(column: Array, lanes: Array, first: int) -> None:
-    """Write the lanes to the paths from ``first`` on."""
+    """Write the lanes to the paths from ``first`` on. Both are contiguous, and of one type."""
     if first + WIDTH <= len(column):
-        for i in every_lane():
-            column[np.uint64(first + i)] = lanes[i]
+        copy_lanes(_address(column, first), _address(lanes, 0))
         _fetch_ahead(column, first)
     else:
         for i in range(len(column) - first):
@@ -138,7 +137,12 @@ def store(column: Array, lanes: Array, first: int) -> None:
 def _fetch_ahead(column: Array, first: int) -> None:
     """Have the next block's memory brought in while this one is computed."""
     for i in range(0, WIDTH, 8):
-        prefetch(column.ctypes.data + np.uint64(8 * (first + WIDTH + i)))
+        prefetch(_address(column, first + WIDTH + i))
+
+
+@formula
+def _address(words: Array, index: int) -> Any:
+    return words.ctypes.data + np.uint64(8 * index)
 
 
 @formula
