@@ -51,22 +51,25 @@ def compiled():
 @installed
 def compiled_steps():
     queue, most = tandem(sampler="numba"), target(0.5, 0.8)
-    yield "compiled tandem queue, pairs a step", per_live_step(queue, 7), "<=", most
+    yield "compiled tandem queue, pairs a step", per_live_step(queue), "<=", most
     cost = pairs(run(queue, STEPPED, extrapolate=True), STEPPED * (80 + 160 + 320))
     yield "compiled tandem queue, extrapolated, pairs a step", cost, "<=", most
     for name, process, scheme in (
-        ("stopped", OU, wf.Euler(500)),
-        ("reflected", wf.Reflected(OU), wf.Euler(500)),
-        ("reflected", wf.Reflected(OU), wf.TwoStep(500)),
+        ("stopped", OU, wf.Euler(100)),
+        ("reflected", wf.Reflected(OU), wf.Euler(100)),
+        ("reflected", wf.Reflected(OU), wf.TwoStep(100)),
     ):
-        cost = per_live_step(setting_a(process, scheme=scheme, sampler="numba"))
-        what = f"compiled OU {name}, {type(scheme).__name__}(500), pairs a live step"
+        simulation = setting_a(process, scheme=scheme, sampler="numba")
+        cost = per_live_step(simulation)
+        what = f"compiled OU {name}, {type(scheme).__name__}(100), pairs a live step"
         yield what, cost, "<=", target(1.2, 1.8)
+    cost = per_live_step(simulation, STEPPED)
+    yield "the same, in a run so short that all of it is the pilot", cost, "<=", target(1.2, 1.8)
 
 
 @installed
 def compiled_threads():
-    gain = ratio(*(run(tandem(sampler="numba"), 8 * STEPPED, workers=w) for w in (1, 2)))
+    gain = ratio(*(run(tandem(sampler="numba"), 32 * STEPPED, workers=w) for w in (1, 2)))
     yield "compiled tandem queue, speed-up on two threads", gain, ">=", 1.8
 
 

@@ -28,10 +28,20 @@ def per_path(simulation, n):
     return pairs(run(simulation, n), n)
 
 
-def per_live_step(simulation, repeats=3):
+def live_steps(simulation):
+    """How many steps a path takes, on average."""
     step = simulation.until.horizon / simulation.scheme.steps
-    steps = np.ceil(simulation.sample(STEPPED, rng=0).time / step - 1e-9).sum()
-    return pairs(run(simulation, STEPPED), steps, repeats)
+    return np.ceil(simulation.sample(STEPPED, rng=0).time / step - 1e-9).mean()
+
+
+def per_live_step(simulation, n=2**20):
+    """The pilot that measures the bias is included: it takes the first 65,536 paths of these."""
+    return pairs(run(simulation, n), n * live_steps(simulation), repeats=3)
+
+
+def draw(simulation):
+    """Steps alone, without that pilot."""
+    return lambda: simulation.sample(STEPPED, rng=0)
 
 
 def tandem(**method):
@@ -128,11 +138,11 @@ def density():
 
 def steps():
     stopped, sliding = (
-        setting_a(OU, scheme=wf.Euler(500)),
-        setting_a(wf.Reflected(OU), scheme=wf.TwoStep(500)),
+        setting_a(OU, scheme=wf.Euler(100)),
+        setting_a(wf.Reflected(OU), scheme=wf.TwoStep(100)),
     )
-    yield "OU stopped, Euler(500), pairs a live step", per_live_step(stopped), "<=", 5
-    yield "OU reflected, TwoStep(500), pairs a step", per_live_step(sliding), "<=", 5
+    yield "OU stopped, Euler(100), pairs a live step", per_live_step(stopped), "<=", 5
+    yield "OU reflected, TwoStep(100), pairs a step", per_live_step(sliding), "<=", 5
     yield "tandem queue, Euler(160), pairs a step", per_live_step(tandem()), "<=", 5
 
 
@@ -145,7 +155,7 @@ def far():
             x += ou_drift(index / 100, x) / 100 + 0.1 * rng.standard_normal((2, STEPPED)).T
 
     for process, scheme in ((OU, wf.Euler(100)), (wf.Reflected(OU), wf.TwoStep(100))):
-        cost = ratio(run(wf.Simulation(domain, process, (0, 0), 1, scheme=scheme), STEPPED), plain)
+        cost = ratio(draw(wf.Simulation(domain, process, (0, 0), 1, scheme=scheme)), plain)
         yield (
             f"far from the sides, {type(scheme).__name__} over a plain loop",
             cost,
@@ -157,7 +167,8 @@ def far():
 def linear():
     cost = ratio(run(setting_a(), 4e7), run(setting_a(), 4e6), repeats=3) / 10
     yield "cost a path at n = 4e7 over 4e6", cost, "<=", 1.1
-    few, many = (per_live_step(setting_a(OU, scheme=wf.Euler(s)), repeats=3) for s in (500, 5000))
+    simulations = (setting_a(OU, scheme=wf.Euler(steps)) for steps in (500, 5000))
+    few, many = (pairs(draw(each), live_steps(each), repeats=3) for each in simulations)
     yield "cost a step at 5,000 steps over 500", many / few, "<=", 1.1
 
 

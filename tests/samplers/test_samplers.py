@@ -95,3 +95,30 @@ def test_loops_stop_when_the_run_has_ended(name):
             wf.registry.samplers[name]().advance(step, np.random.default_rng(0))
     finally:
         stop_signal.reset(token)
+
+
+class Marked(wf.Sampler):
+    """Moves down by 1 and stops at y = 0, in as many iterations as x says."""
+
+    def objection(self, step):
+        return None
+
+    def move(self, step, rng):
+        x, y = (step.position - (0, 1)).T
+        side = np.where(y == 0, 0, -1)
+        return wf.Samples(step.domain, np.array([x, y]).T, step.duration, side, 1, x.astype(int))
+
+
+def test_paths_keep_their_places_and_iterations_as_others_retire():
+    x, y = np.random.default_rng(0).integers(1, (4, 12), (500, 2)).T
+    simulation = wf.Simulation(
+        wf.Wedge(2),
+        wf.BrownianMotion(),
+        np.array([x, y]).T,
+        8,
+        sampler=Marked(),
+        scheme=wf.Euler(8),
+    )
+    ends, steps = simulation.sample(500, rng=0), np.minimum(y, 8)
+    np.testing.assert_array_equal([ends.x, ends.y, ends.time], [x, y - steps, steps])
+    np.testing.assert_array_equal(ends.iterations, x * steps)

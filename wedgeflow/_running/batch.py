@@ -50,7 +50,8 @@ class Batch:
         self._piece = 0
         self._retired: list[tuple[Array, Array, Array, Array]] = []  # paths, place, time, side
         self._last: tuple[Array, Array] | None = None  # times and sides after the last span
-        self._weight, self._iterations = np.ones(()), np.zeros((), dtype=np.int64)
+        self._weight = np.ones(())
+        self._iterations: Array = np.zeros((), dtype=np.int64)
         self._owed = 0  # iterations of every live path that are not yet in `_iterations`
         self._local_time: Array | None = None
         self._lost_local_time = False
