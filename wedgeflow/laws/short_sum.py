@@ -72,8 +72,10 @@ def short_sum(
             rows = group if isinstance(part, slice) else within(group, part)
             each = terms or _own_terms([take(value, part) for value in wedge], rule, direct)
             values = _values(each.drop * take(rho, rows), take(aim, rows), take(cut, rows))
-            result[0, rows] = np.einsum("jn,jn->n", each.weight, values)
-            result[1, rows] = np.einsum("jn,jn->n", each.doubt, values)
+            for total, weight in zip(result, (each.weight, each.doubt), strict=True):
+                total[rows] = (
+                    weight[:, 0] @ values if terms else np.einsum("jn,jn->n", weight, values)
+                )
     return result
 
 
@@ -188,15 +190,10 @@ def _values(drop: Array, aim: Array, cut: Array) -> Array:
     values *= math.sqrt(0.5)
     erfcx(values, out=values)
     values *= np.exp(np.maximum(-0.5 * ahead * ahead, -300))
-    if (rows := indices(x.min(axis=1) < 0)).size:  # erfcx(−y) = 2·exp(y²) − erfcx(y)
-        span = slice(rows[0], rows[-1] + 1)
-        x, mirrored = x[span], drop[span] + (ahead - aim)
-        mirrored *= x - ahead
-        mirrored *= 0.5
-        np.exp(np.clip(mirrored, -300, 300, out=mirrored), out=mirrored)
-        mirrored -= values[span]
-        mirrored *= 2.0 * (x < 0)
-        values[span] += mirrored
+    if (cells := indices(x.ravel() < 0)).size:  # erfcx(−y) = 2·exp(y²) − erfcx(y)
+        gap = (drop + (ahead - aim)).take(cells)
+        exponent = np.clip(gap * (x.take(cells) - gap / 2), -300, 300)
+        values.put(cells, 2 * np.exp(exponent) - values.take(cells))
     if cut.any():
         values *= np.exp(np.maximum(-cut * drop, -300))
     return values
