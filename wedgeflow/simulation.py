@@ -85,7 +85,7 @@ class Simulation:
     _sampler: Sampler | str | None = attrs.field(default=None, kw_only=True)
     _scheme: Scheme | str | None = attrs.field(default=None, kw_only=True)
     record: Mapping[str, Record] = attrs.field(
-        factory=dict, converter=_records, kw_only=True, eq=by_value
+        default=None, converter=_records, kw_only=True, eq=by_value
     )
     _problem: Problem = attrs.field(init=False, eq=False)
     _method: Method = attrs.field(init=False, eq=False)

@@ -50,6 +50,8 @@ def grown(cls: type[_Value]) -> type[_Value]:
             if value is field.default and hasattr(value, "factory"):
                 factory: Callable[..., object] = value.factory
                 value = factory(self) if value.takes_self else factory()
+            elif field.name not in state and field.alias not in state and field.converter:
+                value = field.converter(value)
             object.__setattr__(self, field.name, value)
 
     cls.__setstate__ = restore  # type: ignore[attr-defined]
