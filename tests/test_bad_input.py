@@ -145,6 +145,17 @@ MISTAKES = [
     (lambda: setting_a(REFLECTED).sample(1).hit_time, "Let that side absorb"),
     (lambda: setting_a(sampler="conditional").paths([1], 1), "Leave sampler= out"),
     (lambda: setting_a(sampler="conditional", record={"x": wf.At([1])}), "except under wf.Killed"),
+    (lambda: setting_a(OU, wf.FirstExit(), scheme=wf.Euler(dt=0.1)).paths([1e7], 1), "steps away"),
+    (
+        lambda: setting_a(OU, wf.FirstExit(), scheme=wf.Euler(dt=0.1), record={"x": wf.At([1e9])}),
+        "more than 10,000,000 steps",
+    ),
+    (
+        lambda: setting_a(
+            REFLECTED, scheme="euler", record={"x": wf.Integral(lambda t, x: 1, discount=-1e3)}
+        ).sample(1),
+        "overflows",
+    ),
     (lambda: wf.At(0.5), "list of times"),
     (lambda: setting_a(record=wf.At([1])), "must be a dict"),
     (lambda: setting_a(record={"x": [1]}), "Record instance"),

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import final
+from typing import Any, final
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wedgeflow._base.arrays import Array, norm, repeated
-from wedgeflow._base.values import grown
+from wedgeflow._base.values import grown, replaced
 from wedgeflow.domains.base import Domain
 
 _NEEDS = {"x": "position", "y": "position", "radius": "position", "angle": "position"}
@@ -24,7 +24,7 @@ def _array(value: ArrayLike) -> Array:
 
 @final
 @grown
-@attrs.frozen(eq=False, repr=False)
+@attrs.frozen(eq=False, repr=False, getstate_setstate=False)
 class Samples:
     """The ends of ``n`` paths, in the user's coordinates.
 
@@ -34,6 +34,12 @@ class Samples:
     ----------
     domain : Domain
         Where the paths ran.
+    position : ndarray, shape (n, 2)
+        Where each path ended; NaN for one that never does.
+    time : ndarray
+        When each path ended; ``inf`` if it never does.
+    side : ndarray
+        The side that absorbed each path, or -1.
     weight : ndarray
         What each path counts for. `Simulation.estimate` applies it.
     iterations : ndarray
@@ -55,9 +61,9 @@ class Samples:
     """
 
     domain: Domain
-    _position: Array
-    _time: Array = attrs.field(converter=_array)
-    _side: Array = attrs.field(default=-1, converter=_array)
+    position: Array
+    time: Array = attrs.field(converter=_array)
+    side: Array = attrs.field(default=-1, converter=_array)
     weight: Array = attrs.field(default=1.0, converter=_array)
     iterations: Array = attrs.field(default=1, converter=_array)
     local_time: Array | None = None
@@ -69,35 +75,21 @@ class Samples:
     """For each attribute that cannot be read, the reason and the remedy."""
 
     def __attrs_post_init__(self) -> None:
-        for name in ("_time", "_side", "weight", "iterations"):
+        for name in ("time", "side", "weight", "iterations"):
             if getattr(self, name).ndim == 0:
                 object.__setattr__(self, name, repeated(getattr(self, name), len(self)))
 
     def __len__(self) -> int:
-        return len(self._position)
+        return len(_SLOTS["position"].__get__(self))
 
     def __repr__(self) -> str:
         if "side" in self._unknown:
             return f"Samples(n={len(self)}, mean survival={self.survival.mean():.4g})"
         return f"Samples(n={len(self)}, exited={np.count_nonzero(self.exited)})"
 
-    @property
-    def position(self) -> Array:
-        """Where each path ended, as ``(n, 2)``; NaN for one that never does."""
-        self._require("position")
-        return self._position
-
-    @property
-    def time(self) -> Array:
-        """When each path ended; ``inf`` if it never does."""
-        self._require("time")
-        return self._time
-
-    @property
-    def side(self) -> Array:
-        """The side that absorbed each path, or -1."""
-        self._require("side")
-        return self._side
+    def __getstate__(self) -> dict[str, Any]:
+        names = (field.name for field in attrs.fields(Samples))
+        return {n: _SLOTS[n].__get__(self) if n in _SLOTS else getattr(self, n) for n in names}
 
     @property
     def x(self) -> Array:
@@ -183,3 +175,22 @@ class Samples:
     def _require(self, name: str) -> None:
         if name in self._unknown:
             raise ValueError(f"Samples.{name} is not known here: {self._unknown[name]}")
+
+
+def hiding(samples: Samples, unknown: Mapping[str, str]) -> Samples:
+    """The same paths, on which reading just these attributes raises, with the reason given."""
+    return samples if unknown == samples._unknown else replaced(samples, _unknown=unknown)
+
+
+def _guarded(name: str) -> property:
+    def read(samples: Samples) -> Any:
+        samples._require(name)
+        return _SLOTS[name].__get__(samples)
+
+    return property(read, _SLOTS[name].__set__)
+
+
+# These stay ordinary fields to attrs, but reading one first asks whether it is known.
+_SLOTS = {name: vars(Samples)[name] for name in ("position", "time", "side")}
+for _name in _SLOTS:
+    setattr(Samples, _name, _guarded(_name))

@@ -169,7 +169,8 @@ class Simulation:
         Parameters
         ----------
         f : callable
-            Maps `Samples` to ``(n,)`` or ``(n, k)`` values. Weights are applied for you.
+            Maps `Samples` to ``(n,)`` or ``(n, k)`` values. Weights are applied for you. It
+            should only return values: it is called on many batches, some from those other grids.
         n, rng, workers, progress
             As in `sample`.
         tolerance : float, optional

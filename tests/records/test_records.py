@@ -39,7 +39,7 @@ def test_steps_dates_and_breaks_make_one_grid():
     process = wf.Piecewise([0.3, 0.75 + 1e-16], [PLAIN] * 3)
     simulation = wf.Simulation(FAR, process, (0, 0), 1.0, scheme=wf.Euler(4), record={"n": spans})
     assert simulation.sample(2).recorded["n"].tolist() == [6, 6]
-    assert spans.ends == [0.1, 0.25, 0.3, 0.5, 0.75, 1]
+    assert spans.ends == [0.1, 0.25, 0.1 + 0.2, 0.5, 0.75, 1]
     assert not simulation.exact
 
 
@@ -137,3 +137,64 @@ def test_wide_records_get_small_chunks():
     tracemalloc.stop()
     assert peak < 8000 * 4000 * 16 / 5
     assert attrs.evolve(simulation, until=2).record == simulation.record
+
+
+@pytest.mark.parametrize("steps", [10, 100, 365])
+def test_a_record_meets_its_dates_to_the_last_bit(steps):
+    for dates in (np.arange(1, steps + 1) / steps, np.arange(1, steps + 1) * (1 / steps)):
+        spans = Spans(dates.tolist())
+        wf.Simulation(FAR, PLAIN, (0, 0), 1, scheme=wf.Euler(steps), record={"n": spans}).sample(1)
+        assert spans.ends == spans.wanted
+
+
+@attrs.frozen
+class Custom(wf.Record):
+    during: object = lambda kept, paths, moved: None
+    after: object = lambda kept, ends: kept
+    order, dates = math.inf, (0.5,)
+
+    def begin(self, start):
+        return np.ones(len(start))
+
+    def update(self, kept, paths, span, before, moved):
+        self.during(kept, paths, moved)
+
+    def finish(self, kept, ends):
+        return self.after(kept, ends)
+
+
+@pytest.mark.parametrize(
+    ("record", "message"),
+    [
+        (Custom(during=lambda kept, paths, moved: moved.x.fill(0)), "read-only"),
+        (Custom(after=lambda kept, ends: ends.position.fill(0)), "read-only"),
+        (Custom(after=lambda kept, ends: kept[:1]), "one row for each"),
+        (Custom(after=lambda kept, ends: None), "one row for each"),
+    ],
+)
+def test_a_record_cannot_corrupt_a_run(record, message):
+    with pytest.raises(ValueError, match=message):
+        setting_a(record={"bad": record}).sample(100, rng=0)
+
+
+def test_records_see_the_hits_of_watched_sides():
+    def multiply(kept, paths, moved):
+        kept[paths] *= moved.survival
+
+    record = {"alive": Custom(multiply), "hits": Custom(after=lambda kept, ends: ends.hit_time)}
+    ends = setting_a(wf.Watched(PLAIN), record=record).sample(1000, rng=0)
+    assert np.array_equal(ends.recorded["alive"], ends.survival)
+    assert np.array_equal(ends.recorded["hits"], ends.hit_time)
+    with pytest.raises(ValueError, match="not known here"):
+        setting_a(wf.Watched(PLAIN), record=record, sampler="conditional").sample(10)
+
+
+def test_boundary_costs_are_checked_from_any_start_and_in_any_piece():
+    def build(process, start):
+        record = {"idle": wf.Integral(None, boundary=(1, 0))}
+        return wf.Simulation(wf.Quadrant(), process, start, 1, scheme=wf.Euler(4), record=record)
+
+    with pytest.raises(ValueError, match="needs local times"):
+        build(PLAIN, [(1, 1), (0, 1)])
+    ends = build(wf.Piecewise([0.25], [REFLECTED, PLAIN]), (0, 9)).sample(20_000, rng=0)
+    assert_mean(ends.recorded["idle"], (0.5 / np.pi) ** 0.5)

@@ -102,6 +102,7 @@ def test_simulations_run_with_the_same_law(name):
 def test_samples_keep_their_columns(name):
     samples, columns = load(name)
     assert list(samples.columns()) == list(columns)
+    assert {"position", "time", "side", "weight"} <= set(attrs.asdict(samples, recurse=False))
     for column, values in samples.columns().items():
         np.testing.assert_allclose(values, columns[column], rtol=1e-14)
 

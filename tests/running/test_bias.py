@@ -264,3 +264,41 @@ def test_a_scheme_with_one_grid_says_that_its_bias_is_unknown():
 
     with pytest.warns(wf.AccuracyWarning, match="could not be measured: with_steps"):
         assert setting_a(DECAY, scheme=Fixed()).estimate(square, 100).residual_bias is None
+
+
+def test_paths_that_end_in_their_first_step_hide_no_bias():
+    """From 1, with drift −1, the area under a path until it meets 0 has mean 1."""
+
+    def area(scheme):
+        record = {"area": wf.Integral(lambda t, x: x[:, 1])}
+        motion = wf.BrownianMotion((0, -1))
+        simulation = wf.Simulation(
+            wf.Wedge(np.pi), motion, (0, 1), 200, scheme=scheme, record=record
+        )
+        return simulation.estimate(lambda s: s.recorded["area"], 1e6, tolerance=0.1, rng=0)
+
+    assert_near(area(wf.Euler("auto")), 1, 0.05)
+    with pytest.warns(wf.AccuracyWarning) as caught:
+        assert area(wf.Euler(20)).value < 0.6
+    assert "within the first step" in str(caught[-1].message)
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+def test_automatic_steps_pass_over_grids_that_blow_up():
+    process = wf.Watched(wf.ItoProcess(lambda t, x: -x * x * x))
+    simulation = wf.Simulation(wf.Quadrant(), process, (2, 2), 5.0, scheme=wf.Euler("auto"))
+    estimate = simulation.estimate(lambda s: s.x**4, 1e6, tolerance=0.2, rng=0)
+    assert_near(estimate, 0.5, 0.1)  # at rest, E[2x·drift + 1] = 0
+
+
+def test_a_payoff_without_noise_gets_a_sensible_residual():
+    def slope(steps, **options):
+        pair = [
+            wf.Simulation(FAR, DECAY, (x, 1), 1.0, scheme=wf.Euler(steps)) for x in (0.99, 1.01)
+        ]
+        return wf.contrast(pair, [-50, 50], lambda s: s.x, 20, rng=0, **options)
+
+    for estimate in (slope(100), slope(100, extrapolate=True)):
+        assert 0.9 < abs(estimate.residual_bias / (estimate.value - 1 / math.e)) < 30
+    with pytest.warns(wf.AccuracyWarning, match="has a bias"):
+        slope(8)

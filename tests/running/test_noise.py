@@ -179,3 +179,12 @@ def test_memory_stays_flat_with_sobol_points():
     peak(16, 1)
     assert peak(2**20, 1) < 1.2 * peak(2**18, 1)
     assert peak(2**14, 100) < 1.2 * peak(2**14, 33)
+
+
+def test_a_digital_payoff_never_gets_an_empty_interval():
+    strikes = np.linspace(-1, 1, 200)
+    simulation = wf.Simulation(FAR, PLAIN, (0, 0), 1.0)
+    estimate = simulation.estimate(lambda s: s.x[:, None] > strikes, 2**14, rng=2, qmc=True)
+    low, high = estimate.confidence_interval()
+    assert np.all(low < high)
+    assert np.mean((low <= stats.norm.sf(strikes)) & (stats.norm.sf(strikes) <= high)) >= 0.95

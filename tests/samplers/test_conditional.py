@@ -1,5 +1,7 @@
 """Survival as a weight."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy import special
@@ -107,6 +109,7 @@ def test_under_killed_a_payoff_means_what_it_does_with_any_sampler():
 )
 def test_what_it_cannot_know_is_a_clear_error(process, until, unknown):
     ends = setting_a(process, until, sampler="conditional").sample(10, rng=0)
+    ends = pickle.loads(pickle.dumps(ends))
     for name in ("time", "side", "exited", "hit_time", "position", "x", "radius", "survival"):
         if name in unknown:
             with pytest.raises(ValueError, match=r'not known here.*sampler="bridge"'):

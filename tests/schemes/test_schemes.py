@@ -149,7 +149,7 @@ def test_extrapolation_removes_the_bias_and_reports_it():
     assert plain.bias is None
     assert plain.residual_bias == pytest.approx(coarse - truth, rel=0.15)
     assert estimate.bias == pytest.approx(2 * (coarse - fine), rel=0.01)
-    assert 1 < estimate.residual_bias / (2 * fine - coarse - truth) < 2.5
+    assert 2 * fine - coarse - truth < estimate.residual_bias < abs(estimate.bias) / 10
     assert estimate.standard_error < plain.standard_error
 
 

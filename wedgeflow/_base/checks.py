@@ -23,6 +23,10 @@ _SINGULAR = 1e-10
 _FEW = 64  # a longer list holds numbers, not columns
 
 
+class NotFinite(ValueError):
+    """A number was NaN, infinite or absurdly large."""
+
+
 def unmasked(name: str, value: object) -> None:
     """Refuse masked entries, whose hidden values NumPy would use without a word."""
     if isinstance(value, list | tuple) and len(value) <= _FEW:
@@ -52,7 +56,7 @@ def finite(name: str, value: object, expected: str = "real numbers") -> Array:
     array = floats(name, value, expected)
     if array.size and not -LARGEST <= array.min() <= array.max() <= LARGEST:
         bad = array[~(np.abs(array) <= LARGEST)].flat[0]
-        raise ValueError(f"{name} must be finite (at most {LARGEST:g} in size); got {bad}.")
+        raise NotFinite(f"{name} must be finite (at most {LARGEST:g} in size); got {bad}.")
     return array
 
 

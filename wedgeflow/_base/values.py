@@ -39,18 +39,15 @@ def replaced(value: _Value, **changes: object) -> _Value:
 
 
 def grown(cls: type[_Value]) -> type[_Value]:
-    """Open the pickles of releases in which an attrs class had fewer fields.
-
-    A missing field gets its default, and one that has become private is found by its old name.
-    """
+    """Open the pickles of releases in which an attrs class had fewer fields, by their defaults."""
 
     def restore(self: Any, state: dict[str, object]) -> None:
         for field in attrs.fields(type(self)):
-            value = state.get(field.name, state.get(field.alias, field.default))
-            if value is field.default and hasattr(value, "factory"):
+            value: Any = state.get(field.name, field.default)
+            if field.name not in state and hasattr(value, "factory"):
                 factory: Callable[..., object] = value.factory
                 value = factory(self) if value.takes_self else factory()
-            elif field.name not in state and field.alias not in state and field.converter:
+            elif field.name not in state and field.converter:
                 value = field.converter(value)
             object.__setattr__(self, field.name, value)
 

@@ -27,7 +27,7 @@ def advice(request: Request, sampler: Sampler | None, scheme: Scheme | None) -> 
     options = [
         f'sampler="{name}"'
         for name, each in _defaults(registry.samplers)
-        if not each.conditional and isinstance(request.fit(each, scheme), Method)
+        if _worth_asking(each, request) and isinstance(request.fit(each, scheme), Method)
     ]
     options += _schemes_for(request, sampler)
     if not options and sampler is not None:
@@ -45,6 +45,16 @@ def advice(request: Request, sampler: Sampler | None, scheme: Scheme | None) -> 
     return [*heading, *(f"    {text}" for text in options)]
 
 
+def _worth_asking(sampler: Sampler, request: Request) -> bool:
+    """A trial span could make a plugin compile, and advice is not worth that wait."""
+    tried = request.watched or request.records
+    return not sampler.conditional and (not tried or _is_built_in(sampler))
+
+
+def _is_built_in(part: object) -> bool:
+    return type(part).__module__.startswith("wedgeflow.")
+
+
 def _schemes_for(request: Request, sampler: Sampler | None) -> list[str]:
     splitting = all(map(is_most_accurate, request.pieces.values()))
     ranks = {}
@@ -57,7 +67,7 @@ def _schemes_for(request: Request, sampler: Sampler | None) -> list[str]:
 def _schemes(request: Request) -> Iterator[tuple[str, Scheme]]:
     endless = math.isinf(request.problem.until.horizon)
     for name, scheme in _defaults(registry.schemes):
-        if not type(scheme).__module__.startswith("wedgeflow."):
+        if not _is_built_in(scheme):
             yield f'scheme="{name}"', scheme
             continue
         if endless and isinstance(scheme, Stepped):

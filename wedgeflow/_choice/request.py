@@ -22,7 +22,7 @@ from wedgeflow.records.base import Record
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.conditional import ConditionalSampler
 from wedgeflow.samplers.step import Step
-from wedgeflow.schemes.base import Scheme, overrides_advance
+from wedgeflow.schemes.base import MOST_STEPS, Scheme, overrides_advance
 from wedgeflow.schemes.exact import Exact
 from wedgeflow.schemes.grid import Grid
 from wedgeflow.schemes.problem import Problem
@@ -136,6 +136,8 @@ class Request:
 
     def _fit(self, sampler: Sampler | None, scheme: Scheme, smooth: bool) -> Method | list[str]:
         samplers, exact, grid = [], self.adds_no_bias(scheme), self._grid(scheme)
+        if grid.steps > MOST_STEPS:
+            return [f"{scheme!r} cannot run this: it would take more than {MOST_STEPS:,} steps."]
         for (since, problem), points in zip(self.pieces.items(), self._probes, strict=True):
             if reason := problem.process.objection(scheme) or scheme.objection(problem):
                 return [f"{scheme!r} cannot run this: {reason}."]
@@ -154,7 +156,7 @@ class Request:
                     unbiased = reason is None and all(map(each.is_exact, steps))
                 if reason is None and (unbiased or sampler or steps[0].refinable):
                     trial = Trial(scheme, each, problem, since, steps[0])
-                    reason = trial.objection(self.watched, self.records)
+                    reason = trial.objection(self.watched, self.records, not self._all_absorb)
                     if reason is None:
                         samplers.append(each)
                         exact &= unbiased

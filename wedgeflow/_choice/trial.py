@@ -17,6 +17,7 @@ from wedgeflow.schemes.base import Scheme
 from wedgeflow.schemes.problem import Problem
 
 _BRIEF = 1e-3
+_INSIDE = 1e-9
 
 
 @attrs.frozen
@@ -29,14 +30,23 @@ class Trial:
     since: float
     step: Step
 
-    def objection(self, watched: tuple[int, ...], records: Mapping[str, Record]) -> str | None:
-        """Why they cannot follow paths across watched lines, or do not suit a record; or None."""
+    def objection(
+        self, watched: tuple[int, ...], records: Mapping[str, Record], reflects: bool
+    ) -> str | None:
+        """Why they cannot follow paths across watched lines, or do not suit a record; or None.
+
+        ``reflects`` says whether any piece of the whole process does.
+        """
         if watched and not self.sampler.conditional and (reason := self._beyond_a_line()):
             return reason
         choosy = {k: v for k, v in records.items() if type(v).objection is not Record.objection}
-        moved = self._advance(self.problem, self._duration) if choosy else None
+        if not choosy:
+            return None
+        moved = self._advance(self.problem, self._duration)
+        if reflects and self.problem.reflection is None:
+            moved = attrs.evolve(moved, local_time=np.zeros((len(moved), len(moved.domain.sides))))
         for name, record in choosy.items():
-            if moved is not None and (reason := record.objection(moved)):
+            if reason := record.objection(moved):
                 return f"it does not suit record {name!r}, whose {reason}"
         return None
 
@@ -58,11 +68,13 @@ class Trial:
             "a duration of its own"
         )
 
-    def _advance(self, problem: Problem, duration: Any) -> Samples | None:
-        """None if some start has no span to take."""
-        position = self.step.position
-        if not np.all(problem.domain.contains(position) & (problem.side_at(position) < 0)):
-            return None
+    def _advance(self, problem: Problem, duration: Any) -> Samples:
+        """A start that has no span to take gives way to a point just inside side 0."""
+        side, start = problem.domain.sides[0], self.step.position
+        along = min(side.length / 2, 1.0)
+        inside = side.at(np.array(along)) + np.multiply(side.normal, _INSIDE * along)
+        fit = problem.domain.contains(start) & (problem.side_at(start) < 0)
+        position = np.where(fit[:, None], start, inside)
         rng = np.random.default_rng(0)
         return self.scheme.advance(problem, self.sampler, self.since, position, duration, rng)
 

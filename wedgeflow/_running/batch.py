@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import attrs
 import numpy as np
@@ -22,9 +21,10 @@ from wedgeflow._base.arrays import (
 )
 from wedgeflow._base.times import SAME
 from wedgeflow._running.diagnostics import Tally
+from wedgeflow._running.keeping import Keeper
 from wedgeflow._running.plan import Piece, Plan
 from wedgeflow.samplers.step import Step
-from wedgeflow.samples import Samples
+from wedgeflow.samples import Samples, hiding
 from wedgeflow.schemes.base import overrides_advance
 from wedgeflow.schemes.grid import Clock
 from wedgeflow.schemes.problem import Problem, for_paths
@@ -56,7 +56,7 @@ class Batch:
         self._local_time: Array | None = None
         self._lost_local_time = False
         self._review, self._alive_at_review = plan.grid.patience / 2, math.inf
-        self._kept = {name: each.begin(read_only(start)) for name, each in plan.records.items()}
+        self._keeper = Keeper(plan, start) if plan.records else None
         side = self._sides_at_start()
         self._retire(side >= 0, np.zeros(()), side)
         self._check_stops()
@@ -102,9 +102,9 @@ class Batch:
         """Take in what became of the live paths in the next span, or in a `leap`."""
         began, reflects = self.clock.now, self.piece.problem.reflection is not None
         self.clock.tick(steps)
-        for name, record in self.plan.records.items():
+        if self._keeper is not None:
             span = began, self.clock.now
-            record.update(self._kept[name], self.live, span, read_only(self.position), moved)
+            self._keeper.update(self.live, span, self.position, moved, self._unknown())
         self.position = moved.position
         self._count(moved.iterations)
         if (shared(moved.weight) != 1).any():
@@ -130,18 +130,22 @@ class Batch:
                 np.broadcast_to((self._last or (0, -1))[1] < 0, len(self.position)).sum()
             )
         tally = Tally.of(ends.weight if plan.scheme.weighted else None, unfinished, self.clock.now)
-        recorded = {
-            name: each.finish(self._kept[name], ends) for name, each in plan.records.items()
-        }
-        ends = self._completed(attrs.evolve(ends, recorded=recorded) if recorded else ends)
-        factor = checked_weight(plan.until, ends)
-        if factor.ndim == 0 and factor == 1:
-            return ends, tally
-        return attrs.evolve(ends, weight=shared(ends.weight) * factor), tally
+        ends, unknown = self._completed(ends), self._unknown()
+        if self._keeper is not None:
+            ends = attrs.evolve(ends, recorded=self._keeper.finish(ends, unknown))
+        factor = checked_weight(plan.until, hiding(ends, unknown))
+        if factor.ndim or factor != 1:
+            ends = attrs.evolve(ends, weight=shared(ends.weight) * factor)
+        return hiding(ends, unknown), tally
 
     def published(self, ends: Samples) -> Samples:
         """A `result` as `Simulation.sample` gives it."""
         return ends
+
+    def _unknown(self) -> dict[str, str]:
+        """What a payoff or a record must not read, and why."""
+        reflects = any(piece.problem.reflection is not None for piece in self.plan.pieces)
+        return {"hit_time": _REFLECTION_HIDES} if reflects else {}
 
     def _sides_at_start(self) -> Array:
         """The side that absorbs each path at once, or -1."""
@@ -234,12 +238,8 @@ class Batch:
                 time[paths], side[paths] = when, where
         elif not position.flags.writeable:
             position = position.copy(order="F")
-        extra: dict[str, Any] = {}
-        if plan.rows is not None:
-            extra["row"] = read_only(cycled(plan.rows, self.n))
-        if any(piece.problem.reflection is not None for piece in plan.pieces):
-            extra["unknown"] = {"hit_time": _REFLECTION_HIDES}
+        row = None if plan.rows is None else read_only(cycled(plan.rows, self.n))
         local_time = None if self._lost_local_time else self._local_time
         return Samples(
-            plan.domain, position, time, side, self._weight, self._iterations, local_time, **extra
+            plan.domain, position, time, side, self._weight, self._iterations, local_time, row=row
         )

@@ -60,14 +60,16 @@ class Bias:
             left, noise = removable + slow, removable_noise * stretch
             least = np.zeros_like(left)
             if extrapolated:
-                share = np.fmin(np.abs(fine) / payoff.deviation, 0.5)
+                share = np.fmin(np.abs(fine) / scale(payoff), 0.5)
                 least = np.abs(fine) * np.maximum(share, np.sqrt(share) / 2)
-                scale = ratio / (ratio**1.5 - 1)
-                left = np.where(np.abs(slow) > np.abs(scale * gap), slow, -scale * gap)
-                noise = scale * gap_noise
+                gain = ratio / (ratio**1.5 - 1)
+                left = np.where(np.abs(slow) > np.abs(gain * gap), slow, -gain * gap)
+                noise = gain * gap_noise
             sure = np.abs(left) > margin * noise + rounding
             unexpected = (seen < ratio**0.7) | (seen > ratio**1.75)
             disorderly = unexpected & (np.abs(gap) > margin * gap_noise + rounding)
+            if not extrapolated:  # a pilot can be far noisier than the run that it speaks for
+                least = np.hypot(left, 2 * noise)
         return cls(removable, left, noise, least, sure, disorderly)
 
     @property
@@ -75,6 +77,12 @@ class Bias:
         """``left``, enlarged by its noise: a bias that cannot be told from 0 may not be 0."""
         residual: Array = np.maximum(np.hypot(self.left, self.noise), self.least)
         return residual * np.copysign(1, self.left)
+
+
+def scale(payoff: Moments) -> Array:
+    """What a bias is compared with: the standard deviation, unless that is only rounding."""
+    size = np.abs(payoff.mean)
+    return np.where(payoff.deviation > 1e-9 * size, payoff.deviation, size / 10)
 
 
 def differences(own: Array, limit: Array, coarse: Array, fine: Array) -> Array:

@@ -17,7 +17,8 @@ from wedgeflow._running.jobs import Draw
 from wedgeflow._running.layout import Layout, path_count
 from wedgeflow._running.plan import Plan
 from wedgeflow.records.at import At
-from wedgeflow.samples import Samples
+from wedgeflow.samples import Samples, hiding
+from wedgeflow.schemes.base import MOST_STEPS
 from wedgeflow.schemes.stepped import is_automatic
 
 _WHOLE = "side", "iterations", "row"
@@ -32,10 +33,12 @@ def sample(
     memory.require(f"sample({n:,})", n * (8 * words + plan.bytes_recorded()))
     fields, recorded, tally = _Columns(n), _Columns(n), Tally()
     samples = None
+    unknown: dict[str, str] = {}
 
     def consume(result: tuple[Samples, Tally]) -> None:
         nonlocal samples, tally
-        samples, tally = result[0], tally + result[1]
+        unknown.update(result[0]._unknown)
+        samples, tally = hiding(result[0], {}), tally + result[1]
         values = {str(each.alias): getattr(samples, each.name) for each in attrs.fields(Samples)}
         recorded.extend(values["recorded"], len(samples))
         arrays = {
@@ -50,7 +53,8 @@ def sample(
         Draw(plan), layout, consume, rng=rng, workers=workers, progress=progress, bulky=True
     )
     assert samples is not None
-    return attrs.evolve(samples, **fields.arrays, recorded=recorded.arrays), tally.doubts()
+    whole = attrs.evolve(samples, **fields.arrays, recorded=recorded.arrays)
+    return hiding(whole, unknown), tally.doubts()
 
 
 def paths(plan: Plan, at: At, count: float, rng: execution.Seed) -> Array:
@@ -70,6 +74,8 @@ def paths(plan: Plan, at: At, count: float, rng: execution.Seed) -> Array:
     end = min(at.times[-1], plan.until.horizon)
     dates = tuple(sorted(t for t in {*plan.grid.dates, *at.times} if 0 < t < end))
     grid = attrs.evolve(plan.grid, end=end, dates=dates, patience=np.inf)
+    if grid.steps > MOST_STEPS:
+        raise ValueError(f"Time {end:g} is more than {MOST_STEPS:,} steps away. Raise dt.")
     plan, kept = attrs.evolve(plan, grid=grid, records={"at": at}), _Columns(n, order="C")
 
     def consume(result: tuple[Samples, Tally]) -> None:

@@ -90,6 +90,12 @@ class Extremes:
     def __add__(self, other: Extremes) -> Extremes:
         return Extremes(_largest(np.concatenate([self.values, other.values], axis=-1), _KEPT))
 
+    def jumps(self) -> Array:
+        """The range of each column whose highest and lowest values both repeat; otherwise 0."""
+        top = np.sort(_largest(self.values, 2))
+        jumps: Array = top[..., -1].sum(axis=0) * (top[..., 0] == top[..., -1]).all(axis=0)
+        return jumps
+
     def doubts(self, moments: Moments) -> list[str]:
         """A complaint about a tail too heavy for a variance, if one value also carries 2% of it.
 

@@ -28,6 +28,7 @@ MOST_AUTOMATIC = 4096
 """The number of steps at which ``"auto"`` gives up."""
 
 _TRIAL = 2048  # paths in the first chunk on each grid that "auto" tries; 4 times that with qmc
+_UNSEEN = 0.15  # the most of the paths' lives that "auto" leaves in a first step
 _SOBOL_BLOCK = 2**14
 _LARGEST_SCRAMBLE = 2**22
 
@@ -141,12 +142,17 @@ class Estimation:
             if last or all(each.order for each in ladders):
                 enough = functools.partial(_decided, tolerance=tolerance, last=last)
                 seed = execution.child_seed(root, steps)
-                verdict = self._on_grids(ladders, seed, enough, smallest=_TRIAL << 2 * self.qmc)
-                if last or not _too_coarse(verdict, tolerance):
-                    break
+                try:
+                    verdict = self._on_grids(ladders, seed, enough, smallest=_TRIAL << 2 * self.qmc)
+                except checks.NotFinite:  # steps that are too long can blow up
+                    if last:
+                        raise
+                else:
+                    if last or not _too_coarse(verdict, tolerance):
+                        break
             steps *= 2
         if (error := _error(verdict)) <= tolerance or not verdict.total.moments.squares.all():
-            ordered = all(each.order for each in ladders)
+            ordered = all(each.order for each in ladders) and verdict.unseen <= _UNSEEN
             return verdict.estimate(), verdict.doubts(bias_accepted=ordered and error <= tolerance)
         cause, remedy = f"n = {self.n:,} ran out", "Raise n, which only caps the work."
         if _too_coarse(verdict, tolerance):
@@ -182,6 +188,8 @@ def _error(verdict: Verdict) -> float:
 def _too_coarse(verdict: Verdict, tolerance: float) -> bool:
     """Whether more steps would serve better than more paths."""
     bias = verdict.bias
+    if verdict.unseen > _UNSEEN:
+        return True
     if bias is None or _error(verdict) <= tolerance:
         return False
     surely = np.maximum(np.abs(bias.left) - 2 * bias.noise, bias.least)

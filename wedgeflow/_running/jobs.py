@@ -134,7 +134,10 @@ class Summarise:
         if self.extrapolate:
             values, plain = limit, [values, self._combined([family[-1] for family in payoffs])]
             bounds = np.array([np.max(plain, axis=(0, 2)), -np.min(plain, axis=(0, 2))])
-        return Summary(shape, Moments.of(values), Extremes.of(values), tally, grids, bounds)
+        lives = np.transpose(
+            [a.lives(b[-1][0]) for a, b in zip(self.ladders, results, strict=True)]
+        )
+        return Summary(shape, Moments.of(values), Extremes.of(values), tally, grids, bounds, lives)
 
     def _combined(self, payoffs: Sequence[Array]) -> Array:
         """``(columns, n)`` values; without BLAS, whose rounding can depend on its threads."""

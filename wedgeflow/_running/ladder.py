@@ -14,7 +14,9 @@ import numpy as np
 from wedgeflow._base.arrays import Array
 from wedgeflow._base.values import replaced
 from wedgeflow._running.plan import Plan
+from wedgeflow.samples import Samples, hiding
 from wedgeflow.schemes.base import Scheme
+from wedgeflow.schemes.grid import Clock
 from wedgeflow.schemes.stepped import step_length
 
 _APART = 1.5  # the least ratio of two grids' spans
@@ -70,6 +72,19 @@ class Ladder:
         a, b, _ = (np.array(self.spans) / self.spans[-1]) ** self.working_order
         coarse, fine = (values[0] - values[1]) / (a - b), (values[1] - values[2]) / (b - 1)
         return values[2] - fine, coarse, fine
+
+    def lives(self, ends: Samples) -> tuple[float, float]:
+        """How long the finest grid's paths lasted within its first step, and in all.
+
+        That step is the same on every grid, so no difference shows its error. A watched path is
+        taken to last until it has met both lines.
+        """
+        if not self.schemes:
+            return 0.0, 0.0
+        life = hiding(ends, {}).time
+        if self.plan.watched and not self.plan.conditional:
+            life = np.minimum(life, ends.hit_time.max(axis=1))
+        return np.minimum(life, Clock(self.plans()[-1].grid).next).sum(), life.sum()
 
 
 def _span(plan: Plan) -> float:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, shared
-from wedgeflow.samples import Samples
+from wedgeflow.samples import Samples, hiding
 
 Payoff: TypeAlias = Callable[[Samples], ArrayLike]
 
@@ -44,6 +44,10 @@ def weighted_payoff(f: Payoff, samples: Samples) -> Array:
         missed = " A hit_time is inf for a side that was not met: cap it, or compare it."
         raise ValueError(
             f"f must return finite values; got {values[~np.isfinite(values)][0]}."
-            + (hint if np.isinf(samples._time).any() else missed * (samples._hit_time is not None))
+            + (
+                hint
+                if np.isinf(hiding(samples, {}).time).any()
+                else missed * (samples._hit_time is not None)
+            )
         )
     return values

@@ -29,6 +29,8 @@ class Summary:
         scrambles, if all were.
     bounds : ndarray or None
         The largest payoffs before extrapolation, and the largest of their negatives.
+    lives : ndarray or None
+        For each plan, the time that those paths spent in its finest grid's first step; and in all.
     scrambles : Moments or None
         Of the means over whole scrambles of Sobol points.
     failure : str or None
@@ -41,6 +43,7 @@ class Summary:
     tally: Tally
     grids: Moments | None = None
     bounds: Array | None = None
+    lives: Array | None = None
     scrambles: Moments | None = None
     failure: str | None = None
 
@@ -56,6 +59,7 @@ class Summary:
             self.tally + other.tally,
             _merged(operator.add, self.grids, other.grids),
             _merged(np.maximum, self.bounds, other.bounds),
+            _merged(operator.add, self.lives, other.lives),
             _merged(operator.add, self.scrambles, other.scrambles),
             self.failure or other.failure,
         )

@@ -14,13 +14,14 @@ from wedgeflow._base.arrays import Array, indices, put_points, shared, take_poin
 from wedgeflow._running.batch import Batch
 from wedgeflow._running.watching import lines_met
 from wedgeflow.samplers._kernels.survival import line_survival
-from wedgeflow.samples import Samples
+from wedgeflow.samples import Samples, hiding
 from wedgeflow.termination import kills
 
 _NO_HITS = (
     "a conditional sampler gives only the chance that no side was met, as Samples.survival. For "
     'when and where one was, use sampler="bridge".'
 )
+_NO_EXITS = dict.fromkeys(("time", "side", "hit_time"), _NO_HITS)
 _NO_PLACE = (
     "a conditional sampler does not know where a stopped path is. If such paths count for nothing, "
     'use until=wf.Killed(...); if they go on, wf.Watched; or else sampler="bridge".'
@@ -33,8 +34,13 @@ class ConditionalBatch(Batch):
     def published(self, ends: Samples) -> Samples:
         if not self._absorbing:
             return ends
-        unknown = {**ends._unknown, **dict.fromkeys(("time", "side", "hit_time"), _NO_HITS)}
-        return attrs.evolve(ends, survival=self._full(self._survival), unknown=unknown)
+        whole = attrs.evolve(hiding(ends, {}), survival=self._full(self._survival))
+        return hiding(whole, self._unknown() | _NO_EXITS)
+
+    def _unknown(self) -> dict[str, str]:
+        if self._absorbing and not kills(self.plan.until):
+            return _NO_EXITS | dict.fromkeys(("position", "recorded"), _NO_PLACE)
+        return {"hit_time": _NO_HITS} if self.plan.watched else {}
 
     def _sides_at_start(self) -> Array:
         plan = self.plan
@@ -69,15 +75,11 @@ class ConditionalBatch(Batch):
 
     def _completed(self, ends: Samples) -> Samples:
         survival, weight = self._full(self._survival), ends.weight
-        unknown = {"hit_time": _NO_HITS} if self.plan.watched else {}
         if self._absorbing and kills(self.plan.until):
             alive = self._full(self._alive) if self.plan.watched else survival
             weight = shared(weight) * alive
             survival = np.minimum(survival / np.maximum(alive, np.finfo(float).tiny), 1.0)
-        elif self._absorbing:
-            unknown = dict.fromkeys(("time", "side", "hit_time"), _NO_HITS)
-            unknown |= dict.fromkeys(("position", "recorded"), _NO_PLACE)
-        return attrs.evolve(ends, side=-1, weight=weight, survival=survival, unknown=unknown)
+        return attrs.evolve(ends, side=-1, weight=weight, survival=survival)
 
     def _full(self, chance: Array) -> Array:
         return np.array(np.broadcast_to(chance, self.n))

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from wedgeflow._base.arrays import Array
-from wedgeflow._running.bias import Bias
+from wedgeflow._running.bias import Bias, scale
 from wedgeflow._running.jobs import Summarise
 from wedgeflow._running.summary import Summary
 from wedgeflow.estimate import Estimate, half_width
@@ -19,6 +19,7 @@ from wedgeflow.schemes.two_step import is_most_accurate
 
 FEWEST_SCRAMBLES = 16
 _GROSS = 0.1  # of the payoff's standard deviation
+_MOSTLY = 0.6
 _PATIENCE = 10_000_000  # paths of one step, over which a payoff may fail to vary
 
 
@@ -32,7 +33,16 @@ class Verdict:
 
     @cached_property
     def standard_error(self) -> Array:
-        return (self.total.scrambles or self.total.moments).standard_error
+        """With Sobol points, a payoff that jumps between levels can make all scrambles agree.
+
+        Their means then lie on a lattice, and two more are imagined, one place to either side.
+        """
+        total = self.total
+        if total.scrambles is None:
+            return total.moments.standard_error
+        lattice = total.extremes.jumps() / total.moments.n
+        error: Array = np.hypot(total.scrambles.standard_error, 2**0.5 * lattice)
+        return error
 
     @cached_property
     def half_width(self) -> Array:
@@ -52,6 +62,12 @@ class Verdict:
             return None
         order = min(each.working_order for each in ladders if each.schemes)
         return Bias.of(total.grids, total.moments, order, self.job.extrapolate)
+
+    @property
+    def unseen(self) -> float:
+        """The share of the paths' lives that passes in the first step of the finest grid."""
+        lives = self.total.lives
+        return 0.0 if lives is None else float((lives[0] / np.maximum(lives[1], 1e-300)).max())
 
     @property
     def settled(self) -> bool:
@@ -122,6 +138,11 @@ class Verdict:
                 "The steps are too long for the width of the domain, so the bias may be far larger "
                 "than residual_bias shows."
             )
+        if self.unseen > _MOSTLY:
+            yield (
+                "Most paths end within the first step, where all grids agree, so the bias may be "
+                "far larger than residual_bias shows. Is the horizon longer than it need be?"
+            )
         moments, size = total.moments, np.abs(bias.left)
         spread = moments.deviation
         if total.bounds is not None:
@@ -132,7 +153,7 @@ class Verdict:
                     f"{self._name(impossible)} was extrapolated to a value that it cannot take, "
                     f"{moments.mean[impossible][0]:.3g}, as with a negative probability."
                 )
-        if (gross := bias.sure & (size > _GROSS * spread)).any():
+        if (gross := bias.sure & (size > _GROSS * scale(moments))).any():
             yield (
                 f"{self._name(gross)} has a bias of about {bias.left[gross][0]:+.2g} from the time "
                 f"steps, against a standard deviation of {spread[gross][0]:.2g}; the interval does "

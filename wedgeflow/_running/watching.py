@@ -83,7 +83,10 @@ class WatchedBatch(Batch):
             )
             arrived[group] = self._stage[paths] * ((side[group] < 0) & (stopped < duration))
         time = np.where(side < 0, duration, elapsed)
-        return Samples(domain, position, time, side, weight, legs)
+        hits = None
+        if self.plan.records:  # to them, a line that was met earlier is met as the span begins
+            hits = np.maximum(take_points(self._hit_time, self.live) - self.clock.now, 0.0)
+        return Samples(domain, position, time, side, weight, legs, hit_time=hits)
 
     def _cross(
         self, stage: int, paths: Array, position: Array, left: Array | float, noise: Array | None

@@ -49,12 +49,12 @@ class Record(ABC):
         paths : ndarray or slice
             The index into ``kept`` of the paths that were still going.
         span : tuple
-            The times at which the span began and ended.
+            The times at which the span began and ended; any of `dates` is exactly as given.
         before : ndarray
             Where those paths were when it began.
         moved : Samples
-            Where they are now. Times and local times count from the beginning of the span, so
-            ``moved.time`` is less than its length for a path that ended within it.
+            Where they are now, read-only. Times and local times count from the beginning of the
+            span, so ``moved.time`` is less than its length for a path that ended within it.
         """
 
     def finish(self, kept: Array, ends: Samples) -> Array:

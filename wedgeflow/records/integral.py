@@ -91,7 +91,9 @@ class Integral(Record):
         if self.boundary is not None and len(self.boundary) != sides:
             return f"boundary= needs one cost for each of the {sides} sides"
         if any(self.boundary or ()) and moved.local_time is None:
-            return "boundary= needs local times, from a Reflected process and a sampler with them"
+            return (
+                "boundary= needs local times; wrap the process in wf.Reflected, or drop boundary="
+            )
         return None
 
     def begin(self, start: Array) -> Array:
@@ -123,6 +125,9 @@ class Integral(Record):
 
     def _discounts(self, began: float, ended: float, elapsed: Array) -> tuple[Array, Array]:
         """The means of the discount factor times 1 − s, and times s, as s runs from 0 to 1."""
+
+        if -self.discount * ended > math.log(checks.LARGEST):
+            raise ValueError(f"discount={self.discount:g} overflows by t={ended:g}; is it a rate?")
 
         def means(order: int) -> Array:
             found = np.full(elapsed.shape, hyp1f1(order, 3, self.discount * (began - ended)))

@@ -9,7 +9,7 @@ import attrs
 
 from wedgeflow._base import checks
 from wedgeflow._base.values import replaced
-from wedgeflow.schemes.base import MOST_STEPS, Scheme, step_count
+from wedgeflow.schemes.base import Scheme, step_count
 from wedgeflow.schemes.problem import Problem
 
 AUTO = "auto"
@@ -47,8 +47,6 @@ class Stepped(Scheme):
         horizon = problem.until.horizon
         if self.dt is None and math.isinf(horizon):
             return "it needs a finite horizon to divide into steps, or else a step length dt="
-        if self.dt is not None and MOST_STEPS * self.dt < horizon < math.inf:
-            return f"it would take more than {MOST_STEPS:,} steps to reach the horizon"
         return None
 
     def with_steps(self, steps: int) -> Scheme:
