@@ -97,7 +97,11 @@ class Estimation:
         )
         block = None
         if self.qmc:
-            block, layout = min(_SOBOL_BLOCK, layout.largest), self._scrambles(layout)
+            most = min(_SOBOL_BLOCK, layout.largest)
+            block, layout = (
+                min(_balanced(most, layout.cycle), layout.largest),
+                self._scrambles(layout),
+            )
         job = Summarise(self.f, tuple(ladders), self.weights, self.extrapolate, layout.cycle, block)
         total: Summary | None = None
 
@@ -114,10 +118,9 @@ class Estimation:
         return self._latest
 
     def _scrambles(self, usual: Layout) -> Layout:
-        """Chunks that are scrambles: as few as will give an error, of a power of 2 for each row."""
+        """Chunks that are scrambles: as few as will give an error."""
         most = _LARGEST_SCRAMBLE if self.tolerance is None else min(usual.smallest, _SOBOL_BLOCK)
-        points = max(1, min(self.n // FEWEST_SCRAMBLES, most) // usual.cycle)
-        size = usual.cycle << points.bit_length() - 1
+        size = _balanced(min(self.n // FEWEST_SCRAMBLES, most), usual.cycle)
         return Layout(size * max(FEWEST_SCRAMBLES, -(-self.n // size)), size, size, usual.cycle)
 
     def _noise_is_small(self, verdict: Verdict) -> bool:
@@ -162,6 +165,11 @@ class Estimation:
             f"{cause} at an error of {error:.2g}, above the tolerance of {tolerance:g}. {remedy}"
         )
         return verdict.estimate(), [doubt, *attrs.evolve(verdict, tolerance=None).doubts()]
+
+
+def _balanced(most: int, cycle: int) -> int:
+    """The most paths, but at least a cycle, that give each row a power of 2 of Sobol points."""
+    return cycle << max(1, most // cycle).bit_length() - 1
 
 
 def _if_possible(plan: Plan) -> Ladder:
