@@ -54,7 +54,8 @@ class WindingSampler(Sampler):
         if step.start.ndim == 1 and step.noise is None:
             frame = step.frame
             x, y = frame.whiten(step.start)
-            u, v = np.sqrt(step.duration) * rng.standard_normal((2, len(step)))
+            u, v = noise = rng.standard_normal((2, len(step)))
+            noise *= np.sqrt(step.duration)
             u += x
             v += y
             folded = _reflect((x, y), (u, v), frame.angle, step.duration, rng)
@@ -116,7 +117,9 @@ def _reflect(
     """Turn whitened free end points into reflected ones. ``end`` may be overwritten."""
     (x, y), (u, v) = start, end
     dot = x * u + y * v
-    slack = duration * rng.standard_exponential(len(u)) - dot
+    slack = rng.standard_exponential(len(u))
+    slack *= duration
+    slack -= dot
     mirrors = opening.ndim == 0 and _THINNEST_MIRRORED <= opening <= np.pi
     rows = indices(slack >= dot) if mirrors else ALL
     x0, y0 = take(x, rows), take(y, rows)
@@ -138,9 +141,12 @@ def _mirror(x: Array, y: Array, u: Array, v: Array, opening: float) -> None:
         np.abs(v, out=v)
     cos, sin = math.cos(opening), math.sin(opening)
     for _ in range(math.ceil(np.pi / 4 / opening)):  # each round takes 2α off the angle
-        height = np.minimum(u * sin - v * cos, 0.0)
-        u -= 2 * sin * height
-        v += 2 * cos * height
+        height = u * sin
+        height -= v * cos
+        np.minimum(height, 0.0, out=height)
+        u -= height * (2 * sin)
+        height *= 2 * cos
+        v += height
         np.abs(v, out=v)
 
 

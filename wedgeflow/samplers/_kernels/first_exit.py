@@ -222,7 +222,10 @@ def _try(chosen: _Choices, sight: _Sight, order: Array, rng: np.random.Generator
 def _propose(sight: _Sight, line: Array, order: Array, rng: np.random.Generator) -> _Hits:
     """Draw hits of the chosen lines, and test each against the chance that it is the first."""
     time = hit_time(sight.height, sight.climb, rng)
-    place = sight.along + sight.slide * time + np.sqrt(time) * rng.standard_normal(len(time))
+    place = rng.standard_normal(len(time))
+    place *= np.sqrt(time)
+    place += sight.slide * time
+    place += sight.along
     uniform = rng.random(len(time))
     accepted = image_sums.hits_first(uniform, order, sight.along, sight.height, place / time)
     flat = order == 1

@@ -49,7 +49,9 @@ def hit_time(height: Array, climb: Array, rng: np.random.Generator) -> Array:
     Michael, Schucany and Haas (1976), arranged without subtractions; `Generator.wald` loses all
     accuracy as the drift goes to zero, where this tends to the Lévy law height²/N².
     """
-    pull, square = 2 * height * np.abs(climb), rng.standard_normal(len(height)) ** 2 + 1e-100
+    pull, square = 2 * height * np.abs(climb), rng.standard_normal(len(height))
+    square *= square
+    square += 1e-100
     root = pull + square
     root += np.sqrt(square * (root + pull))
     early = rng.random(len(root)) * (root + pull) <= root

@@ -43,9 +43,9 @@ def take_turn(legs: Record, streams: Record) -> None:
     doubtful = _enter(paths, cuts, proposals, sums)
     while doubtful:
         doubtful = _settle(legs, doubtful)
-    _propose(cuts, proposals, sums, streams)
+    _propose(paths, cuts, proposals, sums, streams)
     hits_first(sums, cuts)
-    _move(paths, cuts, proposals, sums, streams)
+    _move(paths, cuts, proposals, sums)
 
 
 @stage
@@ -93,8 +93,11 @@ def _settle(legs: Record, doubtful: int) -> int:
 
 
 @stage
-def _propose(cuts: Record, proposals: Record, sums: Record, streams: Record) -> None:
-    """Draw a line, the time at which it is hit, and the place. ``sums`` is seen from that line."""
+def _propose(paths: Record, cuts: Record, proposals: Record, sums: Record, streams: Record) -> None:
+    """Draw a line, the time at which it is hit, and the place. ``sums`` is seen from that line.
+
+    The uniforms for the test and for the next turn are drawn while the streams are at hand.
+    """
     normals(streams, proposals.elapsed, proposals.place)
     for i in every_lane():
         line = uniform(streams, i) * proposals.either_chance[i] < proposals.second_chance[i]
@@ -104,18 +107,18 @@ def _propose(cuts: Record, proposals: Record, sums: Record, streams: Record) -> 
         height = max(point.imag, _HAIR * abs(point.real))
         sums.along[i], sums.height[i], sums.slide[i] = point.real, height, drift.real
         proposals.line[i] = line
-        proposals.elapsed[i] = hit_time(
-            height, drift.imag, proposals.elapsed[i], uniform(streams, i)
-        )
+        early = uniform(streams, i)
+        sums.uniform[i], paths.uniform[i] = uniform(streams, i), uniform(streams, i)
+        proposals.elapsed[i] = hit_time(height, drift.imag, proposals.elapsed[i], early)
     for i in every_lane():
         time = proposals.elapsed[i]
         place = sums.along[i] + sums.slide[i] * time + math.sqrt(time) * proposals.place[i]
         proposals.place[i], sums.speed[i] = place, abs(place) / time
-        sums.uniform[i], sums.wanted[i] = uniform(streams, i), (proposals.made[i] > 0) & (place > 0)
+        sums.wanted[i] = (proposals.made[i] > 0) & (place > 0)
 
 
 @stage
-def _move(paths: Record, cuts: Record, proposals: Record, sums: Record, streams: Record) -> None:
+def _move(paths: Record, cuts: Record, proposals: Record, sums: Record) -> None:
     """Go to the accepted hits, and say which paths have exited or never will."""
     for i in every_lane():
         place, made, outcome = proposals.place[i], proposals.made[i] > 0, paths.outcome[i]
@@ -133,4 +136,3 @@ def _move(paths: Record, cuts: Record, proposals: Record, sums: Record, streams:
         paths.changes[i] += accepted & (not exits)
         paths.outcome[i] = line if exits else GOING if goes else NEVER if outcome == GOING else IDLE
         paths.radius[i], paths.retrying[i] = radius, goes & (not accepted)
-        paths.uniform[i] = uniform(streams, i)
