@@ -11,7 +11,16 @@ import attrs
 from support.problems import PLAIN, REFLECTED, setting_a
 
 import wedgeflow as wf
-from benchmarks.targets import OU, STEPPED, per_live_step, per_path, rows_over_one, run, tandem
+from benchmarks.targets import (
+    OU,
+    STEPPED,
+    per_live_step,
+    per_path,
+    rows_over_one,
+    run,
+    seconds_to_stop,
+    tandem,
+)
 from benchmarks.timing import pairs, ratio
 
 
@@ -71,6 +80,8 @@ def compiled_steps():
 def compiled_threads():
     gain = ratio(*(run(tandem(sampler="numba"), 32 * STEPPED, workers=w) for w in (1, 2)))
     yield "compiled tandem queue, speed-up on two threads", gain, ">=", 1.8
+    slow = attrs.evolve(tandem(sampler="numba"), scheme=wf.Euler(1e6))
+    yield "seconds to obey Ctrl-C, 1,000,000 compiled steps", seconds_to_stop(slow), "<=", 1
 
 
 @installed

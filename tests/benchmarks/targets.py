@@ -172,14 +172,18 @@ def linear():
     yield "cost a step at 5,000 steps over 500", many / few, "<=", 1.1
 
 
+def seconds_to_stop(simulation):
+    threading.Timer(1, os.kill, [os.getpid(), signal.SIGINT]).start()
+    began = time.perf_counter()
+    with contextlib.suppress(KeyboardInterrupt):
+        run(simulation, 1e12, workers=2)()
+    return time.perf_counter() - began - 1
+
+
 def interrupt():
     slow = setting_a(wf.Reflected(OU), scheme=wf.TwoStep(1e5))
     for name, simulation in (("one step", setting_a()), ("100,000 steps", slow)):
-        threading.Timer(1, os.kill, [os.getpid(), signal.SIGINT]).start()
-        began = time.perf_counter()
-        with contextlib.suppress(KeyboardInterrupt):
-            run(simulation, 1e12, workers=2)()
-        yield f"seconds to obey Ctrl-C, {name}", time.perf_counter() - began - 1, "<=", 1
+        yield f"seconds to obey Ctrl-C, {name}", seconds_to_stop(simulation), "<=", 1
 
 
 GROUPS = [

@@ -110,7 +110,9 @@ def solve(matrix: Array, vectors: Array) -> tuple[Array, Array]:
 
 def norm(x: Array, y: Array) -> Array:
     """Euclidean length; ten times faster than `numpy.hypot`, and right from 1e-150 to 1e150."""
-    length: Array = np.sqrt(x * x + y * y)
+    square = x * x + y * y
+    reusable = isinstance(square, np.ndarray) and square.dtype.kind == "f"
+    length: Array = np.sqrt(square, out=square if reusable else None)
     return length
 
 
