@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 
 from numpy.typing import ArrayLike
@@ -19,7 +19,7 @@ from wedgeflow.simulation import Simulation
 def contrast(
     simulations: Iterable[Simulation],
     weights: ArrayLike,
-    f: Payoff,
+    f: Payoff | Sequence[Payoff],
     n: float,
     *,
     rng: Seed = None,
@@ -41,7 +41,9 @@ def contrast(
         m of them.
     weights : array_like, shape (m,) or (k, m)
         One contrast, or k.
-    f, n, rng, workers, progress, tolerance, extrapolate, qmc
+    f : callable, or a sequence of m
+        The payoff; or one for each simulation, as when a bumped rate also changes the discount.
+    n, rng, workers, progress, tolerance, extrapolate, qmc
         As in `Simulation.estimate`.
 
     Returns
@@ -67,8 +69,11 @@ def contrast(
             f"weights must have one entry for each of the {len(listed)} simulations, or rows of "
             f"them; got shape {matrix.shape}."
         )
+    payoffs = tuple(f) if isinstance(f, Sequence) else (f,) * len(listed)
+    if len(payoffs) != len(listed):
+        raise ValueError(f"f must be one payoff, or {len(listed)} of them; got {len(payoffs)}.")
     plans = [each._plan(smooth=True) for each in listed]
     options = rng, workers, progress, tolerance, extrapolate, qmc
-    estimate, doubts = Estimation(plans, matrix.copy(), f, n, *options).run()
+    estimate, doubts = Estimation(plans, matrix.copy(), payoffs, n, *options).run()
     warn(doubts)
     return estimate

@@ -177,7 +177,7 @@ class Simulation:
             Stop once every 95% half-width is at most this; ``n`` is then the cap. With
             ``steps="auto"`` it bounds half-width and residual bias together.
         extrapolate : bool, optional
-            Also run every path with twice the steps, and cancel the leading term of the bias.
+            Run every path with half and twice the steps too, and cancel the bias's leading term.
         qmc : bool, optional
             Drive the paths by scrambled Sobol points, in 16 or more independent scrambles. ``n``
             is rounded up. Under `Killed` this takes `ConditionalSampler`, unless one was named.
@@ -204,7 +204,7 @@ class Simulation:
         1.000
         """
         options = rng, workers, progress, tolerance, extrapolate, qmc
-        estimate, doubts = Estimation([self._plan(smooth=qmc)], None, f, n, *options).run()
+        estimate, doubts = Estimation([self._plan(smooth=qmc)], None, (f,), n, *options).run()
         warn(doubts)
         return estimate
 

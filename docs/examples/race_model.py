@@ -1,7 +1,7 @@
 """Fit a race of two correlated accumulators to choices and response times, by maximum likelihood.
 
     python race_model.py                                     # on trials that it simulates
-    python race_model.py trials.csv --query "0.1 < rt < 2"   # on yours
+    python race_model.py trials.csv --query "rt > 0.1"       # on yours
 
 The file has a row for each trial, and three columns among any others: rt, in seconds; coh, the
 strength of the stimulus; and correct, which is 1, 0, or -1 if no response had come by rt.
@@ -111,7 +111,10 @@ def read_trials(path, query):
         return values if column.name in COLUMNS or values.notna().any() else column
 
     table = cells.loc[:, ~cells.columns.duplicated()].apply(numbers)
-    table = table.query(query) if query else table
+    if query:
+        whole, table = table, table.query(query)
+        lost = np.sum(whole.correct < 0) - np.sum(table.correct < 0)
+        print(f"The query leaves out {len(whole) - len(table):,} rows, {lost} of them censored.")
     for name, valid, expected in (
         ("rt", table.rt.between(0, 100, "right"), "seconds, above 0 and at most 100"),
         ("coh", np.isfinite(table.coh), "a number"),

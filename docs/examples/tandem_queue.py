@@ -1,8 +1,10 @@
 """The steady state of two stations in series, in heavy traffic: exactly, and by simulation.
 
-Arrivals are burstier than the first station's service, so the law has no product form.
+Arrivals are burstier than the first station's service, so the law has no product form. Writes
+queues.png.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 import wedgeflow as wf
@@ -32,3 +34,7 @@ names = ["mean length 0", "mean length 1", "P(total > 5)", "idle rate 0", "idle 
 print(f"{'':<14}{'exact':>13}   simulated")
 for name, exact, low, high in zip(names, reference, *estimate.confidence_interval(), strict=True):
     print(f"{name:<14}{exact:13.10f}   [{low:.3f}, {high:.3f}]")
+
+figure, ax = plt.subplots(figsize=(5.5, 4.2), layout="constrained")
+wf.plot.density(steady, ax=ax).set(xlabel="length at station 0", ylabel="length at station 1")
+figure.savefig("queues.png", dpi=90)

@@ -1,4 +1,4 @@
-"""The measured errors that docs/choosing.md quotes."""
+"""The measured errors that docs/guides/paper.md quotes."""
 
 from support.problems import metzler_error
 

@@ -198,3 +198,38 @@ def test_boundary_costs_are_checked_from_any_start_and_in_any_piece():
         build(PLAIN, [(1, 1), (0, 1)])
     ends = build(wf.Piecewise([0.25], [REFLECTED, PLAIN]), (0, 9)).sample(20_000, rng=0)
     assert_mean(ends.recorded["idle"], (0.5 / np.pi) ** 0.5)
+
+
+def test_common_mistakes_in_a_record_are_named():
+    class Returns(Custom):
+        def update(self, kept, paths, span, before, moved):
+            return kept + 1
+
+    class Method(Custom):
+        def order(self):
+            return 1
+
+    with pytest.raises(TypeError, match="in place"):
+        setting_a(record={"x": Returns()}).sample(1)
+    with pytest.raises(TypeError, match="must be a number"):
+        setting_a(record={"x": Method()})
+
+
+def test_the_kit_checks_a_records_order():
+    class Peak(Custom):
+        order, dates = 0.5, ()
+
+        def update(self, kept, paths, span, before, moved):
+            kept[paths] = np.maximum(kept[paths], moved.x)
+
+    class Boastful(Peak):
+        order = 1
+
+    def check(record):
+        simulation = wf.Simulation(FAR, PLAIN, (1, 0), 1, scheme="euler", record={"peak": record})
+        truth, f = 1 + (2 / np.pi) ** 0.5, lambda s: s.recorded["peak"]
+        return wf.testing.check_scheme(wf.Euler(), simulation=simulation, f=f, expected=truth)
+
+    assert check(Peak())["the given problem"] == pytest.approx(0.5, abs=0.1)
+    with pytest.raises(AssertionError, match="not of order 1"):
+        check(Boastful())

@@ -188,3 +188,14 @@ def test_a_digital_payoff_never_gets_an_empty_interval():
     low, high = estimate.confidence_interval()
     assert np.all(low < high)
     assert np.mean((low <= stats.norm.sf(strikes)) & (stats.norm.sf(strikes) <= high)) >= 0.95
+
+
+def test_each_simulation_may_have_its_own_payoff():
+    """A call's rho, where the rate is both drift and discount, is K·T·exp(−rT)·Φ(d₂)."""
+    rates = (0.099, 0.101)
+    bumped = [wf.Simulation(FAR, wf.BrownianMotion((r - 0.045, 0), 0.09), (0, 0), 1) for r in rates]
+    payoffs = [lambda s, r=r: np.exp(-r) * np.maximum(np.exp(s.x) - 1, 0) for r in rates]
+    rho = wf.contrast(bumped, [-500, 500], payoffs, 20_000, rng=0)
+    assert_near(rho, np.exp(-0.1) * stats.norm.cdf(0.055 / 0.3))
+    with pytest.raises(ValueError, match="one payoff, or 2 of them"):
+        wf.contrast(bumped, [-500, 500], payoffs[:1], 10)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import numbers
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 
@@ -87,6 +88,8 @@ class Request:
             within_horizon(
                 f"The dates of record {name!r}", tuple(sorted(record.dates)), until.horizon
             )
+            if not (isinstance(order := record.order, numbers.Real) and float(order) > 0):
+                raise TypeError(f"The order of record {name!r} must be a number, as in order = 1.")
             kept = record.begin(points)
             if not isinstance(kept, np.ndarray) or kept.shape[:1] != (len(points),):
                 raise ValueError(

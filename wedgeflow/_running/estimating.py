@@ -39,11 +39,11 @@ def _tolerance(value: float | None) -> float | None:
 
 @attrs.define
 class Estimation:
-    """The estimate of ``weights @ [f(each plan)]``, with the options of `Simulation.estimate`."""
+    """The estimate of ``weights @ [f[i](plan i)]``, with the options of `Simulation.estimate`."""
 
     plans: Sequence[Plan]
     weights: Array | None
-    f: Payoff
+    f: Sequence[Payoff]
     count: float
     rng: execution.Seed
     workers: int | Executor
@@ -65,7 +65,8 @@ class Estimation:
 
     def run(self) -> tuple[Estimate, list[str]]:
         """The estimate, and every reason to doubt it."""
-        checks.function("f", self.f, "of Samples, such as lambda s: s.radius**2")
+        for f in self.f:
+            checks.function("f", f, "of Samples, such as lambda s: s.radius**2")
         try:
             if any(is_automatic(plan.scheme) for plan in self.plans):
                 return self._refine()

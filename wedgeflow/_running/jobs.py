@@ -47,12 +47,12 @@ class Draw:
 
 @attrs.frozen(eq=False)
 class Summarise:
-    """The summary of ``weights @ [f(each plan)]``; without weights, that of one plan's payoff.
+    """The summary of ``weights @ [f[i](plan i)]``; without weights, that of one plan's payoff.
 
     With ``block``, a chunk is one scramble of Sobol points, run so many paths at a time.
     """
 
-    f: Payoff
+    f: Sequence[Payoff]
     ladders: tuple[Ladder, ...]
     weights: Array | None
     extrapolate: bool
@@ -119,7 +119,10 @@ class Summarise:
         families = [each.plans() if compared else [each.plan] for each in self.ladders]
         noise = None if scramble is None else scramble.noise(n, self.cycle)
         results = _run(families, n, noise, rng)
-        payoffs = [[weighted_payoff(self.f, ends) for ends, _ in family] for family in results]
+        payoffs = [
+            [weighted_payoff(f, ends) for ends, _ in family]
+            for f, family in zip(self.f, results, strict=True)
+        ]
         if len(shapes := {values.shape[:-1] for family in payoffs for values in family}) > 1:
             raise ValueError(f"f must always return the same columns; got shapes {sorted(shapes)}.")
         shape = (() if self.weights is None else self.weights.shape[:-1]) + shapes.pop()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bisect
 from collections.abc import Mapping
+from typing import Any, cast
 
 import attrs
 import numpy as np
@@ -35,7 +36,9 @@ class Keeper:
         shown = _locked(moved, unknown)
         for name, record in self._records.items():
             began, ended = (self._as_given(time, self._dates[name]) for time in span)
-            record.update(self._kept[name], paths, (began, ended), read_only(before), shown)
+            arguments = self._kept[name], paths, (began, ended), read_only(before), shown
+            if cast("Any", record).update(*arguments) is not None:
+                raise TypeError(f"update of record {name!r} must change kept in place, not return.")
 
     def finish(self, ends: Samples, unknown: Mapping[str, str]) -> dict[str, Array]:
         shown, recorded = _locked(ends, unknown), {}

@@ -101,4 +101,8 @@ def _check_moments(
     expected = np.concatenate([np.zeros(2), np.ravel([] if covariance is None else covariance)])
     found = simulation.estimate(moments, n, rng=rng, extrapolate=not simulation.exact)
     close = np.abs(found.value - expected) <= STANDARD_ERRORS * found.standard_error
-    require(close.all(), f"the moments about the mean are {found}, not {expected.tolist()}")
+    require(
+        close.all(),
+        f"the mean at time 1 is off {np.ravel(mean).tolist()} by the first two of {found}; "
+        f"any others are the second moments about it, and all should be {expected.tolist()}",
+    )

@@ -51,7 +51,8 @@ def check_scheme(
     scheme : Scheme
     simulation, f, expected : optional
         A problem of your own in place of the standard ones, with a payoff and its true mean. The
-        simulation's scheme is replaced.
+        simulation's scheme is replaced. The order is then the lowest that any of its parts
+        declares, so this also checks a record.
     n, rng : int, optional
         Paths for each run, and the seed.
 
@@ -73,6 +74,7 @@ def check_scheme(
     1.0
     """
     check_value(scheme, wf.Scheme)
+    require(callable(scheme.order), f"the order of {scheme!r} must be a method, order(problem)")
     n, generator = checks.count("n", n, 1e9), np.random.default_rng(rng)
     if simulation is None and f is None and expected is None:
         cases = list(_standard_cases(scheme.weighted))
@@ -94,7 +96,7 @@ def check_scheme(
             if simulation is not None:
                 raise
             continue
-        declared = scheme.order(wf.Problem(run.domain, run.process, run.until))
+        declared = run._plan().order()
         try:
             orders[case.name] = _measure(run, case, declared, n, generator)
         except AssertionError as error:
