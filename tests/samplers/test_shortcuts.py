@@ -30,3 +30,15 @@ def test_screened_hits_are_those_of_the_whole_sum(m):
     terms = np.sin(images) * np.exp(z * (np.cos(images) - np.cos(gamma)))
     found = image_sums.hits_first(uniform, np.float64(m), np.cos(gamma), np.sin(gamma), z)
     np.testing.assert_array_equal(found, uniform < terms.sum(axis=0) / np.sin(gamma))
+
+
+@pytest.mark.parametrize("most", [4, 8, 12])
+def test_an_order_for_each_path_gives_what_each_order_gives(most):
+    rng = np.random.default_rng(0)
+    order = rng.integers(1, most + 1, N).astype(float)
+    gamma, z, uniform = rng.uniform(0, np.pi / order), rng.lognormal(1, 2, N), rng.random(N)
+    state = np.array([np.cos(gamma), np.sin(gamma), z])
+    found = image_sums.hits_first(uniform, order, *state)
+    for m in np.unique(order):
+        rows = order == m
+        assert np.array_equal(found[rows], image_sums.hits_first(uniform[rows], m, *state[:, rows]))

@@ -164,6 +164,8 @@ def _round(paths: _Paths, rng: np.random.Generator) -> tuple[Exits, _Paths]:
 def _sub_wedges(paths: _Paths) -> _SubWedges:
     """For each path, the one whose middle is nearest."""
     order = sub_wedge_order(paths.opening)
+    if order.ndim and order.min() == order.max():
+        order = order[0]
     width = np.pi / order
     shift = np.maximum(0.5 * (paths.opening - width), _HAIR)
     return _SubWedges(order, width, shift, np.rint((paths.angle - 0.5 * width) / shift).clip(0, 2))

@@ -96,10 +96,11 @@ def hits_first(uniform: Array, order: Array, along: Array, height: Array, speed:
     hit, needed = _Hit(along, height, speed), (uniform - 1) * height
     first = np.zeros_like(possible)
     rows: Rows = ALL
-    if order.ndim == 0 and 2 < order <= _FEW_IMAGES and len(speed) >= _WORTH_SCREENING:
-        versine, sine = (value[0, 0] for value in _shared_rotations(1, 2, float(order)))
+    if len(speed) >= _WORTH_SCREENING and 2 < _most(order) <= _FEW_IMAGES:
+        versine, sine = (value[0] for value in _rotations(1, 2, order))
         first |= possible & (needed < hit.term(versine, sine)[0])
         rows = indices(possible ^ first)
+        order = take(order, rows)
     possible = possible[rows]
     total = _sum_over_rotations(_select(hit, rows), order, possible)
     first[rows] = possible & (needed[rows] < total)
@@ -127,12 +128,10 @@ def _sum_over_rotations(series: _Escape | _Hit, order: Array, wanted: Array) -> 
             if not keep.size:
                 break
         span = first, min(first + batch, most)
+        values, exponents = series.term(*_rotations(*span, order))
         if order.ndim:
-            values, exponents = series.term(*_rotations(*span, order))
             exists = np.arange(*span)[:, None] < order
             values, exponents = values * exists, np.where(exists, exponents, _DEAD)
-        else:
-            values, exponents = series.term(*_shared_rotations(*span, float(order)))
         total[rows] += values[0] if batch == 1 else values.sum(axis=0)
         if most > _FEW_IMAGES:
             wanted = exponents[-2:].max(axis=0) > _DEAD
@@ -141,14 +140,24 @@ def _sum_over_rotations(series: _Escape | _Hit, order: Array, wanted: Array) -> 
 
 def _rotations(first: int, stop: int, order: Array) -> tuple[Array, Array]:
     """Versines and sines of some of the rotations, one row each."""
-    index = np.arange(first, stop)[:, None]
-    cos, sin = unit((-1) ** index * ((index + 1) // 2) * np.pi / order)
-    return 2 * sin * sin, 2 * sin * cos
+    if order.ndim == 0:
+        return _tabulated(first, stop, (float(order),))
+    if _most(order) > _FEW_IMAGES:
+        return _turns(first, stop, order)
+    versine, sine = _tabulated(first, stop, tuple(range(1, _FEW_IMAGES + 1)))
+    column = order.astype(np.intp) - 1
+    return versine.take(column, axis=1), sine.take(column, axis=1)
 
 
 @lru_cache(maxsize=256)
-def _shared_rotations(first: int, stop: int, order: float) -> tuple[Array, Array]:
-    return _rotations(first, stop, np.array(order))
+def _tabulated(first: int, stop: int, orders: tuple[float, ...]) -> tuple[Array, Array]:
+    return _turns(first, stop, np.array(orders))
+
+
+def _turns(first: int, stop: int, order: Array) -> tuple[Array, Array]:
+    index = np.arange(first, stop)[:, None]
+    cos, sin = unit((-1) ** index * ((index + 1) // 2) * np.pi / order)
+    return 2 * sin * sin, 2 * sin * cos
 
 
 def _most(order: Array) -> Array:
