@@ -24,7 +24,7 @@ def tandem(steps, horizon=4.0):
 @pytest.mark.slow
 def test_weak_order_is_one_where_projection_gives_a_half():
     steps, rng = [10, 20, 40], np.random.default_rng(0)
-    ours = [tandem(s).estimate(lambda s: s.y, 1e6, rng=s).value - 1 for s in steps]
+    ours = [tandem(s).sample(1e6, rng=s).y.mean() - 1 for s in steps]
     assert fitted_order(steps, ours) == pytest.approx(1, abs=0.2)
     steps = [40, 160, 640]
     theirs = [
@@ -44,7 +44,7 @@ def test_extrapolated_tandem_queue_is_within_half_a_percent():
         control = s.position - s.local_time @ np.transpose(TANDEM.directions) - [-3, 1]
         return s.position - control @ [[0.2, 0.16], [0, 0.2]]
 
-    estimate = tandem(80).estimate(lengths, 4.6e6, rng=0, extrapolate=True, workers=2)
+    estimate = tandem(80).estimate(lengths, 1.1e6, rng=0, extrapolate=True)
     assert np.all(estimate.standard_error < 0.00085)
     assert np.all(np.abs(estimate.value - 1) < 0.005)
 

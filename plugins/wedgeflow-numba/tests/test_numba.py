@@ -4,7 +4,7 @@ import doctest
 
 import numpy as np
 import pytest
-from support.problems import PLAIN, REFLECTED, ou_drift, setting_a, square
+from support.problems import PLAIN, REFLECTED, assert_mean, ou_drift, setting_a, square
 from support.sampler_suite import (
     DriftSuite,
     FirstExitSuite,
@@ -99,3 +99,15 @@ def test_the_conditional_sampler_passes_the_conformance_kit():
 def test_docstring_examples():
     failed, attempted = doctest.testmod(wedgeflow_numba._samplers, extraglobs={"wf": wf})
     assert (failed, attempted) == (0, 1)
+
+
+@pytest.mark.parametrize("process", [PLAIN, REFLECTED], ids=["stopped", "reflected"])
+def test_a_step_that_outlasts_a_call_of_its_kernel(process):
+    """|X|² − 2t is a martingale, and the last paths are as good as the first."""
+    domain, start = wf.Wedge(0.9), np.broadcast_to(wf.polar(1.5, 0.3), (2_500_000, 2))
+    step = wf.Step(domain, start, 1.0, reflection=process.reflection(domain))
+    ends = wedgeflow_numba.NumbaSampler().advance(step, np.random.default_rng(0))
+    assert domain.contains(ends.position).all()
+    values = ends.radius**2 - 2 * ends.time
+    assert_mean(values, 2.25)
+    assert_mean(values[-200_000:], 2.25)

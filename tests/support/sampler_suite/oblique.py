@@ -70,7 +70,8 @@ class ObliqueSuite(NoiseSuite):
         motion = wf.BrownianMotion((-1, -1), [[1, rho], [rho, 1]])
         process = wf.Reflected(motion, directions=[[1, -r], [-r, 1]])
         mean = (1 + r * rho) / (2 * (1 + r))
-        simulation = self.euler(wf.Quadrant(), process, exponential_start(mean), 6.0, 150)
+        start = wf.StationaryLaw(wf.Quadrant(), process).rvs
+        simulation = self.euler(wf.Quadrant(), process, start, 6.0, 150)
         estimate = simulation.estimate(lambda s: (s.x + s.y) / 2, 65_000, rng=0, extrapolate=True)
         assert_near(estimate, mean)
 
