@@ -119,8 +119,9 @@ class Summarise:
         families = [each.plans() if compared else [each.plan] for each in self.ladders]
         noise = None if scramble is None else scramble.noise(n, self.cycle)
         results = _run(families, n, noise, rng)
+        keep = sum(map(len, results)) > 1
         payoffs = [
-            [weighted_payoff(f, ends) for ends, _ in family]
+            [weighted_payoff(f, ends, keep) for ends, _ in family]
             for f, family in zip(self.f, results, strict=True)
         ]
         if len(shapes := {values.shape[:-1] for family in payoffs for values in family}) > 1:

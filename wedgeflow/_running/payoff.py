@@ -15,8 +15,8 @@ from wedgeflow.samples import Samples, hiding
 Payoff: TypeAlias = Callable[[Samples], ArrayLike]
 
 
-def weighted_payoff(f: Payoff, samples: Samples) -> Array:
-    """Values times weights, with paths along the last axis."""
+def weighted_payoff(f: Payoff, samples: Samples, keep: bool) -> Array:
+    """Values times weights, with paths along the last axis; to ``keep`` if f is called again."""
     n, weight = len(samples), np.array(shared(samples.weight))  # a copy, which f cannot change
     try:
         values = checks.floats("f(samples)", f(samples))
@@ -32,7 +32,8 @@ def weighted_payoff(f: Payoff, samples: Samples) -> Array:
             f"f must return one value or one row for each path, shape ({n},) or ({n}, k); got "
             f"shape {values.shape}. For several payoffs, use np.column_stack([a, b])."
         )
-    values = np.array(values.T, order="C")  # likewise: f may return one buffer every time
+    # f may return one buffer every time.
+    values = np.array(values.T, order="C") if keep else np.ascontiguousarray(values.T)
     if np.any(weight != 1):
         with np.errstate(all="ignore"):
             values = np.where(weight == 0, 0.0, values * weight)

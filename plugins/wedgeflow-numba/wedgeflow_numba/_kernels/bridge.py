@@ -47,9 +47,9 @@ _TURNS = 16_384  # between checkpoints
 _FRESH = layout("end_x end_y x y u v uniform", side=np.int64, legs=np.int64)
 """The free end; how the path would begin its first leg; and its results if it meets no side."""
 
-_DESK = layout("opening duration first_scale second_scale x y time legs", path=np.uint64)
-"""For each working lane: its path's wedge and duration, the user's lengths of a whitened one along
-each side, its results in the user's terms, and its number."""
+_DESK = layout("opening duration rate first_scale second_scale x y time legs", path=np.uint64)
+"""For each working lane: its path's wedge, duration and 1/duration, the user's lengths of a
+whitened one along each side, its results in the user's terms, and its number."""
 
 _WORK = group(
     streams=STREAMS, block=BLOCK, frame=FRAME, cuts=CUTS, fresh=_FRESH, legs=LEGS, desk=_DESK
@@ -154,7 +154,8 @@ def _open(desk: Record, paths: Record, fresh: Record, block: Record, frame: Reco
         fresh.side[i], fresh.legs[i] = -1, 1
         paths.outcome[i], paths.x[i], paths.y[i] = IDLE, fresh.x[i], fresh.y[i]
         desk.first_scale[i], desk.second_scale[i] = frame.along[i], frame.second_scale[i]
-        desk.duration[i], desk.opening[i] = block.duration[i], frame.opening[i]
+        desk.duration[i], desk.rate[i] = block.duration[i], block.rate[i]
+        desk.opening[i] = frame.opening[i]
 
 
 @stage
@@ -175,7 +176,8 @@ def _seat(work: Record, i: np.uint64, lane: np.uint64, first: int, differ: bool)
     paths.u[i], paths.v[i], paths.outcome[i] = fresh.u[lane], fresh.v[lane], GOING
     desk.path[i] = first + int(lane)
     if differ:
-        desk.opening[i], desk.duration[i] = frame.opening[lane], work.block.duration[lane]
+        desk.duration[i], desk.rate[i] = work.block.duration[lane], work.block.rate[lane]
+        desk.opening[i] = frame.opening[lane]
         desk.first_scale[i], desk.second_scale[i] = frame.along[lane], frame.second_scale[lane]
 
 
@@ -186,7 +188,7 @@ def _dismiss(desk: Record, paths: Record, corner: Corner, ends: _Ends) -> int:
     one, other = corner.first_direction, corner.second_direction
     for i in every_lane():
         outcome, clock, duration = paths.outcome[i], paths.clock[i], desk.duration[i]
-        shrink = 1 / (1 + clock / duration)
+        shrink = 1 / (1 + clock * desk.rate[i])
         radius, changes = paths.radius[i] * shrink, paths.changes[i]
         on_first = (0.0 if outcome == 1 else radius) * desk.first_scale[i]
         on_second = (radius if outcome == 1 else 0.0) * desk.second_scale[i]

@@ -81,10 +81,9 @@ def _reflect(
         if first == 0 or varies or own(paths.start) or own(paths.duration):
             _find_start(fresh, block, frame, corner)
         displace(block, streams, paths.noise.size > 0)
-        _find_free_end(fresh, block, frame, corner, streams)
-        left = mirror(fresh, block, frame, corner) & occupied(len(x), first)
+        left = _mirror(fresh, block, frame, corner, streams) & occupied(len(x), first)
         if bit_count(left) > WIDTH // 2:
-            wind(fresh, frame, corner, streams)
+            _wind(fresh, frame, corner, streams)
             left = 0
         store(x, fresh.x, first)
         store(y, fresh.y, first)
@@ -108,21 +107,14 @@ def _find_start(lanes: Record, block: Record, frame: Record, corner: Corner) -> 
 
 
 @stage
-def _find_free_end(
-    lanes: Record, block: Record, frame: Record, corner: Corner, streams: Record
-) -> None:
-    for i in every_lane():
-        shift = whiten(frame, i, corner, complex(block.dx[i], block.dy[i]))
-        lanes.u[i], lanes.v[i] = lanes.start_u[i] + shift.real, lanes.start_v[i] + shift.imag
-        lanes.uniform[i] = uniform(streams, i)
-
-
-@stage
-def mirror(lanes: Record, block: Record, frame: Record, corner: Corner) -> int:
-    """Fold by mirrors in sides 0, 1 and 0. Returns the lanes for which that may not be right."""
+def _mirror(lanes: Record, block: Record, frame: Record, corner: Corner, streams: Record) -> int:
+    """Fold the free ends in sides 0, 1 and 0. Returns the lanes for which that may not be right."""
     left = 0
     for i in every_lane():
-        x, y, u, v = lanes.start_u[i], lanes.start_v[i], lanes.u[i], lanes.v[i]
+        shift = whiten(frame, i, corner, complex(block.dx[i], block.dy[i]))
+        x, y = lanes.start_u[i], lanes.start_v[i]
+        u, v = lanes.u[i], lanes.v[i] = x + shift.real, y + shift.imag
+        lanes.uniform[i] = uniform(streams, i)
         cos, sin = frame.cos[i], frame.sin[i]
         calm = lanes.uniform[i] > above_exp(-2 * block.rate[i] * (x * u + y * v))
         v = abs(v) if x * v <= y * u else v  # turning the other way, it meets side 1 first
@@ -147,13 +139,13 @@ def _enqueue(work: Record, i: np.uint64, lane: np.uint64, first: int, varies: bo
 @stage
 def _serve(work: Record, queued: int, corner: Corner, x: Array, y: Array) -> None:
     queue = work.queue
-    wind(queue, work.queue_frame, corner, work.streams)
+    _wind(queue, work.queue_frame, corner, work.streams)
     for i in range(queued):
         x[queue.path[i]], y[queue.path[i]] = queue.x[i], queue.y[i]
 
 
 @stage
-def wind(lanes: Record, frame: Record, corner: Corner, streams: Record) -> None:
+def _wind(lanes: Record, frame: Record, corner: Corner, streams: Record) -> None:
     """Fold the continuous angle, whose spread is arccosh(E/z − cos φ) times a Cauchy variable."""
     for i in every_lane():
         x, y, u, v = lanes.start_u[i], lanes.start_v[i], lanes.u[i], lanes.v[i]
