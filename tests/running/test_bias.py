@@ -64,7 +64,7 @@ def test_a_plain_run_reports_its_bias_from_a_pilot():
     estimate = simulation.estimate(lambda s: sizes.append(len(s)) or f(s), 4e5, rng=0)
     assert estimate.residual_bias == pytest.approx(estimate.value - truth, rel=0.15)
     assert f"residual bias {estimate.residual_bias:+.2g}" in str(estimate)
-    assert sum(sizes) == 400_000 + 2 * 65_536
+    assert sum(sizes) == 400_000 + 2 * 25_000
     assert setting_a().estimate(square, 100).residual_bias == 0
     assert (
         setting_a(until=wf.FirstExit(), sampler="metzler").estimate(square, 9).residual_bias is None

@@ -12,7 +12,7 @@ import numpy as np
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array
 from wedgeflow._running import execution
-from wedgeflow._running.jobs import Summarise
+from wedgeflow._running.jobs import Summarise, pilot_size
 from wedgeflow._running.ladder import Ladder
 from wedgeflow._running.layout import Layout, path_count
 from wedgeflow._running.payoff import Payoff
@@ -103,7 +103,15 @@ class Estimation:
                 min(_balanced(most, layout.cycle), layout.largest),
                 self._scrambles(layout),
             )
-        job = Summarise(self.f, tuple(ladders), self.weights, self.extrapolate, layout.cycle, block)
+        job = Summarise(
+            self.f,
+            tuple(ladders),
+            self.weights,
+            self.extrapolate,
+            layout.cycle,
+            block,
+            pilot_size(self.n),
+        )
         total: Summary | None = None
 
         def consume(summary: Summary) -> bool:

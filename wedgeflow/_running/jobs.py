@@ -25,7 +25,11 @@ from wedgeflow._running.summary import Summary
 from wedgeflow.samples import Samples
 
 _PERIOD = 2**20
-_PILOT = 2**16  # the paths in each period that a plain run also takes on other grids
+
+
+def pilot_size(n: int) -> int:
+    """How many paths in each period a plain run also takes on other grids."""
+    return min(max(n // 16, 2**14), _PERIOD // 16)
 
 
 @attrs.frozen
@@ -58,6 +62,7 @@ class Summarise:
     extrapolate: bool
     cycle: int
     block: int | None
+    pilot: int
 
     def part(self, first: int, n: int) -> Summarise:
         if self.cycle == 1:
@@ -90,9 +95,9 @@ class Summarise:
         compared = n if any(each.schemes for each in self.ladders) else 0
         if compared and not self.extrapolate:
             dear = any(each.schemes and each.own < 2 for each in self.ladders)
-            pilot, phase = _PILOT // (6 if dear else 1), first % _PERIOD
+            pilot, phase = self.pilot // (6 if dear else 1), first % _PERIOD
             if self.cycle > n:  # a share of every chunk, so that all stretches of rows are seen
-                compared = -(-n * pilot // _PERIOD)
+                compared = -(-n // (96 if dear else 16))
             else:
                 wanted = pilot if phase + n > _PERIOD else max(pilot - phase, 0)
                 compared = min(n, -(-wanted // self.cycle) * self.cycle)

@@ -42,6 +42,11 @@ class BesselSampler(Sampler):
 
     The series tells which paths are killed, but not when or where. Those details are drawn from
     `BridgeSampler`, given an exit.
+
+    Examples
+    --------
+    >>> wf.Simulation(wf.Wedge(1), wf.BrownianMotion(), (1, 1), 1.0, sampler="bessel").exact
+    True
     """
 
     def objection(self, step: Step) -> str | None:

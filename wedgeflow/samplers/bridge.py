@@ -28,7 +28,13 @@ from wedgeflow.samples import Samples
 @final
 @attrs.frozen
 class BridgeSampler(Sampler):
-    """Exact stopped motion in any wedge, with drift and covariance, with or without a horizon."""
+    """Exact stopped motion in any wedge, with drift and covariance, with or without a horizon.
+
+    Examples
+    --------
+    >>> wf.Simulation(wf.Wedge(4), wf.BrownianMotion((1, 0)), (1, 1), 1.0).sampler
+    BridgeSampler()
+    """
 
     def objection(self, step: Step) -> str | None:
         return needs.corner(step) or needs.absorbing(step)

@@ -54,6 +54,17 @@ class ImageSampler(Sampler):
     max_folds : int, optional
         N has infinite mean when ``epsilon`` is 0. A reflected path that reaches this many
         iterations takes the last by the winding formula, which is exact too.
+
+    Examples
+    --------
+    >>> free, start = wf.BrownianMotion(), wf.polar(1.5, 0.3)
+    >>> sim = wf.Simulation(wf.Wedge(0.9), free, start, 1.0, sampler="images")
+    >>> print(f"{sim.sample(10_000, rng=0).iterations.mean():.1f} legs")
+    1.4 legs
+
+    References
+    ----------
+    Bras and Kohatsu-Higa, arXiv:2107.02171: Algorithms I and II.
     """
 
     epsilon: float = attrs.field(default=0.0, converter=_epsilon)

@@ -41,6 +41,16 @@ class MetzlerSampler(Sampler):
     ----------
     terms : int, optional
         How many terms of the series to keep. A start near a side needs more.
+
+    Examples
+    --------
+    >>> free, until = wf.BrownianMotion(), wf.FirstExit()
+    >>> wf.Simulation(wf.Wedge(1), free, (1, 1), until, sampler=wf.MetzlerSampler(20)).exact
+    False
+
+    References
+    ----------
+    Bras and Kohatsu-Higa, arXiv:2107.02171, describe and compare it.
     """
 
     terms: int = attrs.field(default=50, converter=_terms)

@@ -48,6 +48,13 @@ class SkorokhodSampler(Sampler):
 
     A step is exact in a half-plane, and where the sides are independent (a quadrant with diagonal
     Σ and R). A half-plane has one boundary line, so only the sum of its local times has meaning.
+
+    Examples
+    --------
+    >>> queue = wf.Reflected(wf.BrownianMotion((-1, 0)), directions=[[1, 0], [-1, 1]])
+    >>> sim = wf.Simulation(wf.Quadrant(), queue, (0, 0), 1.0, scheme=wf.Euler(10))
+    >>> sim.sampler, sim.sample(5, rng=0).local_time.shape
+    (SkorokhodSampler(), (5, 2))
     """
 
     def objection(self, step: Step) -> str | None:

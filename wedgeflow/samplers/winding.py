@@ -45,7 +45,13 @@ _THINNEST_MIRRORED = np.pi / 12  # a thinner wedge would need more than three ro
 @final
 @attrs.frozen
 class WindingSampler(Sampler):
-    """Exact reflected motion without drift, where reflection is normal after whitening."""
+    """Exact reflected motion without drift, where reflection is normal after whitening.
+
+    Examples
+    --------
+    >>> wf.Simulation(wf.Wedge(4), wf.Reflected(wf.BrownianMotion()), (1, 1), 1.0).sampler
+    WindingSampler()
+    """
 
     def objection(self, step: Step) -> str | None:
         return needs.corner(step) or needs.foldable(step) or needs.no_drift(step)

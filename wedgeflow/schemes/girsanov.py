@@ -28,6 +28,10 @@ class Girsanov(Scheme):
     steps : int, optional
         How many equal steps make up the horizon; one is enough for constant coefficients.
 
+    References
+    ----------
+    Bras and Kohatsu-Higa, arXiv:2107.02171.
+
     Examples
     --------
     >>> drifting = wf.BrownianMotion((0.5, 0))

@@ -37,6 +37,10 @@ class TwoStep(Stepped):
     dt : float, optional
         The length of a step, in place of their number. It needs no horizon.
 
+    References
+    ----------
+    Bras and Kohatsu-Higa, arXiv:2107.02171.
+
     Examples
     --------
     >>> wf.TwoStep(50), wf.TwoStep("auto"), wf.TwoStep(dt=0.01)
