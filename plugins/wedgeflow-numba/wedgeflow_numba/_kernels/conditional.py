@@ -46,7 +46,7 @@ _FRESH = layout("x y chance start_u start_v u v")
 _WORK = group(
     streams=STREAMS, block=BLOCK, frame=FRAME, fresh=_FRESH, heat=HEAT, queue=layout(path=np.uint64)
 )
-_NEGLIGIBLE = 38.0
+_DEPTH, _TINY = 27.0, 1e-5  # as in the NumPy twin: a line is out of reach at exp(−27), or exp(−39)
 
 
 def move(step: wf.Step, rng: np.random.Generator, twin: wf.Sampler) -> wf.Samples:
@@ -114,7 +114,7 @@ def _by_lines(fresh: Record, block: Record, frame: Record, corner: Corner) -> in
         second = 2 * block.rate[i] * max(before, 0.0) * max(after, 0.0)
         inside = (max(start.imag, before) > 0) & (max(end.imag, after) > 0)
         chance = fresh.chance[i] = abs(expm1(-min(first, second))) if convex else 1.0 * inside
-        unsure |= ((chance > 0) & (max(first, second) < _NEGLIGIBLE)) << i
+        unsure |= ((chance > 0) & (max(first, second) < _DEPTH + 12 * (chance < _TINY))) << i
     return 0 if flat else unsure
 
 

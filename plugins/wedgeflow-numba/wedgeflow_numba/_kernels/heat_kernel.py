@@ -38,7 +38,7 @@ HEAT = group(
 
 _MOST_TURNS = 10
 _DEAD = -38.0
-_SMALLEST = 1e-4
+_SMALLEST = 1e-6
 
 
 @stage
