@@ -73,7 +73,7 @@ def compiled_steps():
         what = f"compiled OU {name}, {type(scheme).__name__}(100), pairs a live step"
         yield what, cost, "<=", target(1.2, 1.8)
     cost = per_live_step(simulation, STEPPED)
-    yield "the same, in a run so short that all of it is the pilot", cost, "<=", target(1.2, 1.8)
+    yield "the same, in a run so short that a quarter is the pilot", cost, "<=", target(1.2, 1.8)
 
 
 @installed

@@ -47,7 +47,7 @@ class Record(ABC):
         kept : ndarray
             What `begin` returned.
         paths : ndarray or slice
-            The index into ``kept`` of the paths that were still going.
+            The index into ``kept`` of the paths that were still going, in no fixed order.
         span : tuple
             The times at which the span began and ended; any of `dates` is exactly as given.
         before : ndarray
