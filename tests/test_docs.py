@@ -52,7 +52,7 @@ def slow_but_for(stems, paths):
 
 
 @pytest.mark.parametrize(
-    "page", slow_but_for({"getting-started"}, [page for page in PAGES if blocks(page, "python")])
+    "page", slow_but_for({"rows"}, [page for page in PAGES if blocks(page, "python")])
 )
 def test_python_blocks_run(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), "utf-8")

@@ -73,6 +73,7 @@ def test_subclasses_need_no_new_method():
         assert set(methods) <= set(released[base])
 
 
+@pytest.mark.slow
 def test_the_released_extension_guide_runs():
     command = [sys.executable, "-W", "error", V1 / "extending.txt"]
     assert subprocess.check_output(command, text=True).count("±") >= 2

@@ -36,7 +36,7 @@ def thin_box(scheme):
     return simulation, lambda s: (1000 * s.y) ** 2, 1 / 3
 
 
-@pytest.mark.parametrize("extrapolate", [False, True])
+@pytest.mark.parametrize("extrapolate", [pytest.param(False, marks=pytest.mark.slow), True])
 @pytest.mark.parametrize(
     "steps", [4, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 2, 8, 16, 25, 64))]
 )

@@ -25,6 +25,10 @@ pytestmark = pytest.mark.filterwarnings(
 )
 
 
+def slow(*values):
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
+
+
 @pytest.fixture(scope="module")
 def processes():
     with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
@@ -41,7 +45,7 @@ def dask():
         yield client.get_executor()
 
 
-@pytest.fixture(params=[2, -1, "processes", "dask"])
+@pytest.fixture(params=[2, "processes", *slow(-1, "dask")])
 def workers(request):
     return (
         request.getfixturevalue(request.param) if isinstance(request.param, str) else request.param
@@ -81,6 +85,7 @@ def test_lambdas_and_plugins_work_on_dask(dask):
     assert simulation.estimate(lambda s: s.x, 2e5, rng=0, workers=dask) == serial
 
 
+@pytest.mark.slow
 def test_a_killed_dask_worker_changes_nothing(dask, tmp_path):
     f, simulation = KillsItsWorkerOnce(tmp_path / "killed"), setting_a()
     assert simulation.estimate(f, 2 * N, rng=0, workers=dask) == simulation.estimate(
@@ -127,6 +132,7 @@ def test_an_error_leaves_no_work_running():
         assert all(future.done() for future in executor.futures)
 
 
+@pytest.mark.slow
 def test_remote_tasks_are_few_bounded_and_small():
     with Watched() as executor:
         estimate = setting_a(REFLECTED).estimate(
@@ -139,7 +145,7 @@ def test_remote_tasks_are_few_bounded_and_small():
     assert len(pickle.dumps(results)) < 0.1 * estimate.n  # under a bit for each path
 
 
-@pytest.mark.parametrize("workers", [1, 2, "processes", "dask"], indirect=True)
+@pytest.mark.parametrize("workers", [2, *slow(1, "processes", "dask")], indirect=True)
 def test_ctrl_c_leaves_the_estimate_so_far(workers):
     setting_a().estimate(square, 2e5, workers=workers)  # starts the pool
     error = interrupt_after(

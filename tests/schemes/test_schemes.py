@@ -35,6 +35,7 @@ class Geometric(wf.Process):
         return x[:, :, None] * self.sigma
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("process", "method", "n", "expected"),
     [
@@ -58,6 +59,7 @@ def test_table_three(process, method, n, expected):
     assert_near(estimate, expected, PDE)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The payoff has a bias")
 @pytest.mark.parametrize("scheme", [wf.Euler, wf.TwoStep])
 def test_weak_order_is_one(scheme):
