@@ -14,9 +14,10 @@ from wedgeflow import laws, registry
 from wedgeflow._base.interrupt import checkpoint
 from wedgeflow._base.warning import AccuracyWarning
 from wedgeflow._contrast import contrast
-from wedgeflow.domains.base import Domain, Side, polar
+from wedgeflow.domains.base import Domain, polar
 from wedgeflow.domains.frame import Frame
 from wedgeflow.domains.quadrant import Quadrant
+from wedgeflow.domains.side import Side
 from wedgeflow.domains.wedge import Wedge
 from wedgeflow.estimate import Estimate
 from wedgeflow.laws.law import Law

@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike
 from wedgeflow._base import checks, extras
 from wedgeflow._base.arrays import Array
 from wedgeflow._running.execution import Seed
-from wedgeflow.domains.base import Domain, Side
+from wedgeflow.domains.base import Domain
+from wedgeflow.domains.side import Side
 from wedgeflow.domains.view import View
 from wedgeflow.laws.law import Law
 from wedgeflow.laws.mesh import Mesh

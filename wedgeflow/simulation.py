@@ -22,7 +22,8 @@ from wedgeflow._running.payoff import Payoff
 from wedgeflow._running.plan import Plan, RandomStart, Start
 from wedgeflow.domains.base import Domain
 from wedgeflow.estimate import Estimate
-from wedgeflow.laws.law import Law, no_closed_form
+from wedgeflow.laws.law import Law
+from wedgeflow.laws.setting import no_closed_form
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.watched import unwatched
 from wedgeflow.records.at import At

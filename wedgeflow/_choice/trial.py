@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 
 from wedgeflow.domains.half_plane import half_plane
+from wedgeflow.domains.side import middle
 from wedgeflow.records.base import Record
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.step import Step
@@ -71,8 +72,7 @@ class Trial:
     def _advance(self, problem: Problem, duration: Any) -> Samples:
         """A start that has no span to take gives way to a point just inside side 0."""
         side, start = problem.domain.sides[0], self.step.position
-        along = min(side.length / 2, 1.0)
-        inside = side.at(np.array(along)) + np.multiply(side.normal, _INSIDE * along)
+        inside = middle(side) + np.multiply(side.normal, _INSIDE * min(side.length, 1.0))
         fit = problem.domain.contains(start) & (problem.side_at(start) < 0)
         position = np.where(fit[:, None], start, inside)
         rng = np.random.default_rng(0)

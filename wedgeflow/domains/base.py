@@ -13,9 +13,7 @@ from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, columns
-from wedgeflow.domains.side import ROUNDING as ROUNDING
-from wedgeflow.domains.side import Side as Side
-from wedgeflow.domains.side import image, neighbours, opening
+from wedgeflow.domains.side import ROUNDING, Side, image, neighbours, opening
 
 
 class Domain(ABC):

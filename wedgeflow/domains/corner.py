@@ -8,9 +8,8 @@ from typing import final
 import attrs
 
 from wedgeflow._base.checks import Point
-from wedgeflow.domains.base import Domain, Side
-from wedgeflow.domains.base import angle_in_wedge as angle_in_wedge
-from wedgeflow.domains.side import opening
+from wedgeflow.domains.base import Domain
+from wedgeflow.domains.side import Side, opening
 
 THINNEST = 1e-8
 """The smallest angle, as given and after whitening: its width keeps eight digits."""

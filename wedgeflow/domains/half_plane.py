@@ -7,7 +7,8 @@ from functools import lru_cache
 
 import attrs
 
-from wedgeflow.domains.base import Domain, Side
+from wedgeflow.domains.base import Domain
+from wedgeflow.domains.side import Side
 from wedgeflow.domains.wedge import Wedge
 
 

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.checks import Point
-from wedgeflow.domains.base import Side
 from wedgeflow.domains.corner import Corner
+from wedgeflow.domains.side import Side
 from wedgeflow.domains.wedge import Wedge, linear_image
 
 

@@ -12,10 +12,9 @@ from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.checks import Point
-from wedgeflow.domains.base import Side
 from wedgeflow.domains.corner import THINNEST, Corner
-from wedgeflow.domains.corner import as_corner as as_corner
 from wedgeflow.domains.frame import Frame
+from wedgeflow.domains.side import Side
 
 
 def _angle(value: ArrayLike) -> float:

@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from wedgeflow._base.arrays import ALL, Array, Rows, indices, norm, take
-from wedgeflow.domains.base import ROUNDING
+from wedgeflow.domains.side import ROUNDING
 from wedgeflow.laws import series
 from wedgeflow.laws.kernel import log_ratio
 from wedgeflow.laws.quadrature import NEGLIGIBLE, log_integral, tabulated

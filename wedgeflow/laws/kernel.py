@@ -19,7 +19,7 @@ import numpy as np
 from scipy.special import expit
 
 from wedgeflow._base.arrays import Array, take, unit
-from wedgeflow.domains.base import ROUNDING
+from wedgeflow.domains.side import ROUNDING
 from wedgeflow.laws.bessel import log_ive
 
 _SERIES_LOSS = 4.0

@@ -19,8 +19,6 @@ from wedgeflow.laws.exit import WedgeExit
 from wedgeflow.laws.setting import Setting, no_closed_form
 from wedgeflow.processes.base import Process
 
-__all__ = ["Law", "no_closed_form"]
-
 
 @final
 @attrs.frozen

@@ -11,8 +11,8 @@ from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, determinant, indices, take, take_points
 from wedgeflow._base.interrupt import checkpoint
 from wedgeflow.domains.base import Domain
+from wedgeflow.domains.corner import as_corner
 from wedgeflow.domains.frame import Frame
-from wedgeflow.domains.wedge import as_corner
 from wedgeflow.laws.exit import WedgeExit
 from wedgeflow.laws.kernel import log_ratio
 from wedgeflow.laws.side_exit import line_probability

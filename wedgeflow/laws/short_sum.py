@@ -20,7 +20,7 @@ import numpy as np
 from scipy.special import erfcx
 
 from wedgeflow._base.arrays import ALL, Array, Rows, indices, take, unit, within
-from wedgeflow.domains.base import ROUNDING
+from wedgeflow.domains.side import ROUNDING
 
 _NOISE = 1e-15  # the relative error of one term
 _SPACING = 0.3  # of the coarsest rule

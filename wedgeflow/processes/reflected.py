@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import determinant, norm
 from wedgeflow._base.checks import Matrix
-from wedgeflow.domains.base import ROUNDING, Domain
+from wedgeflow.domains.base import Domain
+from wedgeflow.domains.side import ROUNDING
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.reflection import PARALLEL, Reflection
 from wedgeflow.processes.wrapper import Wrapper

@@ -8,7 +8,7 @@ import attrs
 
 from wedgeflow._base import checks
 from wedgeflow.domains.base import Domain
-from wedgeflow.domains.wedge import as_corner
+from wedgeflow.domains.corner import as_corner
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.wrapper import Wrapper
 

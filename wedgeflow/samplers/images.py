@@ -16,7 +16,7 @@ import numpy as np
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, cartesian, indices, norm, put_points, take
 from wedgeflow._base.interrupt import checkpoint
-from wedgeflow.domains.base import ROUNDING
+from wedgeflow.domains.side import ROUNDING
 from wedgeflow.samplers._kernels import needs
 from wedgeflow.samplers._kernels.first_exit import sub_wedge_order
 from wedgeflow.samplers._kernels.image_leg import image_leg

@@ -26,7 +26,8 @@ from wedgeflow._base.arrays import (
     unit,
     within,
 )
-from wedgeflow.domains.base import ROUNDING, Domain
+from wedgeflow.domains.base import Domain
+from wedgeflow.domains.side import ROUNDING
 from wedgeflow.processes.reflection import PARALLEL
 from wedgeflow.samplers._kernels import needs
 from wedgeflow.samplers._kernels.line import (

@@ -11,8 +11,8 @@ import numpy as np
 from wedgeflow._base.arrays import ALL, Array, Rows, combine, shared, take_points, transform
 from wedgeflow._base.values import grown
 from wedgeflow.domains.base import Domain
+from wedgeflow.domains.corner import as_corner
 from wedgeflow.domains.frame import Frame
-from wedgeflow.domains.wedge import as_corner
 from wedgeflow.processes.reflection import Reflection
 
 

@@ -32,7 +32,7 @@ from wedgeflow._base.arrays import (
     take,
     take_points,
 )
-from wedgeflow.domains.corner import angle_in_wedge
+from wedgeflow.domains.base import angle_in_wedge
 from wedgeflow.samplers._kernels import needs
 from wedgeflow.samplers._kernels.line import near_a_side
 from wedgeflow.samplers.base import Sampler

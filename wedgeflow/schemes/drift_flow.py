@@ -21,7 +21,8 @@ from wedgeflow._base.arrays import (
     take,
     take_points,
 )
-from wedgeflow.domains.base import ROUNDING, Domain
+from wedgeflow.domains.base import Domain
+from wedgeflow.domains.side import ROUNDING
 from wedgeflow.samples import Samples
 from wedgeflow.schemes.problem import Problem
 

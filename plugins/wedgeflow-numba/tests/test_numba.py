@@ -111,3 +111,14 @@ def test_a_step_that_outlasts_a_call_of_its_kernel(process):
     values = ends.radius**2 - 2 * ends.time
     assert_mean(values, 2.25)
     assert_mean(values[-200_000:], 2.25)
+
+
+def test_a_subclass_that_overrides_move_sees_every_step():
+    class Counting(wf.registry.samplers["numba-skorokhod"]):
+        def move(self, step, rng):
+            durations.append(step.duration)
+            return super().move(step, rng)
+
+    durations, queue = [], wf.Reflected(wf.BrownianMotion(), directions=[[1, 0], [-1, 1]])
+    wf.Simulation(wf.Quadrant(), queue, (0, 0), 1, scheme=wf.Euler(4), sampler=Counting()).sample(9)
+    assert durations == [0.25] * 4

@@ -63,13 +63,17 @@ class NumbaSkorokhodSampler(_Compiled):
     twin: ClassVar[wf.Sampler] = wf.SkorokhodSampler()
 
     def move(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
-        return self.move_on_grids(step, (1,), rng)[0]
+        from wedgeflow_numba._kernels import skorokhod
+
+        return skorokhod.move_on_grids(step, (1,), rng)[0]
 
     def move_on_grids(
         self, step: wf.Step, counts: Sequence[int], rng: np.random.Generator
-    ) -> Sequence[wf.Samples]:
+    ) -> Sequence[wf.Samples] | None:
         from wedgeflow_numba._kernels import skorokhod
 
+        if type(self).move is not NumbaSkorokhodSampler.move:  # a subclass wants to see each step
+            return None
         return skorokhod.move_on_grids(step, counts, rng)
 
 

@@ -47,11 +47,6 @@ class StationaryLaw:
     ValueError
         If the motion is unstable, or not of that kind. It names the condition that fails.
 
-    References
-    ----------
-    Franceschi and Raschel, "Integral expression for the stationary distribution of reflected
-    Brownian motion in a wedge", Bernoulli 25 (2019), give the transform in another form.
-
     Examples
     --------
     >>> tandem = wf.Reflected(wf.BrownianMotion((-1, 0)), directions=[[1, 0], [-1, 1]])

@@ -21,7 +21,7 @@ import numpy as np
 
 from wedgeflow._base.arrays import Array, Rows, cartesian, indices, take, unit
 from wedgeflow._base.interrupt import checkpoint
-from wedgeflow.domains.base import ROUNDING
+from wedgeflow.domains.side import ROUNDING
 from wedgeflow.samplers._kernels import image_sums
 from wedgeflow.samplers._kernels.line import hit_probability, hit_time
 

@@ -7,8 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from wedgeflow.domains.base import Domain
-from wedgeflow.domains.corner import THINNEST
-from wedgeflow.domains.wedge import as_corner
+from wedgeflow.domains.corner import THINNEST, as_corner
 from wedgeflow.processes.reflection import Reflection
 from wedgeflow.samplers.step import Step
 

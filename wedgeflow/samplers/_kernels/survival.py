@@ -16,8 +16,8 @@ import math
 import numpy as np
 
 from wedgeflow._base.arrays import Array, combine, indices, norm, take, take_points
-from wedgeflow.domains.base import ROUNDING
-from wedgeflow.domains.corner import angle_in_wedge
+from wedgeflow.domains.base import angle_in_wedge
+from wedgeflow.domains.side import ROUNDING
 from wedgeflow.laws.kernel import log_ratio
 from wedgeflow.samplers.step import Step
 
