@@ -8,9 +8,9 @@ from concurrent.futures import Executor
 from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
+from wedgeflow._base.checks import Seed
 from wedgeflow._running.diagnostics import warn
 from wedgeflow._running.estimating import Estimation
-from wedgeflow._running.execution import Seed
 from wedgeflow._running.payoff import Payoff
 from wedgeflow.estimate import Estimate
 from wedgeflow.simulation import Simulation

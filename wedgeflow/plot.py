@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks, extras
 from wedgeflow._base.arrays import Array
-from wedgeflow._running.execution import Seed
+from wedgeflow._base.checks import Seed
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.side import Side
 from wedgeflow.domains.view import View

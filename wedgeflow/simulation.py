@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array
+from wedgeflow._base.checks import Seed
 from wedgeflow._base.times import within_horizon
 from wedgeflow._base.values import by_value, grown
 from wedgeflow._choice import Method, Request, choose
 from wedgeflow._running import collect
 from wedgeflow._running.diagnostics import warn
 from wedgeflow._running.estimating import Estimation
-from wedgeflow._running.execution import Seed
 from wedgeflow._running.payoff import Payoff
 from wedgeflow._running.plan import Plan, RandomStart, Start
 from wedgeflow.domains.base import Domain
@@ -32,7 +32,7 @@ from wedgeflow.samplers.base import Sampler
 from wedgeflow.samples import Samples
 from wedgeflow.schemes.base import Scheme
 from wedgeflow.schemes.problem import Problem
-from wedgeflow.termination import Termination, as_termination
+from wedgeflow.termination import Termination, as_termination, kills
 
 
 def _start(value: ArrayLike | RandomStart) -> Start:
@@ -263,6 +263,6 @@ class Simulation:
 
     def _plan(self, smooth: bool = False) -> Plan:
         request, method = self._request(), self._method
-        if smooth:
+        if smooth and kills(self.until):
             method = choose(request, self._sampler, method.scheme, smooth=True)
         return request.plan(method)

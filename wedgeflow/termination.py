@@ -95,10 +95,7 @@ def kills(until: Termination) -> bool:
 def _time(value: ArrayLike) -> float:
     if isinstance(value, float) and value == math.inf:
         raise ValueError("The horizon must be finite; got inf. For none, use wf.FirstExit().")
-    time = checks.number("The horizon", value)
-    if time < 0:
-        raise ValueError(f"The horizon must not be negative; got {time:g}.")
-    return time
+    return checks.not_negative("The horizon", value)
 
 
 @final

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 import numbers
 import reprlib
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,8 @@ from wedgeflow._base.values import frozen_copy
 
 Point: TypeAlias = tuple[float, float]
 Matrix: TypeAlias = tuple[tuple[float, ...], ...]
+Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
+_Source = TypeVar("_Source")
 
 LARGEST = 1e100
 """Bound on the size of any input, so that squares and products of inputs stay finite."""
@@ -79,6 +82,24 @@ def positive(name: str, value: object) -> float:
     if result <= 0:
         raise ValueError(f"{name} must be positive; got {result:g}.")
     return result
+
+
+def not_negative(name: str, value: object) -> float:
+    """One finite number from zero on."""
+    result = number(name, value)
+    if result < 0:
+        raise ValueError(f"{name} must not be negative; got {result:g}.")
+    return result
+
+
+def seeded(make: Callable[[Any], _Source], rng: Seed) -> _Source:
+    """What NumPy makes of the argument ``rng``, or an error that says what it may be."""
+    try:
+        return make(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be None, an integer ≥ 0, a SeedSequence or a Generator; got {rng!r}."
+        ) from None
 
 
 def count(name: str, value: object, most: float) -> int:

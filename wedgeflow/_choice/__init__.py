@@ -25,7 +25,7 @@ def choose(
     *,
     smooth: bool = False,
 ) -> Method:
-    """Fill in what the user left out, or raise. With ``smooth``, prefer survival as a weight."""
+    """Fill in what the user left out, or raise. ``smooth`` prefers survival as the weight."""
     if isinstance(sampler, str):
         sampler = _named("sampler", sampler, registry.samplers)
     elif sampler is not None:

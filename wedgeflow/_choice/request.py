@@ -150,7 +150,7 @@ class Request:
             if not steps[0].refinable and (name := self._record_on_grid) is not None:
                 return [f"{scheme!r} cannot run this: it has no time grid for record {name!r}."]
             usual = [*problem.domain.samplers(), *scheme.samplers(problem)]
-            if smooth and kills(problem.until) and not self.watched and self._all_absorb:
+            if smooth and not self.watched and self._all_absorb:
                 usual.insert(0, ConditionalSampler())
             reasons = {}
             for each in usual if sampler is None else sampler.stands_for(usual):

@@ -58,6 +58,7 @@ class Batch:
         self._review, self._alive_at_review = plan.grid.patience / 2, math.inf
         self._keeper = Keeper(plan, start) if plan.records else None
         side = self._sides_at_start()
+        self._hidden = self._unknown()
         self._retire(side >= 0, np.zeros(()), side)
         self._check_stops()
 
@@ -104,7 +105,7 @@ class Batch:
         self.clock.tick(steps)
         if self._keeper is not None:
             span = began, self.clock.now
-            self._keeper.update(self.live, span, self.position, moved, self._unknown())
+            self._keeper.update(self.live, span, self.position, moved, self._hidden)
         self.position = moved.position
         self._count(moved.iterations)
         if (shared(moved.weight) != 1).any():
@@ -130,7 +131,7 @@ class Batch:
                 np.broadcast_to((self._last or (0, -1))[1] < 0, len(self.position)).sum()
             )
         tally = Tally.of(ends.weight if plan.scheme.weighted else None, unfinished, self.clock.now)
-        ends, unknown = self._completed(ends), self._unknown()
+        ends, unknown = self._completed(ends), self._hidden
         if self._keeper is not None:
             ends = attrs.evolve(ends, recorded=self._keeper.finish(ends, unknown))
         factor = checked_weight(plan.until, hiding(ends, unknown))

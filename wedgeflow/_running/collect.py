@@ -11,6 +11,7 @@ import numpy as np
 
 from wedgeflow._base import memory
 from wedgeflow._base.arrays import Array
+from wedgeflow._base.checks import Seed
 from wedgeflow._running import execution
 from wedgeflow._running.diagnostics import Tally
 from wedgeflow._running.jobs import Draw
@@ -25,7 +26,7 @@ _WHOLE = "side", "iterations", "row"
 
 
 def sample(
-    plan: Plan, count: float, rng: execution.Seed, workers: int | Executor, progress: bool
+    plan: Plan, count: float, rng: Seed, workers: int | Executor, progress: bool
 ) -> tuple[Samples, list[str]]:
     """The ends of some paths, and every reason to doubt them."""
     n = _checked("sample", plan, count)
@@ -57,7 +58,7 @@ def sample(
     return hiding(whole, unknown), tally.doubts()
 
 
-def paths(plan: Plan, at: At, count: float, rng: execution.Seed) -> Array:
+def paths(plan: Plan, at: At, count: float, rng: Seed) -> Array:
     """What a record of positions keeps, from a run that goes no further than it must."""
     n = _checked("paths", plan, count)
     if plan.scheme.weighted:

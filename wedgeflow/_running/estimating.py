@@ -11,6 +11,7 @@ import numpy as np
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array
+from wedgeflow._base.checks import Seed
 from wedgeflow._running import execution
 from wedgeflow._running.jobs import Summarise, pilot_size
 from wedgeflow._running.ladder import Ladder
@@ -45,7 +46,7 @@ class Estimation:
     weights: Array | None
     f: Sequence[Payoff]
     count: float
-    rng: execution.Seed
+    rng: Seed
     workers: int | Executor
     progress: bool
     tolerance: float | None = attrs.field(converter=_tolerance)
@@ -89,7 +90,7 @@ class Estimation:
     def _on_grids(
         self,
         ladders: Sequence[Ladder],
-        rng: execution.Seed,
+        rng: Seed,
         enough: Callable[[Verdict], bool],
         **first_chunk: int,
     ) -> Verdict:

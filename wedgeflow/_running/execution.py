@@ -16,17 +16,17 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
 from threading import Event
-from typing import Any, Generic, Protocol, TypeAlias, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import attrs
 import numpy as np
 
 from wedgeflow._base import checks, extras
+from wedgeflow._base.checks import Seed
 from wedgeflow._base.interrupt import stop_signal
 from wedgeflow._running import pickling
 from wedgeflow._running.layout import Layout
 
-Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 Result = TypeVar("Result", covariant=True)
 
 _TASK_SECONDS = 0.2
@@ -183,12 +183,7 @@ def root_seed(rng: Seed) -> np.random.SeedSequence:
         return np.random.SeedSequence(rng.randint(2**31, size=8).tolist())
     if isinstance(rng, np.random.Generator | np.random.BitGenerator):
         return np.random.SeedSequence(np.random.default_rng(rng).integers(2**63, size=4).tolist())
-    try:
-        return np.random.SeedSequence(rng)
-    except (TypeError, ValueError) as error:
-        raise type(error)(
-            f"rng must be None, an integer ≥ 0, a SeedSequence or a Generator; got {rng!r}."
-        ) from None
+    return checks.seeded(np.random.SeedSequence, rng)
 
 
 def _thread_count(workers: int) -> int:

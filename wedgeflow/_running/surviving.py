@@ -35,7 +35,7 @@ class ConditionalBatch(Batch):
         if not self._absorbing:
             return ends
         whole = attrs.evolve(hiding(ends, {}), survival=self._full(self._survival))
-        return hiding(whole, self._unknown() | _NO_EXITS)
+        return hiding(whole, self._hidden | _NO_EXITS)
 
     def _unknown(self) -> dict[str, str]:
         if self._absorbing and not kills(self.plan.until):

@@ -32,10 +32,7 @@ def _boundary(value: ArrayLike | None) -> tuple[float, ...] | None:
 
 
 def _since(value: ArrayLike) -> float:
-    since = checks.number("since", value)
-    if since < 0:
-        raise ValueError(f"since must not be negative; got {since:g}.")
-    return since
+    return checks.not_negative("since", value)
 
 
 @final

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TypeAlias
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array
-
-Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 
 _HIGHEST_DEGREE = 100
 
@@ -45,13 +41,8 @@ def levels(level: ArrayLike, direction: ArrayLike) -> tuple[Array, Array, tuple[
     return np.broadcast_to(values, shape).ravel(), vectors, shape
 
 
-def generator(rng: Seed) -> np.random.Generator:
+def generator(rng: checks.Seed) -> np.random.Generator:
     """The generator for whatever `Simulation.sample` accepts as ``rng``."""
     if isinstance(rng, np.random.RandomState):
         return np.random.default_rng(rng.randint(2**31, size=8))
-    try:
-        return np.random.default_rng(rng)
-    except (TypeError, ValueError) as error:
-        raise type(error)(
-            f"rng must be None, an integer ≥ 0, a SeedSequence or a Generator; got {rng!r}."
-        ) from None
+    return checks.seeded(np.random.default_rng, rng)

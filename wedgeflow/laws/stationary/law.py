@@ -230,7 +230,7 @@ class StationaryLaw:
         _doubt("mgf", error, _DENSITIES)
         return value.reshape(array.shape[:-1])[()]
 
-    def rvs(self, n: float, rng: inputs.Seed = None) -> Array:
+    def rvs(self, n: float, rng: checks.Seed = None) -> Array:
         """Independent draws from the law itself; this method can be a simulation's ``start``.
 
         Parameters
