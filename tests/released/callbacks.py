@@ -25,3 +25,17 @@ def payoff(samples):
 
 def position(samples):
     return samples.position
+
+
+def jump(n, rng):
+    return rng.normal(-0.1, 0.3, (n, 2))
+
+
+def cost(t, x):
+    return x[:, 0] + t
+
+
+def whole_payoff(samples):
+    """`payoff`, plus something from each record and from the watched sides."""
+    recorded = (values.reshape(len(samples), -1) for values in samples.recorded.values())
+    return payoff(samples) + samples.survival + sum(each.mean(axis=1) for each in recorded)
