@@ -13,22 +13,31 @@ ROOT = Path(__file__).parents[1]
 LAYERS = [
     "_base",
     "domains",
-    "processes",
-    "samples termination estimate",
-    "laws",
+    "_special samples estimate",
+    "termination",
     "samplers",
-    "records",
+    "steppers records",
+    "processes",
     "schemes",
-    "_running",
+    "laws",
     "registry",
-    "_choice",
+    "_engine.planning",
+    "_engine.stepping",
+    "_engine.parallel",
+    "_engine.estimation",
+    "_engine",
     "simulation",
-    "_contrast",
+    "_contrast _released",
     "__init__",
     "__main__ plot testing",
 ]
 RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer.split()}
-UPWARDS = {("processes", "base.py"): {"wedgeflow.schemes.exact.Exact"}}  # laws must ask about it
+
+
+def layer(dotted):
+    """The folder or file of the package that a name such as wedgeflow.laws.law.Law is in."""
+    parts = f"{dotted}.__init__".split(".")[1:]
+    return ".".join(parts[:2]) if ".".join(parts[:2]) in RANK else parts[0]
 
 
 def imports(path):
@@ -45,9 +54,25 @@ def imports(path):
 
 def test_imports_run_one_way():
     for path in (ROOT / "wedgeflow").rglob("*.py"):
-        layer = path.relative_to(ROOT / "wedgeflow").parts[0].removesuffix(".py")
-        for name in set(imports(path)) - UPWARDS.get(path.parts[-2:], set()):
-            assert RANK[f"{name}.__init__".split(".")[1]] <= RANK[layer], f"{path} imports {name}"
+        own = layer(".".join(path.relative_to(ROOT).with_suffix("").parts))
+        for name in imports(path):
+            assert layer(name) == own or RANK[layer(name)] < RANK[own], f"{path} imports {name}"
+
+
+def test_the_engine_tests_no_parts_class():
+    """It may ask what kind of value it has, but a part must say for itself what it can do."""
+    parts = wf.Domain, wf.Process, wf.Record, wf.Sampler, wf.Scheme, wf.Termination
+    classes = {
+        name for name, each in vars(wf).items() if inspect.isclass(each) and issubclass(each, parts)
+    }
+    for path in (ROOT / "wedgeflow/_engine").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Call) and ast.unparse(node.func) in (
+                "isinstance",
+                "issubclass",
+            ):
+                assert not classes & set(re.findall(r"\w+", ast.unparse(node.args[1]))), path
+            assert not (isinstance(node, ast.Name) and node.id == "overrides"), path
 
 
 @pytest.mark.parametrize("plugin", sorted(ROOT.glob("plugins/*/wedgeflow_*")), ids=lambda p: p.name)

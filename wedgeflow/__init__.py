@@ -7,16 +7,17 @@ The public names are those listed here, and those in ``wedgeflow.laws``, ``wedge
 from __future__ import annotations
 
 import importlib
-import sys
 from types import ModuleType
 
 from wedgeflow import laws, registry
 from wedgeflow._base.interrupt import checkpoint
 from wedgeflow._base.warning import AccuracyWarning
 from wedgeflow._contrast import contrast
+from wedgeflow._released import register_former_names
 from wedgeflow.domains.base import Domain, polar
 from wedgeflow.domains.frame import Frame
 from wedgeflow.domains.quadrant import Quadrant
+from wedgeflow.domains.reflection import Reflection
 from wedgeflow.domains.side import Side
 from wedgeflow.domains.wedge import Wedge
 from wedgeflow.estimate import Estimate
@@ -27,7 +28,6 @@ from wedgeflow.processes.brownian import BrownianMotion
 from wedgeflow.processes.ito import ItoProcess
 from wedgeflow.processes.piecewise import Piecewise
 from wedgeflow.processes.reflected import Reflected
-from wedgeflow.processes.reflection import Reflection
 from wedgeflow.processes.watched import Watched
 from wedgeflow.processes.wrapper import Wrapper
 from wedgeflow.records.at import At
@@ -51,6 +51,9 @@ from wedgeflow.schemes.girsanov import Girsanov
 from wedgeflow.schemes.problem import Problem
 from wedgeflow.schemes.two_step import TwoStep
 from wedgeflow.simulation import Simulation
+from wedgeflow.steppers.base import Stepper
+from wedgeflow.steppers.legs import Legs
+from wedgeflow.steppers.span import Span
 from wedgeflow.termination import FirstExit, Horizon, Killed, Termination, When
 
 __version__ = "0.2.0"
@@ -75,6 +78,7 @@ __all__ = [
     "ItoProcess",
     "Killed",
     "Law",
+    "Legs",
     "MetzlerSampler",
     "Piecewise",
     "Problem",
@@ -89,8 +93,10 @@ __all__ = [
     "Side",
     "Simulation",
     "SkorokhodSampler",
+    "Span",
     "StationaryLaw",
     "Step",
+    "Stepper",
     "Termination",
     "TwoStep",
     "Watched",
@@ -106,8 +112,7 @@ __all__ = [
     "registry",
 ]
 
-# Pickles from version 0.1 look for AccuracyWarning in this module.
-sys.modules[f"{__name__}._diagnostics"] = sys.modules[AccuracyWarning.__module__]
+register_former_names()
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -13,7 +13,7 @@ import numpy as np
 
 import wedgeflow as wf
 from wedgeflow._base.arrays import Array
-from wedgeflow._running.payoff import Payoff
+from wedgeflow._engine.estimation.payoff import Payoff
 from wedgeflow.registry.loader import catalogue
 
 _PATHS = 2_000_000
@@ -106,7 +106,7 @@ def _main() -> None:
         choices=["tables", "plugins"],
         default="tables",
         help="tables (the default): simulate those of Bras and Kohatsu-Higa, arXiv:2107.02171; "
-        "plugins: list the samplers, schemes, processes and domains that are registered",
+        "plugins: list the parts that are registered, such as samplers and processes",
     )
     show = _show_plugins if parser.parse_args().command == "plugins" else _show_tables
     with warnings.catch_warnings():

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.checks import Seed
-from wedgeflow._running.diagnostics import warn
-from wedgeflow._running.estimating import Estimation
-from wedgeflow._running.payoff import Payoff
+from wedgeflow._base.warning import warn
+from wedgeflow._engine.estimation.driver import Estimation
+from wedgeflow._engine.estimation.payoff import Payoff
 from wedgeflow.estimate import Estimate
 from wedgeflow.simulation import Simulation
 
@@ -72,8 +72,8 @@ def contrast(
     payoffs = tuple(f) if isinstance(f, Sequence) else (f,) * len(listed)
     if len(payoffs) != len(listed):
         raise ValueError(f"f must be one payoff, or {len(listed)} of them; got {len(payoffs)}.")
-    plans = [each._plan(smooth=True) for each in listed]
+    plans = [each._smooth_plan for each in listed]
     options = rng, workers, progress, tolerance, extrapolate, qmc
-    estimate, doubts = Estimation(plans, matrix.copy(), payoffs, n, *options).run()
-    warn(doubts)
+    estimate, messages = Estimation(plans, matrix.copy(), payoffs, n, *options).run()
+    warn(messages)
     return estimate

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, final
+from typing import TYPE_CHECKING, Any, final
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wedgeflow._base.arrays import Array, norm, repeated
-from wedgeflow._base.values import grown, replaced
 from wedgeflow.domains.base import Domain
 
 _NEEDS = {"x": "position", "y": "position", "radius": "position", "angle": "position"}
 _NEEDS["exited"] = "side"
+
+
+class NotKnown(ValueError):
+    """An attribute was read that the method of simulation could not know."""
 
 
 def _array(value: ArrayLike) -> Array:
@@ -23,7 +26,6 @@ def _array(value: ArrayLike) -> Array:
 
 
 @final
-@grown
 @attrs.frozen(eq=False, repr=False, getstate_setstate=False)
 class Samples:
     """The ends of ``n`` paths, in the user's coordinates.
@@ -61,26 +63,44 @@ class Samples:
     """
 
     domain: Domain
-    position: Array
-    time: Array = attrs.field(converter=_array)
-    side: Array = attrs.field(default=-1, converter=_array)
+    _position: Array
+    _time: Array = attrs.field(converter=_array)
+    _side: Array = attrs.field(default=-1, converter=_array)
     weight: Array = attrs.field(default=1.0, converter=_array)
     iterations: Array = attrs.field(default=1, converter=_array)
     local_time: Array | None = None
     _survival: Array | None = attrs.field(default=None, kw_only=True)
+    _alive: Array | None = attrs.field(default=None, kw_only=True)
+    """Beside ``survival``, the chance that no absorbing side was met, whatever the watched ones."""
     _hit_time: Array | None = attrs.field(default=None, kw_only=True)
     _row: Array | None = attrs.field(default=None, kw_only=True)
     _recorded: Mapping[str, Array] = attrs.field(factory=dict, kw_only=True)
     _unknown: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
     """For each attribute that cannot be read, the reason and the remedy."""
 
+    # The three arguments that may be unknown are stored above, where `attrs.evolve` can copy them.
+    # These public names are set only if they are known, so reading one otherwise finds the reason.
+    position: Array = attrs.field(init=False)
+    time: Array = attrs.field(init=False)
+    side: Array = attrs.field(init=False)
+
     def __attrs_post_init__(self) -> None:
-        for name in ("time", "side", "weight", "iterations"):
+        for name in ("_time", "_side", "weight", "iterations"):
             if getattr(self, name).ndim == 0:
                 object.__setattr__(self, name, repeated(getattr(self, name), len(self)))
+        for name in ("position", "time", "side"):
+            if name not in self._unknown:
+                object.__setattr__(self, name, getattr(self, f"_{name}"))
+
+    if not TYPE_CHECKING:  # a type checker would take this to allow any name
+
+        def __getattr__(self, name):
+            if not name.startswith("_"):
+                self._require(name)
+            raise AttributeError(f"'Samples' object has no attribute {name!r}", name=name, obj=self)
 
     def __len__(self) -> int:
-        return len(_SLOTS["position"].__get__(self))
+        return len(self._position)
 
     def __repr__(self) -> str:
         if "side" in self._unknown:
@@ -88,8 +108,10 @@ class Samples:
         return f"Samples(n={len(self)}, exited={np.count_nonzero(self.exited)})"
 
     def __getstate__(self) -> dict[str, Any]:
-        names = (field.name for field in attrs.fields(Samples))
-        return {n: _SLOTS[n].__get__(self) if n in _SLOTS else getattr(self, n) for n in names}
+        return arguments(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Samples.__init__(self, **{name.lstrip("_"): value for name, value in state.items()})
 
     @property
     def x(self) -> Array:
@@ -137,6 +159,7 @@ class Samples:
     @property
     def row(self) -> Array:
         """The row of parameters that each path used; 0 where there is only one."""
+        self._require("row")
         return repeated(np.array(0), len(self)) if self._row is None else self._row
 
     @property
@@ -174,23 +197,15 @@ class Samples:
 
     def _require(self, name: str) -> None:
         if name in self._unknown:
-            raise ValueError(f"Samples.{name} is not known here: {self._unknown[name]}")
+            raise NotKnown(f"Samples.{name} is not known here: {self._unknown[name]}")
+
+
+def arguments(samples: Samples) -> dict[str, Any]:
+    """What the constructor was given, by keyword, whether it may be read or not."""
+    fields = attrs.fields(Samples)
+    return {str(each.alias): getattr(samples, each.name) for each in fields if each.init}
 
 
 def hiding(samples: Samples, unknown: Mapping[str, str]) -> Samples:
     """The same paths, on which reading just these attributes raises, with the reason given."""
-    return samples if unknown == samples._unknown else replaced(samples, _unknown=unknown)
-
-
-def _guarded(name: str) -> property:
-    def read(samples: Samples) -> Any:
-        samples._require(name)
-        return _SLOTS[name].__get__(samples)
-
-    return property(read, _SLOTS[name].__set__)
-
-
-# These stay ordinary fields to attrs, but reading one first asks whether it is known.
-_SLOTS = {name: vars(Samples)[name] for name in ("position", "time", "side")}
-for _name in _SLOTS:
-    setattr(Samples, _name, _guarded(_name))
+    return samples if unknown == samples._unknown else attrs.evolve(samples, unknown=unknown)

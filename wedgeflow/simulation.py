@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from functools import cached_property
 from typing import final
 
 import attrs
@@ -14,12 +16,15 @@ from wedgeflow._base.arrays import Array
 from wedgeflow._base.checks import Seed
 from wedgeflow._base.times import within_horizon
 from wedgeflow._base.values import by_value, grown
-from wedgeflow._choice import Method, Request, choose
-from wedgeflow._running import collect
-from wedgeflow._running.diagnostics import warn
-from wedgeflow._running.estimating import Estimation
-from wedgeflow._running.payoff import Payoff
-from wedgeflow._running.plan import Plan, RandomStart, Start
+from wedgeflow._base.warning import warn
+from wedgeflow._engine import sampling
+from wedgeflow._engine.estimation.driver import Estimation
+from wedgeflow._engine.estimation.payoff import Payoff
+from wedgeflow._engine.planning.advice import explain
+from wedgeflow._engine.planning.choice import choose
+from wedgeflow._engine.planning.plan import Plan
+from wedgeflow._engine.planning.request import Request
+from wedgeflow._engine.planning.starts import RandomStart, Start
 from wedgeflow.domains.base import Domain
 from wedgeflow.estimate import Estimate
 from wedgeflow.laws.law import Law
@@ -28,11 +33,12 @@ from wedgeflow.processes.base import Process
 from wedgeflow.processes.watched import unwatched
 from wedgeflow.records.at import At
 from wedgeflow.records.base import Record
+from wedgeflow.registry.lookup import as_sampler, as_scheme
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samples import Samples
 from wedgeflow.schemes.base import Scheme
 from wedgeflow.schemes.problem import Problem
-from wedgeflow.termination import Termination, as_termination, kills
+from wedgeflow.termination import Termination, as_termination
 
 
 def _start(value: ArrayLike | RandomStart) -> Start:
@@ -88,16 +94,13 @@ class Simulation:
     record: Mapping[str, Record] = attrs.field(
         default=None, converter=_records, kw_only=True, eq=by_value
     )
-    _problem: Problem = attrs.field(init=False, eq=False)
-    _method: Method = attrs.field(init=False, eq=False)
 
     def __attrs_post_init__(self) -> None:
         checks.instance("domain", self.domain, Domain, "wf.Wedge(0.9)")
         checks.instance("process", self.process, Process, "wf.BrownianMotion()")
-        object.__setattr__(self, "_problem", Problem(self.domain, self.process, self.until))
-        request = self._request()
-        request.check()
-        object.__setattr__(self, "_method", choose(request, self._sampler, self._scheme))
+        asked, chosen = as_sampler(self._sampler), self.sampler  # this makes the plan, or refuses
+        if asked is not None and (message := asked.warning_for(chosen)):
+            warnings.warn(message, stacklevel=3)
 
     def __repr__(self) -> str:
         names = ["domain", "process", "start", "until", "sampler", "scheme"]
@@ -108,17 +111,17 @@ class Simulation:
     @property
     def sampler(self) -> Sampler:
         """The sampler in use; for a `Piecewise` process, that of its first piece."""
-        return self._method.sampler
+        return self._plan.pieces[0].sampler
 
     @property
     def scheme(self) -> Scheme:
         """The scheme in use."""
-        return self._method.scheme
+        return self._plan.scheme
 
     @property
     def exact(self) -> bool:
         """Whether sampler, scheme, termination rule and records are all free of bias."""
-        return self._method.exact
+        return self._plan.exact
 
     def sample(
         self, n: float, *, rng: Seed = None, workers: int | Executor = 1, progress: bool = False
@@ -146,8 +149,8 @@ class Simulation:
         >>> sim.sample(4, rng=0).row.tolist()
         [0, 1, 0, 1]
         """
-        samples, doubts = collect.sample(self._plan(), n, rng, workers, progress)
-        warn(doubts)
+        samples, messages = sampling.sample(self._plan, n, rng, workers, progress)
+        warn(messages)
         return samples
 
     def estimate(
@@ -205,8 +208,9 @@ class Simulation:
         1.000
         """
         options = rng, workers, progress, tolerance, extrapolate, qmc
-        estimate, doubts = Estimation([self._plan(smooth=qmc)], None, (f,), n, *options).run()
-        warn(doubts)
+        plan = self._smooth_plan if qmc else self._plan
+        estimate, messages = Estimation([plan], None, (f,), n, *options).run()
+        warn(messages)
         return estimate
 
     def paths(self, times: ArrayLike, n: float, *, rng: Seed = None) -> Array:
@@ -232,7 +236,7 @@ class Simulation:
         """
         at = At(times)
         within_horizon("times", at.times, self.until.horizon)
-        return collect.paths(self._plan(), at, n, rng)
+        return sampling.paths(self._plan, at, n, rng)
 
     def law(self) -> Law:
         """Densities and exit laws in closed form; a ValueError says where there are none.
@@ -258,11 +262,28 @@ class Simulation:
 
         return Law(self.domain, process, self.start, self.until.horizon)
 
-    def _request(self) -> Request:
-        return Request(self._problem, self.start, self.record)
+    # A pickle holds only the arguments, so one that is opened makes these again when they are used.
 
-    def _plan(self, smooth: bool = False) -> Plan:
-        request, method = self._request(), self._method
-        if smooth and kills(self.until):
-            method = choose(request, self._sampler, method.scheme, smooth=True)
-        return request.plan(method)
+    @cached_property
+    def _request(self) -> Request:
+        return Request.of(Problem(self.domain, self.process, self.until), self.start, self.record)
+
+    @cached_property
+    def _plan(self) -> Plan:
+        request, sampler, scheme = self._request, as_sampler(self._sampler), as_scheme(self._scheme)
+        found = choose(request, sampler, scheme)
+        if not isinstance(found, Plan):
+            raise ValueError(explain(request, sampler, scheme, found))
+        return found
+
+    @cached_property
+    def _smooth_plan(self) -> Plan:
+        """For Sobol points and contrasts: with survival as the weight, where that changes nothing.
+
+        A payoff may read the hit times of watched sides, which a conditional sampler lacks.
+        """
+        plan = self._plan
+        if plan.problem._watched_sides or not plan.problem._discards_exits:
+            return plan
+        found = choose(self._request, as_sampler(self._sampler), plan.scheme, conditional=True)
+        return found if isinstance(found, Plan) else plan

@@ -5,8 +5,8 @@ from __future__ import annotations
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from typing import final
+from collections.abc import Callable, Iterable, Mapping
+from typing import ClassVar, final
 
 import attrs
 import numpy as np
@@ -14,17 +14,21 @@ from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, read_only
+from wedgeflow._base.values import grown, overrides
+from wedgeflow.domains.base import Domain
 from wedgeflow.samples import Samples
 
 
 class Termination(ABC):
     """A rule for ending paths. Whatever the rule, a path also ends on an absorbing side.
 
-    A subclass defines `horizon`, and overrides `stops` or `weight` if it needs them.
-    ``a | b`` ends a path when either rule does, and multiplies their weights.
+    A subclass defines `horizon`, and overrides `stops`, `stops_given` or `weight` if it needs
+    them. ``a | b`` ends a path when either rule does, and multiplies their weights.
     """
 
     __slots__ = ()
+
+    _only_reads: ClassVar[bool] = False  # whether `weight` can be trusted with the paths themselves
 
     @property
     @abstractmethod
@@ -35,6 +39,10 @@ class Termination(ABC):
         """Which of the ``(n, 2)`` live points end at grid time ``t``, as ``(n,)`` booleans."""
         return np.zeros(len(x), dtype=bool)
 
+    def stops_given(self, t: float, x: Array, recorded: Mapping[str, Array]) -> Array:
+        """As `stops`, given what each record would hold if the live paths ended now."""
+        return self.stops(t, x)
+
     def weight(self, samples: Samples) -> Array | float:
         """The factor by which each ended path counts."""
         return 1.0
@@ -42,7 +50,30 @@ class Termination(ABC):
     @property
     def needs_grid(self) -> bool:
         """Whether `stops` has to be asked along the way."""
-        return type(self).stops is not Termination.stops
+        return overrides(self, Termination, "stops") or overrides(self, Termination, "stops_given")
+
+    @property
+    def weak_order(self) -> float:
+        """The order of the bias from asking `stops` only at grid times.
+
+        It is ½ for a level that a path may cross and recross unseen, and 1 for a cost that grows.
+        """
+        return 0.5
+
+    def discards_exits(self, domain: Domain) -> bool:
+        """Whether every path that a side absorbs has weight 0, so that survival can be a weight.
+
+        By default `weight` is shown an exit through each side, and nothing else about it. If it
+        gives 0 without asking for more, it must do so for all. A rule that does ask, such as one
+        that also discounts, can say so by overriding this.
+        """
+        sides = np.arange(len(domain.sides))
+        unknown = dict.fromkeys(("position", "time", "hit_time", "row", "recorded"), "")
+        exits = Samples(domain, np.zeros((len(sides), 0)), 0.0, sides, unknown=unknown)
+        try:
+            return not np.any(self.weight(exits))
+        except Exception:  # whatever it missed, a real run will show whether that is a fault
+            return False
 
     def __or__(self, other: Termination | float) -> Termination:
         return _Either(self, as_termination(other))
@@ -61,9 +92,9 @@ def as_termination(until: Termination | float) -> Termination:
     return Horizon(until)
 
 
-def checked_stops(until: Termination, t: float, x: Array) -> Array:
-    """Call `Termination.stops`, and insist on one boolean a path."""
-    given = until.stops(t, read_only(x))
+def checked_stops(until: Termination, t: float, x: Array, recorded: Mapping[str, Array]) -> Array:
+    """Call `Termination.stops_given`, and insist on one boolean a path."""
+    given = until.stops_given(t, read_only(x), recorded)
     checks.unmasked("The predicate's answer", given)
     stops = np.array(given)
     if stops.shape != (len(x),) or stops.dtype != bool:
@@ -76,7 +107,7 @@ def checked_stops(until: Termination, t: float, x: Array) -> Array:
 
 def checked_weight(until: Termination, samples: Samples) -> Array:
     """Call `Termination.weight`; a user's rule gets a copy of the paths, which it may write to."""
-    if not isinstance(until, Horizon | Killed | FirstExit | When | _Either):
+    if not until._only_reads:
         samples = copy.deepcopy(samples, {id(samples.domain): samples.domain})
     name = f"The weight of {until!r}"
     factor = checks.finite(name, until.weight(samples))
@@ -85,11 +116,21 @@ def checked_weight(until: Termination, samples: Samples) -> Array:
     return factor
 
 
-def kills(until: Termination) -> bool:
-    """Whether a path that meets an absorbing side is sure to count for nothing."""
-    if isinstance(until, _Either):
-        return kills(until.first) or kills(until.second)
-    return isinstance(until, Killed)
+def _names(value: Iterable[str]) -> tuple[str, ...]:
+    names = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+    if not all(isinstance(name, str) for name in names):
+        raise TypeError(f'records must list names of records, such as ["cost"]; got {value!r}.')
+    return tuple(map(str, names))
+
+
+def _order(value: ArrayLike) -> float:
+    return checks.positive("weak_order", value)
+
+
+class _BuiltIn(Termination):
+    __slots__ = ()
+
+    _only_reads: ClassVar[bool] = True
 
 
 def _time(value: ArrayLike) -> float:
@@ -100,7 +141,7 @@ def _time(value: ArrayLike) -> float:
 
 @final
 @attrs.frozen
-class Horizon(Termination):
+class Horizon(_BuiltIn):
     """Run until ``time``. A path that meets an absorbing side stays there.
 
     Parameters
@@ -123,7 +164,7 @@ class Horizon(Termination):
 
 @final
 @attrs.frozen
-class Killed(Termination):
+class Killed(_BuiltIn):
     """Run until ``time``. A path that meets an absorbing side has weight 0.
 
     Parameters
@@ -150,7 +191,7 @@ class Killed(Termination):
 
 @final
 @attrs.frozen
-class FirstExit(Termination):
+class FirstExit(_BuiltIn):
     """Run until a side absorbs the path.
 
     One that drifts off for ever has ``time=inf``, ``side=-1`` and a NaN position.
@@ -168,8 +209,9 @@ class FirstExit(Termination):
 
 
 @final
-@attrs.frozen
-class When(Termination):
+@grown
+@attrs.frozen(repr=False)
+class When(_BuiltIn):
     """End a path at the first grid time, 0 included, at which ``predicate(t, x)`` holds.
 
     It is asked at the ends of the scheme's steps, so a boundary that it describes is crossed
@@ -179,6 +221,12 @@ class When(Termination):
     ----------
     predicate : callable
         Maps a time and ``(n, 2)`` points to ``(n,)`` booleans.
+    records : sequence of str, optional
+        Names of the simulation's records. What each has kept so far is one more argument of the
+        predicate, as in ``lambda t, x, cost: cost > 2``.
+    weak_order : float, optional
+        The order of that bias. Give 1 if the predicate only asks whether a growing cost has passed
+        a limit, since that is noticed at most one step late.
 
     Examples
     --------
@@ -186,10 +234,17 @@ class When(Termination):
     2.0
     """
 
-    predicate: Callable[[float, Array], Array]
+    predicate: Callable[..., Array]
+    records: tuple[str, ...] = attrs.field(default=(), converter=_names, kw_only=True)
+    weak_order: float = attrs.field(default=0.5, converter=_order, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         checks.function("predicate", self.predicate, "(t, x) -> (n,) booleans")
+
+    def __repr__(self) -> str:
+        options = f", records={self.records!r}" * bool(self.records)
+        options += f", weak_order={self.weak_order!r}" * (self.weak_order != 0.5)
+        return f"When(predicate={self.predicate!r}{options})"
 
     @property
     def horizon(self) -> float:
@@ -198,10 +253,15 @@ class When(Termination):
     def stops(self, t: float, x: Array) -> Array:
         return self.predicate(t, x)
 
+    def stops_given(self, t: float, x: Array, recorded: Mapping[str, Array]) -> Array:
+        if not self.records:
+            return self.stops(t, x)
+        return self.predicate(t, x, *(recorded[name] for name in self.records))
+
 
 @final
 @attrs.frozen(repr=False)
-class _Either(Termination):
+class _Either(_BuiltIn):
     first: Termination
     second: Termination
 
@@ -216,8 +276,21 @@ class _Either(Termination):
     def needs_grid(self) -> bool:
         return self.first.needs_grid or self.second.needs_grid
 
+    @property
+    def weak_order(self) -> float:
+        both = self.first, self.second
+        return min((each.weak_order for each in both if each.needs_grid), default=math.inf)
+
+    def discards_exits(self, domain: Domain) -> bool:
+        return self.first.discards_exits(domain) or self.second.discards_exits(domain)
+
     def stops(self, t: float, x: Array) -> Array:
-        return checked_stops(self.first, t, x) | checked_stops(self.second, t, x)
+        return self.stops_given(t, x, {})
+
+    def stops_given(self, t: float, x: Array, recorded: Mapping[str, Array]) -> Array:
+        return checked_stops(self.first, t, x, recorded) | checked_stops(
+            self.second, t, x, recorded
+        )
 
     def weight(self, samples: Samples) -> Array | float:
         return checked_weight(self.first, samples) * checked_weight(self.second, samples)

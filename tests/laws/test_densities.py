@@ -11,8 +11,8 @@ from support.oracle import Case, diffracted_logpdf, gauss, precise_logpdf, wedge
 from support.problems import PLAIN, REFLECTED, assert_mean, simulate
 
 import wedgeflow as wf
-from wedgeflow.laws.bessel import log_ive
-from wedgeflow.laws.kernel import log_ratio
+from wedgeflow._special.bessel import log_ive
+from wedgeflow._special.heat_kernel import log_ratio
 
 
 def laws(alpha, start, t):

@@ -30,6 +30,11 @@ def frozen_copy(values: Array) -> Array:
     return owned
 
 
+def overrides(value: object, base: type, name: str) -> bool:
+    """Whether an object's class has replaced a method of a base class."""
+    return getattr(type(value), name) is not getattr(base, name)
+
+
 def replaced(value: _Value, **changes: object) -> _Value:
     """A copy of any object, frozen or not, with attributes that need no checking."""
     changed = copy.copy(value)
@@ -43,11 +48,12 @@ def grown(cls: type[_Value]) -> type[_Value]:
 
     def restore(self: Any, state: dict[str, object]) -> None:
         for field in attrs.fields(type(self)):
-            value: Any = state.get(field.name, field.default)
-            if field.name not in state and hasattr(value, "factory"):
+            key = field.name if field.name in state else field.alias  # it may have been public
+            value: Any = state.get(key, field.default)
+            if key not in state and hasattr(value, "factory"):
                 factory: Callable[..., object] = value.factory
                 value = factory(self) if value.takes_self else factory()
-            elif field.name not in state and field.converter:
+            elif key not in state and field.converter:
                 value = field.converter(value)
             object.__setattr__(self, field.name, value)
 

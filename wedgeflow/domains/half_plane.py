@@ -6,7 +6,9 @@ import math
 from functools import lru_cache
 
 import attrs
+import numpy as np
 
+from wedgeflow._base.arrays import Array
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.side import Side
 from wedgeflow.domains.wedge import Wedge
@@ -26,3 +28,19 @@ class Plane(Domain):
     @property
     def sides(self) -> tuple[Side, ...]:
         return ()
+
+
+def lines_met(domain: Domain, points: Array) -> Array:
+    """Whether points are on or beyond each side's line, to rounding, with a column a side."""
+    slack = domain._slack(points)
+    return np.moveaxis(np.array([side.height(points) <= slack for side in domain.sides]), 0, -1)
+
+
+def region_left(wedge: Domain, met: tuple[int, ...]) -> tuple[Domain, tuple[int, ...]]:
+    """The region that the lines not yet ``met`` bound, and the line of each of its sides."""
+    if not met:
+        return wedge, (0, 1)
+    if len(met) > 1 or wedge.flat:
+        return Plane(), ()
+    other = 1 - met[0]
+    return half_plane(wedge.sides[other]), (other, other)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array
-from wedgeflow.laws.bessel import log_ive
+from wedgeflow._special.bessel import log_ive
 
 
 def cone_pdf(

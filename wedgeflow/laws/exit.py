@@ -13,9 +13,9 @@ import attrs
 import numpy as np
 
 from wedgeflow._base.arrays import ALL, Array, Rows, indices, norm, take
+from wedgeflow._special.heat_kernel import log_ratio
 from wedgeflow.domains.side import ROUNDING
 from wedgeflow.laws import series
-from wedgeflow.laws.kernel import log_ratio
 from wedgeflow.laws.quadrature import NEGLIGIBLE, log_integral, tabulated
 from wedgeflow.laws.radial import log_over
 from wedgeflow.laws.side_exit import SideExit

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from wedgeflow._base.arrays import Array, take
-from wedgeflow.laws.kernel import log_ratio
+from wedgeflow._special.heat_kernel import log_ratio
 from wedgeflow.laws.quadrature import log_integral
 
 _GRAZING = np.array(1e-100)  # the killed kernel over this angle is its derivative at the side

@@ -10,13 +10,14 @@ import numpy as np
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, determinant, indices, take, take_points
 from wedgeflow._base.interrupt import checkpoint
+from wedgeflow._special.heat_kernel import log_ratio
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.corner import as_corner
 from wedgeflow.domains.frame import Frame
 from wedgeflow.laws.exit import WedgeExit
-from wedgeflow.laws.kernel import log_ratio
+from wedgeflow.laws.objection import formula_objection
 from wedgeflow.laws.side_exit import line_probability
-from wedgeflow.processes.base import Process, exact_objection
+from wedgeflow.processes.base import Process
 
 _BLOCK = 16_384  # points evaluated at once, so that the work stays in the cache
 
@@ -54,7 +55,7 @@ class Setting:
         """Whiten a problem, or say why it has no closed form."""
         if (domain := as_corner(region)) is None:
             raise no_closed_form(f"in a {type(region).__name__}")
-        if objection := exact_objection(process):
+        if objection := formula_objection(process):
             raise no_closed_form(f"for this process, as {objection}")
         coefficients = process.constant_drift, process.constant_diffusion
         if any(each is None for each in coefficients):

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from wedgeflow._base.arrays import Array
 from wedgeflow.domains.base import Domain
-from wedgeflow.processes.reflection import Reflection
+from wedgeflow.domains.reflection import Reflection
 
 _Kind = TypeVar("_Kind", bound="Process")
 
@@ -17,11 +18,19 @@ class Process(ABC):
     """The equation ``dX = b(t, X) dt + σ(t, X) dW``.
 
     A subclass defines `drift_at` and `diffusion_at`. Declaring a coefficient constant is
-    optional; it lets a simulation choose exact and faster methods. A process that is more than
-    this equation, such as one that jumps, must say so through `objection` and `schemes`.
+    optional; it lets a simulation choose exact and faster methods. A subclass that overrides a
+    coefficient does not inherit that declaration. For a process that is more than this equation,
+    such as one that jumps, see `Wrapper`.
     """
 
     __slots__ = ()
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # A simulation reads a constant in place of its method, and so would ignore the override.
+        for name in ("drift", "diffusion"):
+            if _is_stale(cls, f"constant_{name}", f"{name}_at"):
+                setattr(cls, f"constant_{name}", None)
 
     @abstractmethod
     def drift_at(self, t: float, x: Array) -> Array:
@@ -92,8 +101,14 @@ def within(process: Process) -> Iterator[Process]:
         yield from within(each)
 
 
-def exact_objection(process: Process) -> str | None:
-    """Why the closed forms for Brownian motion do not describe a process; None if they may."""
-    from wedgeflow.schemes.exact import Exact  # the one import against the layers
-
-    return process.objection(Exact())
+def _is_stale(kind: type, constant: str, method: str) -> bool:
+    """Whether a class has overridden the method that an inherited constant was declared for."""
+    if constant in vars(kind).get("__annotations__", ()):  # it is about to become a field
+        return False
+    declarer = next(each for each in kind.__mro__ if constant in vars(each))
+    heirs = [each for each in kind.__mro__ if issubclass(each, declarer)]
+    methods = [inspect.getattr_static(each, method, None) for each in heirs]
+    written = [
+        each for each in methods if each and not getattr(each, "__isabstractmethod__", False)
+    ]
+    return declarer is not Process and bool(written) and written[0] is not written[-1]

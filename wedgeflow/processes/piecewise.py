@@ -14,8 +14,8 @@ from wedgeflow._base.arrays import Array
 from wedgeflow._base.times import SAME, increasing
 from wedgeflow._base.values import replaced
 from wedgeflow.domains.base import Domain
+from wedgeflow.domains.reflection import Reflection
 from wedgeflow.processes.base import Process, within
-from wedgeflow.processes.reflection import Reflection
 
 
 def _times(value: ArrayLike) -> tuple[float, ...]:
@@ -61,15 +61,26 @@ class Piecewise(Process):
                 f"{len(self.times)}. The times are those of the changes, without 0 or the horizon."
             )
 
+    @property
+    def constant_drift(self) -> Array | None:
+        return None if self.times else self.processes[0].constant_drift
+
+    @property
+    def constant_diffusion(self) -> Array | None:
+        return None if self.times else self.processes[0].constant_diffusion
+
     def drift_at(self, t: float, x: Array) -> Array:
-        return piece_at(self, t).drift_at(t, x)
+        return self._piece(t).drift_at(t, x)
 
     def diffusion_at(self, t: float, x: Array) -> Array:
-        return piece_at(self, t).diffusion_at(t, x)
+        return self._piece(t).diffusion_at(t, x)
 
     def reflection(self, domain: Domain) -> Reflection | None:
         """That of the first piece. A simulation asks each piece for its own."""
-        return piece_at(self, 0.0).reflection(domain)
+        return self._piece(0.0).reflection(domain)
+
+    def _piece(self, t: float) -> Process:
+        return self.processes[bisect.bisect(self.times, t * SAME)]
 
     def _wrapped_processes(self) -> Sequence[Process]:
         return self.processes
@@ -87,7 +98,11 @@ def breaks(process: Process, horizon: float) -> list[float]:
 def piece_at(process: Process, t: float) -> Process:
     """A process with each `Piecewise` in it replaced by the piece that rules from time ``t``."""
     if isinstance(process, Piecewise):
-        return piece_at(process.processes[bisect.bisect(process.times, t * SAME)], t)
+        piece = piece_at(process._piece(t), t)
+        # A subclass stays around its one piece, since it may have changed a coefficient.
+        return (
+            piece if type(process) is Piecewise else replaced(process, times=(), processes=(piece,))
+        )
     if process.find(Piecewise) is None:
         return process
     return process._with_wrapped_processes(lambda each: piece_at(each, t))

@@ -12,9 +12,9 @@ from wedgeflow._base import checks
 from wedgeflow._base.arrays import determinant, norm
 from wedgeflow._base.checks import Matrix
 from wedgeflow.domains.base import Domain
-from wedgeflow.domains.side import ROUNDING
+from wedgeflow.domains.reflection import PARALLEL, Reflection
+from wedgeflow.domains.skorokhod import has_one_solution
 from wedgeflow.processes.base import Process
-from wedgeflow.processes.reflection import PARALLEL, Reflection
 from wedgeflow.processes.wrapper import Wrapper
 
 
@@ -101,10 +101,8 @@ def _check_corners(domain: Domain, reflection: Reflection) -> None:
     for side, neighbours in enumerate(domain.neighbours):
         for pair in ([side, int(other)] for other in neighbours if other > side):
             normals, pushes = domain.normals[pair], reflection.directions[:, pair]
-            # det R = det(normals)·det(pushes), and each factor keeps its digits in a thin corner.
-            turn = determinant(pushes) * np.sign(determinant(normals))
             matrix = normals @ pushes
-            opposed = turn <= ROUNDING / 4 * norm(*pushes).prod() and matrix[0, 1] < 0
+            opposed = matrix[0, 1] < 0 and not has_one_solution(normals, pushes)
             if reflection.reflects[pair].all() and opposed:
                 raise ValueError(
                     f"directions must be able to push a path out of each corner: R must be "

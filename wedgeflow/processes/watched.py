@@ -7,6 +7,7 @@ from typing import final
 import attrs
 
 from wedgeflow._base import checks
+from wedgeflow._base.values import replaced
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.corner import as_corner
 from wedgeflow.processes.base import Process
@@ -70,8 +71,8 @@ def watched_sides(process: Process, domain: Domain) -> tuple[int, ...]:
 
 def unwatched(process: Process) -> Process:
     """The same process, stopped at the first side that it meets."""
-    if isinstance(process, Watched):
-        return process.process
+    if isinstance(process, Watched):  # a subclass stays, since it may have changed a coefficient
+        return process.process if type(process) is Watched else replaced(process, sides=())
     if process.find(Watched) is None:
         return process
     return process._with_wrapped_processes(unwatched)

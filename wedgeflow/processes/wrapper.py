@@ -3,48 +3,84 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
 
-from wedgeflow._base.arrays import Array
-from wedgeflow._base.values import replaced
+import attrs
+import numpy as np
+
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array, read_only, shared
+from wedgeflow._base.values import overrides, replaced
 from wedgeflow.domains.base import Domain
-from wedgeflow.processes.base import Process
-from wedgeflow.processes.reflection import Reflection
+from wedgeflow.domains.reflection import Reflection
+from wedgeflow.processes.base import Process, within
+from wedgeflow.samplers.step import Step
+from wedgeflow.samples import Samples
+from wedgeflow.steppers.base import Around, Stepper
+from wedgeflow.steppers.span import Span
 
 
 class Wrapper(Process):
     """The base of a process that adds something to the one in its attribute ``process``.
 
-    It passes on that one's coefficients, reflection, objections and schemes, and lets
-    `Process.find` reach it. Time must mean the same to both: a simulation looks through a wrapper
-    for the breaks of a `Piecewise` and for rows of parameters.
+    A subclass overrides a coefficient, or `advance_through`, or both. All else is passed on:
+    coefficients, reflection, objections and schemes, and `Process.find`. Time must mean the same to
+    both processes, since a simulation looks through a wrapper for the breaks of a `Piecewise`.
 
     Examples
     --------
     >>> import attrs
     >>> @attrs.frozen
-    ... class Labelled(wf.Wrapper):
+    ... class Halved(wf.Wrapper):
     ...     process: wf.Process
-    ...     label: str
-    >>> Labelled(wf.BrownianMotion((1, 0)), "east").constant_drift.tolist()
-    [1.0, 0.0]
+    ...     def advance_through(self, inner, span, rng):
+    ...         moved = inner.advance(span, rng)
+    ...         return attrs.evolve(moved, weight=moved.weight * 0.5**moved.time)
+    >>> sim = wf.Simulation(wf.Quadrant(), Halved(wf.BrownianMotion()), (50, 50), 2.0)
+    >>> sim.sample(1).weight.tolist()
+    [0.25]
     """
 
     __slots__ = ()
 
     process: Process
 
+    keeps_survival: ClassVar[bool] = False
+    """Whether `advance_through` is right for a conditional sampler, whose paths stop at no side."""
+
+    makes_jumps: ClassVar[bool] = False
+    """Whether `advance_through` ever puts paths somewhere else, through `Legs.jump`."""
+
+    def advance_through(self, inner: Stepper, span: Span, rng: np.random.Generator) -> Samples:
+        """Take paths over a span, as `Stepper.advance` does. ``inner`` moves what this wraps."""
+        return inner.advance(span, rng)
+
+    def step_objection(self, step: Step) -> str | None:
+        """Why `advance_through` cannot cross a span like this step's, as a clause; or None."""
+        return None
+
+    @property
+    def acts_on_paths(self) -> bool:
+        """Whether `advance_through` does anything. If so, the process has no closed-form laws."""
+        return overrides(self, Wrapper, "advance_through")
+
     @property
     def constant_drift(self) -> Array | None:
-        return self.process.constant_drift
+        return None if "drift_at" in getattr(self, "__dict__", ()) else self.process.constant_drift
 
     @property
     def constant_diffusion(self) -> Array | None:
-        return self.process.constant_diffusion
+        assigned = "diffusion_at" in getattr(self, "__dict__", ())
+        return None if assigned else self.process.constant_diffusion
 
     def drift_at(self, t: float, x: Array) -> Array:
-        return self.process.drift_at(t, x)
+        own = _declared_alone(self, "constant_drift", "drift_at")
+        return np.broadcast_to(own, x.shape) if np.ndim(own) == 1 else self.process.drift_at(t, x)
 
     def diffusion_at(self, t: float, x: Array) -> Array:
+        own = _declared_alone(self, "constant_diffusion", "diffusion_at")
+        if np.ndim(own) == 2:
+            return np.broadcast_to(own, (len(x), *np.shape(own)))
         return self.process.diffusion_at(t, x)
 
     def reflection(self, domain: Domain) -> Reflection | None:
@@ -55,3 +91,39 @@ class Wrapper(Process):
 
     def _with_wrapped_processes(self, change: Callable[[Process], Process]) -> Process:
         return replaced(self, process=change(self.process))
+
+
+def _declared_alone(wrapper: Wrapper, constant: str, method: str) -> Any:
+    """A constant that a subclass declares without writing its method, which must then give it."""
+    for kind in type(wrapper).__mro__[: type(wrapper).__mro__.index(Wrapper)]:
+        if constant in vars(kind) and getattr(kind, method, None) is getattr(Wrapper, method):
+            value = vars(kind)[constant]
+            return value.__get__(wrapper) if hasattr(value, "__get__") else value
+    return None
+
+
+def acting_wrappers(process: Process) -> list[Wrapper]:
+    """The wrappers in a process that do something to its paths, outermost first."""
+    return [each for each in within(process) if isinstance(each, Wrapper) and each.acts_on_paths]
+
+
+@attrs.frozen
+class WrapperStepper(Around):
+    """Calls a wrapper's `Wrapper.advance_through`, and checks what it returns."""
+
+    wrapper: Wrapper
+
+    def advance(self, span: Span, rng: np.random.Generator) -> Samples:
+        # Each wrapper gets a seed of its own, or two alike would draw the same events.
+        span = attrs.evolve(span, position=read_only(span.position), seed=span._child_seed(0))
+        moved = self.wrapper.advance_through(self.inner, span, rng)
+        name = f"advance_through of {type(self.wrapper).__name__}"
+        if not isinstance(moved, Samples) or len(moved) != len(span):
+            raise TypeError(
+                f"{name} must return Samples of all {len(span)} paths, as inner.advance(span, rng) "
+                f"and Legs.result() do; got {moved!r}."
+            )
+        if moved.weight.shape != (len(span),):
+            raise ValueError(f"{name} must give one weight a path; got shape {moved.weight.shape}.")
+        checks.finite(f"The weight from {name}", shared(moved.weight))
+        return moved

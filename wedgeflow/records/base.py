@@ -3,10 +3,39 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
 
 from wedgeflow._base.arrays import Array, Rows
+from wedgeflow._base.values import overrides
+from wedgeflow.samplers.step import Step
 from wedgeflow.samples import Samples
+
+
+class RecordedSpan(tuple[float, float]):
+    """The pair of times that `Record.update` is given, with the step and a generator beside it."""
+
+    rng: np.random.Generator
+    _coefficients: Callable[[], Step]
+
+    @classmethod
+    def of(
+        cls, began: float, ended: float, coefficients: Callable[[], Step], rng: np.random.Generator
+    ) -> RecordedSpan:
+        span = cls((began, ended))
+        span.rng, span._coefficients = rng, coefficients
+        return span
+
+    @cached_property
+    def step(self) -> Step:
+        """It calls the process's functions once more, so it is made only if it is read."""
+        return self._coefficients()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return tuple, (tuple(self),)
 
 
 class Record(ABC):
@@ -32,13 +61,16 @@ class Record(ABC):
 
     __slots__ = ()
 
+    needs_continuity: ClassVar[bool] = False
+    """Whether the record takes a path to be continuous within a span, as a Brownian bridge is."""
+
     @abstractmethod
     def begin(self, start: Array) -> Array:
         """A new array for what is kept of paths from ``(n, 2)`` starts; its first axis is n."""
 
     @abstractmethod
     def update(
-        self, kept: Array, paths: Rows, span: tuple[float, float], before: Array, moved: Samples
+        self, kept: Array, paths: Rows, span: RecordedSpan, before: Array, moved: Samples
     ) -> None:
         """Change ``kept`` in place for one span of the grid.
 
@@ -49,7 +81,9 @@ class Record(ABC):
         paths : ndarray or slice
             The index into ``kept`` of the paths that were still going, in no fixed order.
         span : tuple
-            The times at which the span began and ended; any of `dates` is exactly as given.
+            The times at which the span began and ended; any of `dates` is exactly as given. It has
+            two attributes besides. ``span.step`` is a `Step` with the drift and diffusion of those
+            paths as the span began, and ``span.rng`` is the generator for any random draws.
         before : ndarray
             Where those paths were when it began.
         moved : Samples
@@ -77,3 +111,8 @@ class Record(ABC):
         ``math.inf`` means none: the record needs its `dates` and no other grid.
         """
         return 1.0
+
+    @property
+    def _may_object(self) -> bool:
+        """Whether it is worth taking a trial step to ask `objection`."""
+        return overrides(self, Record, "objection")

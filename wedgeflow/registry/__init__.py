@@ -7,11 +7,13 @@ from typing import TypeVar, cast
 
 from wedgeflow.domains.base import Domain
 from wedgeflow.processes.base import Process
+from wedgeflow.records.base import Record
 from wedgeflow.registry.loader import catalogue
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.schemes.base import Scheme
+from wedgeflow.termination import Termination
 
-__all__ = ["domains", "processes", "samplers", "schemes"]
+__all__ = ["domains", "processes", "records", "samplers", "schemes", "terminations"]
 
 _Part = TypeVar("_Part")
 
@@ -40,3 +42,5 @@ samplers: Mapping[str, type[Sampler]] = _Registry("samplers")
 schemes: Mapping[str, type[Scheme]] = _Registry("schemes")
 processes: Mapping[str, type[Process]] = _Registry("processes")
 domains: Mapping[str, type[Domain]] = _Registry("domains")
+records: Mapping[str, type[Record]] = _Registry("records")
+terminations: Mapping[str, type[Termination]] = _Registry("terminations")

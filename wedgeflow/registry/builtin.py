@@ -11,6 +11,9 @@ from wedgeflow.processes.ito import ItoProcess
 from wedgeflow.processes.piecewise import Piecewise
 from wedgeflow.processes.reflected import Reflected
 from wedgeflow.processes.watched import Watched
+from wedgeflow.records.at import At
+from wedgeflow.records.base import Record
+from wedgeflow.records.integral import Integral
 from wedgeflow.registry.hookspecs import hookimpl
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.bessel import BesselSampler
@@ -25,6 +28,7 @@ from wedgeflow.schemes.euler import Euler
 from wedgeflow.schemes.exact import Exact
 from wedgeflow.schemes.girsanov import Girsanov
 from wedgeflow.schemes.two_step import TwoStep
+from wedgeflow.termination import FirstExit, Horizon, Killed, Termination, When
 
 
 @hookimpl
@@ -59,3 +63,13 @@ def wedgeflow_processes() -> dict[str, type[Process]]:
 @hookimpl
 def wedgeflow_domains() -> dict[str, type[Domain]]:
     return {"wedge": Wedge, "quadrant": Quadrant}
+
+
+@hookimpl
+def wedgeflow_records() -> dict[str, type[Record]]:
+    return {"at": At, "integral": Integral}
+
+
+@hookimpl
+def wedgeflow_terminations() -> dict[str, type[Termination]]:
+    return {"horizon": Horizon, "killed": Killed, "first-exit": FirstExit, "when": When}

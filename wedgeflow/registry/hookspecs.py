@@ -8,8 +8,10 @@ import pluggy
 
 from wedgeflow.domains.base import Domain
 from wedgeflow.processes.base import Process
+from wedgeflow.records.base import Record
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.schemes.base import Scheme
+from wedgeflow.termination import Termination
 
 PROJECT = "wedgeflow"
 """The pluggy project, and the entry-point group."""
@@ -36,3 +38,11 @@ class Hooks:
     @_hookspec
     def wedgeflow_domains(self) -> Mapping[str, type[Domain]] | None:
         """Domains by name."""
+
+    @_hookspec
+    def wedgeflow_records(self) -> Mapping[str, type[Record]] | None:
+        """Records by name."""
+
+    @_hookspec
+    def wedgeflow_terminations(self) -> Mapping[str, type[Termination]] | None:
+        """Termination rules by name."""

@@ -17,12 +17,21 @@ import pluggy
 
 from wedgeflow.domains.base import Domain
 from wedgeflow.processes.base import Process
+from wedgeflow.records.base import Record
 from wedgeflow.registry import builtin
 from wedgeflow.registry.hookspecs import PROJECT, Hooks
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.schemes.base import Scheme
+from wedgeflow.termination import Termination
 
-KINDS = {"samplers": Sampler, "schemes": Scheme, "processes": Process, "domains": Domain}
+KINDS = {
+    "samplers": Sampler,
+    "schemes": Scheme,
+    "processes": Process,
+    "domains": Domain,
+    "records": Record,
+    "terminations": Termination,
+}
 
 
 @attrs.frozen

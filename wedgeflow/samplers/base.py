@@ -70,3 +70,7 @@ class Sampler(ABC):
     def stands_for(self, usual: Sequence[Sampler]) -> Sequence[Sampler]:
         """What a simulation tries when it is given this sampler, in place of its ``usual`` ones."""
         return (self,)
+
+    def warning_for(self, chosen: Sampler) -> str | None:
+        """What to tell a user who asked for this sampler, and of `stands_for` got ``chosen``."""
+        return None

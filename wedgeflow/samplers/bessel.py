@@ -21,7 +21,7 @@ from numpy.polynomial.polynomial import polyval
 
 from wedgeflow._base.arrays import Array, Rows, cartesian, indices, norm, put_points, take
 from wedgeflow._base.interrupt import checkpoint
-from wedgeflow.laws.bessel import log_ive
+from wedgeflow._special.bessel import log_ive
 from wedgeflow.samplers._kernels import needs
 from wedgeflow.samplers._kernels.rejection import until_accepted
 from wedgeflow.samplers.base import Sampler

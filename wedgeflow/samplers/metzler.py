@@ -17,7 +17,7 @@ import numpy as np
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, Rows, take
 from wedgeflow._base.interrupt import checkpoint
-from wedgeflow.laws.bessel import log_ive
+from wedgeflow._special.bessel import log_ive
 from wedgeflow.samplers._kernels import needs
 from wedgeflow.samplers._kernels.conformal import exit_place
 from wedgeflow.samplers._kernels.rejection import until_accepted

@@ -17,7 +17,6 @@ import attrs
 import numpy as np
 
 from wedgeflow._base.arrays import (
-    Array,
     determinant,
     indices,
     norm,
@@ -26,9 +25,8 @@ from wedgeflow._base.arrays import (
     unit,
     within,
 )
-from wedgeflow.domains.base import Domain
-from wedgeflow.domains.side import ROUNDING
-from wedgeflow.processes.reflection import PARALLEL
+from wedgeflow.domains.reflection import PARALLEL
+from wedgeflow.domains.skorokhod import local_times
 from wedgeflow.samplers._kernels import needs
 from wedgeflow.samplers._kernels.line import (
     bridge_depth,
@@ -123,7 +121,7 @@ class SkorokhodSampler(Sampler):
             )
         )
         touched = indices((first > 0) | (second > 0))
-        pushed = _complementary(domain, pushes, first[touched], second[touched])
+        pushed = local_times(domain.normals, pushes, first[touched], second[touched])
 
         rows = within(rows, touched)
         local_time = np.zeros((2, len(step))).T
@@ -131,27 +129,3 @@ class SkorokhodSampler(Sampler):
             local_time[:, index][rows] = pushed[index]
             end[:, index][rows] += shift
         return Samples(domain, end, step.duration, local_time=local_time)
-
-
-def _complementary(
-    domain: Domain, pushes: Array, first: Array, second: Array
-) -> tuple[Array, Array]:
-    """An L ≥ 0 with R·L ≥ the two depths, and equality wherever L > 0.
-
-    If det R > 0 there is one: L₁ depends on whether side 0 still has to push, and L₀ is the least
-    that then clears side 0. Otherwise R is positive and one push clears both sides; where either
-    would, the ratio of the depths decides, by a rule that treats the sides alike.
-    """
-    (a, b), (c, d) = domain.normals @ pushes
-    if domain.flat:
-        return np.maximum(first, 0.0) / a, np.zeros_like(second)
-    alone = np.maximum(second, 0.0) / d
-    # In this form det R keeps its digits when the sides are nearly parallel.
-    turn = determinant(pushes) * np.sign(determinant(domain.normals))
-    if turn <= ROUNDING / 4 * norm(*pushes).prod():
-        on_second = second * np.sqrt(a * b) > first * np.sqrt(c * d)
-        return np.maximum(first, 0.0) / a * ~on_second, alone * on_second
-    together = (a * second - c * first) / (turn * abs(determinant(domain.normals)))
-    together = together.clip(0.0, alone if c > 0 and b > 0 else None)
-    local = np.where(first > b * alone, together, alone)
-    return np.maximum(first - b * local, 0.0) / a, local

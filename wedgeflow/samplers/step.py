@@ -13,20 +13,8 @@ from wedgeflow._base.values import grown
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.corner import as_corner
 from wedgeflow.domains.frame import Frame
-from wedgeflow.processes.reflection import Reflection
-
-
-class Lent(np.ndarray[Any, Any]):
-    """Noise that a simulation has lent to a step. It serves once, in all copies of that step.
-
-    A sampler may cut its step into parts, or draw again until it accepts. If each of those draws
-    used the same noise, its law would be wrong.
-    """
-
-    unused: list[bool]
-
-    def __array_finalize__(self, source: object) -> None:
-        self.unused = getattr(source, "unused", [True])
+from wedgeflow.domains.reflection import Reflection
+from wedgeflow.samplers.shared_noise import SharedNoise
 
 
 @final
@@ -51,9 +39,6 @@ class Step:
         None if every side absorbs.
     refinable : bool
         Whether the user chose a time grid, and so accepts an error that shrinks with the step.
-    noise : ndarray, shape (n, 2), or None
-        Standard normals that drive the step, so that runs can share them. `free_end` uses them;
-        other code should get them from `take_noise`. A sampler that ignores them is still right.
     """
 
     domain: Domain
@@ -63,7 +48,7 @@ class Step:
     diffusion: Array = attrs.field(factory=lambda: np.eye(2))
     reflection: Reflection | None = None
     refinable: bool = False
-    noise: Array | None = None
+    _noise: Array | SharedNoise | None = None
 
     def __len__(self) -> int:
         return len(self.position)
@@ -75,6 +60,15 @@ class Step:
         if corner is None:
             raise TypeError(f"Only a wedge has a frame; got {self.domain!r}.")
         return Frame.of(corner, self.diffusion)
+
+    @property
+    def noise(self) -> Array | None:
+        """The ``(n, 2)`` standard normals that drive the step, so that runs can share them.
+
+        `free_end` uses them, and other code should get them from `take_noise`. A sampler that
+        ignores them is still right.
+        """
+        return self._noise.normals if isinstance(self._noise, SharedNoise) else self._noise
 
     @property
     def start(self) -> Array:
@@ -91,9 +85,7 @@ class Step:
                 return values
             return values[rows] if isinstance(rows, slice) else take_points(values, rows)
 
-        noise = self._usable_noise
-        if isinstance(noise, Lent) and not isinstance(rows, slice) and np.any(np.diff(rows) <= 0):
-            noise = None  # a path may be there twice
+        noise = self._noise
         return Step(
             self.domain,
             part(self.position, 1),
@@ -102,7 +94,7 @@ class Step:
             part(self.diffusion, 2),
             self.reflection,
             self.refinable,
-            part(noise, 1),
+            noise.select(rows, len(self)) if isinstance(noise, SharedNoise) else part(noise, 1),
         )
 
     def covariance(self, first: Array, second: Array) -> Array:
@@ -116,9 +108,7 @@ class Step:
 
         Noise that came from a simulation is given only once, among all copies of its step.
         """
-        noise = self._usable_noise
-        if isinstance(noise, Lent):
-            noise.unused[0] = False
+        noise = self._noise.take(len(self)) if isinstance(self._noise, SharedNoise) else self._noise
         return None if noise is None else np.asarray(noise, dtype=float)
 
     def free_end(self, rng: np.random.Generator) -> Array:
@@ -136,10 +126,3 @@ class Step:
                 centre = centre + self.drift[..., axis] * self.duration
             np.add(noise[axis], centre, out=end[axis])
         return end.T
-
-    @property
-    def _usable_noise(self) -> Array | None:
-        noise = self.noise
-        if isinstance(noise, Lent) and not (noise.unused[0] and len(noise) == len(self)):
-            return None
-        return noise

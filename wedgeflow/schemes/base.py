@@ -12,7 +12,7 @@ import numpy as np
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array
-from wedgeflow._base.values import replaced
+from wedgeflow._base.values import overrides, replaced
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.bridge import BridgeSampler
 from wedgeflow.samplers.skorokhod import SkorokhodSampler
@@ -20,28 +20,26 @@ from wedgeflow.samplers.step import Step
 from wedgeflow.samplers.winding import WindingSampler
 from wedgeflow.samples import Samples
 from wedgeflow.schemes.problem import Problem
-
-MOST_STEPS = 10_000_000
-
-
-def step_count(value: float) -> int:
-    """The converter for a scheme's ``steps``."""
-    return checks.count("steps", value, MOST_STEPS)
+from wedgeflow.schemes.spacing import StepLength, checked_steps, step_length
 
 
 class Scheme(ABC):
-    """Cuts the horizon into ``steps`` equal spans, and says how to cross each with a sampler.
+    """Says how to cross each span of a grid of times with a sampler.
 
-    A subclass has an attribute ``steps``. It writes `request`, and overrides
-    `advance` if there is more to a span than the sampler's step.
+    A subclass writes `request`, and overrides `advance` if there is more to a span than the
+    sampler's step. Its attribute ``steps`` spaces the grid: it is a number of equal steps, or
+    ``"auto"``. For steps of a given length, see `with_dt`.
     """
 
     __slots__ = ()
 
-    steps: int
+    steps: Any
 
     weighted: ClassVar[bool] = False
     """Whether paths carry likelihood ratios, so that their positions alone have the wrong law."""
+
+    has_steps: ClassVar[bool] = True
+    """Whether the scheme can be put on a grid of steps, as extrapolation needs. `Exact` cannot."""
 
     @abstractmethod
     def request(self, problem: Problem, t: float, position: Array, duration: float) -> Step:
@@ -58,8 +56,8 @@ class Scheme(ABC):
     ) -> Samples:
         """Move live paths across one span. Times in the result count from ``t``.
 
-        ``duration`` is a float; or ``(n,)``, for what is left of a span to paths that have just
-        crossed a `Watched` line.
+        ``duration`` is a float; or ``(n,)``, where each path has its own time to go: up to its
+        next jump, or after it has crossed a `Watched` line.
         """
         if isinstance(duration, np.ndarray):
             longest = self.request(problem, t, position, float(duration.max()))
@@ -68,8 +66,8 @@ class Scheme(ABC):
 
     def objection(self, problem: Problem) -> str | None:
         """Why this scheme cannot run a problem, as a clause; None if it can."""
-        if math.isinf(problem.until.horizon):
-            return "it needs a finite horizon to divide into steps, such as wf.Horizon(10.0)"
+        if math.isinf(problem.until.horizon) and step_length(self) is None:
+            return "it needs a finite horizon to divide into steps, or else a step length dt"
         return None
 
     def is_exact(self, problem: Problem) -> bool:
@@ -86,17 +84,28 @@ class Scheme(ABC):
     @property
     def keeps_survival(self) -> bool:
         """Whether `advance` passes on the `Samples.survival` of a conditional sampler."""
-        return not overrides_advance(self)
+        return not overrides(self, Scheme, "advance")
 
     def samplers(self, problem: Problem) -> Sequence[Sampler]:
         """The samplers that a simulation tries, in order, when given none."""
         return BridgeSampler(), SkorokhodSampler(), WindingSampler()
 
-    def with_steps(self, steps: int) -> Scheme:
-        """The same scheme on another grid, for extrapolation."""
-        return replaced(self, steps=step_count(steps))
+    def with_steps(self, steps: int | str) -> Scheme:
+        """The same scheme with another number of steps, or with ``"auto"``."""
+        return replaced(self, steps=checked_steps(steps))
 
+    def with_dt(self, dt: float) -> Scheme:
+        """The same scheme with steps of a given length, which need no horizon."""
+        return replaced(self, steps=StepLength(checks.positive("dt", dt)))
 
-def overrides_advance(scheme: Scheme) -> bool:
-    """Whether there is more to a scheme's span than one step of its sampler."""
-    return type(scheme).advance is not Scheme.advance
+    def _is_one_step(self, problem: Problem) -> bool:
+        """Whether `advance` does nothing but hand `request` to the sampler."""
+        return not overrides(self, Scheme, "advance")
+
+    def _is_most_accurate(self, problem: Problem) -> bool:
+        """Whether advice should put this scheme before the others."""
+        return False
+
+    def _better_scheme(self, problem: Problem) -> str | None:
+        """A clause that names a more accurate scheme, for a warning about bias; or None."""
+        return None

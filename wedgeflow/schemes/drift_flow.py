@@ -1,9 +1,9 @@
 """Motion at constant velocity that stops at absorbing sides and slides along reflecting ones.
 
-This solves Skorokhod's problem for a straight line, event by event. A path flies until it meets a
-side, slides along it to a vertex, and there stops, sticks, slides on along the next side or, at a
-reflex apex, flies free. Where R is positive with det R ≤ 0 the problem has several solutions, and
-this is the one in which a path that slides into the vertex slides out along the next side.
+A path is followed event by event. It flies until it meets a side, slides along it to a vertex, and
+there stops, sticks, slides on along the next side or, at a reflex apex, flies free. Where R is
+positive with det R ≤ 0, Skorokhod's problem has several solutions, and this is the one in which a
+path that slides into the vertex slides out along the next side.
 """
 
 from __future__ import annotations
@@ -12,17 +12,13 @@ import numpy as np
 
 from wedgeflow._base.arrays import (
     Array,
-    columns,
-    determinant,
     indices,
-    norm,
     put_points,
-    solve,
     take,
     take_points,
 )
 from wedgeflow.domains.base import Domain
-from wedgeflow.domains.side import ROUNDING
+from wedgeflow.domains.skorokhod import holding_local_times
 from wedgeflow.samples import Samples
 from wedgeflow.schemes.problem import Problem
 
@@ -120,16 +116,9 @@ class _Contact:
         self.end[rows[flies]] += (velocity * left)[flies]
         self.slide(other, rows[slides], velocity[slides], clock[slides], along[slides])
         if sticks.any():
-            self._hold(np.array([index, other]), rows[sticks], -(velocity * left)[sticks])
-
-    def _hold(self, pair: Array, rows: Array, shift: Array) -> None:
-        """Add the local times with which two sides undo the motion of paths at their vertex."""
-        pushes = self._directions[:, pair]
-        if abs(determinant(pushes)) > ROUNDING * norm(*pushes).prod():
-            local = columns(*solve(pushes, shift))
-        else:  # parallel pushes: either side could do it all, so each does half
-            local = shift @ pushes / norm(*pushes) ** 2 / 2
-        self.local_time[np.ix_(rows, pair)] += np.fmax(local, 0.0)
+            pair = np.array([index, other])
+            held = holding_local_times(self._directions[:, pair], (velocity * left)[sticks])
+            self.local_time[np.ix_(rows[sticks], pair)] += held
 
     def _sliding(self, index: int, velocity: Array) -> tuple[Array, Array]:
         """The rate of local time that keeps a path on a side, and its speed along that side."""

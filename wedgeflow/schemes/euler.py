@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import final
-
 import attrs
 
 from wedgeflow._base.arrays import Array
@@ -11,9 +9,9 @@ from wedgeflow._base.values import grown
 from wedgeflow.samplers.step import Step
 from wedgeflow.schemes.problem import Problem
 from wedgeflow.schemes.stepped import Stepped
+from wedgeflow.schemes.two_step import TwoStep
 
 
-@final
 @grown
 @attrs.frozen(repr=False)
 class Euler(Stepped):
@@ -42,3 +40,8 @@ class Euler(Stepped):
 
     def request(self, problem: Problem, t: float, position: Array, duration: float) -> Step:
         return problem.step(t, position, duration)
+
+    def _better_scheme(self, problem: Problem) -> str | None:
+        if not TwoStep()._is_most_accurate(problem):
+            return None
+        return "here wf.TwoStep, which has no error at the corner, is more accurate"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import final
+from typing import ClassVar
 
 import attrs
 
@@ -14,8 +14,9 @@ from wedgeflow.samplers.winding import WindingSampler
 from wedgeflow.schemes.base import Scheme
 from wedgeflow.schemes.problem import Problem
 
+_NO_STEPS = "The Exact scheme has no time steps. Take one that has, such as wf.Euler(steps=100)."
 
-@final
+
 @attrs.frozen
 class Exact(Scheme):
     """Hand the whole horizon to the sampler. It needs constant coefficients.
@@ -30,6 +31,8 @@ class Exact(Scheme):
 
     steps: int = attrs.field(default=1, init=False, repr=False)
 
+    has_steps: ClassVar[bool] = False
+
     def objection(self, problem: Problem) -> str | None:
         if not problem.is_constant:
             return "it needs a constant drift and diffusion"
@@ -38,7 +41,7 @@ class Exact(Scheme):
         return None
 
     def is_exact(self, problem: Problem) -> bool:
-        return True
+        return problem.is_constant
 
     def request(self, problem: Problem, t: float, position: Array, duration: float) -> Step:
         return attrs.evolve(problem.step(t, position, duration), refinable=False)
@@ -46,8 +49,8 @@ class Exact(Scheme):
     def samplers(self, problem: Problem) -> Sequence[Sampler]:
         return WindingSampler(), *super().samplers(problem)
 
-    def with_steps(self, steps: int) -> Scheme:
-        raise ValueError(
-            "The Exact scheme has no time steps, so there is no bias to extrapolate away. "
-            "Drop extrapolate=True, or pass a scheme such as wf.Euler(steps=100)."
-        )
+    def with_steps(self, steps: int | str) -> Scheme:
+        raise ValueError(_NO_STEPS)
+
+    def with_dt(self, dt: float) -> Scheme:
+        raise ValueError(_NO_STEPS)

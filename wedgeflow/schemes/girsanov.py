@@ -8,16 +8,18 @@ import attrs
 import numpy as np
 
 from wedgeflow._base.arrays import Array, solve
+from wedgeflow._base.values import grown
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.step import Step
 from wedgeflow.samples import Samples
-from wedgeflow.schemes.base import Scheme, step_count
 from wedgeflow.schemes.problem import Problem
+from wedgeflow.schemes.stepped import Default, Stepped
 
 
 @final
-@attrs.frozen
-class Girsanov(Scheme):
+@grown
+@attrs.frozen(repr=False)
+class Girsanov(Stepped):
     """Simulate without drift, and weight each path by its likelihood ratio.
 
     A step that moves by Δ in time s contributes ``exp(β·σ⁻¹Δ − |β|²s/2)``, with β = σ⁻¹b. This is
@@ -25,8 +27,10 @@ class Girsanov(Scheme):
 
     Parameters
     ----------
-    steps : int, optional
+    steps : int or "auto", optional
         How many equal steps make up the horizon; one is enough for constant coefficients.
+    dt : float, optional
+        The length of a step, in place of their number. It needs no horizon.
 
     References
     ----------
@@ -40,7 +44,7 @@ class Girsanov(Scheme):
     1.0
     """
 
-    steps: int = attrs.field(default=1, converter=step_count)
+    steps: Any = attrs.field(default=Default(1))
 
     weighted: ClassVar[bool] = True
     keeps_survival: ClassVar[bool] = True

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import final
+from typing import NamedTuple, final
 
 import attrs
 import numpy as np
@@ -12,11 +12,25 @@ from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, cycled, read_only, shared, take_points
 from wedgeflow._base.values import grown
 from wedgeflow.domains.base import Domain
+from wedgeflow.domains.reflection import Reflection
 from wedgeflow.processes.base import Process
-from wedgeflow.processes.reflection import Reflection
 from wedgeflow.processes.rows import parameters_with_rows
-from wedgeflow.samplers.step import Lent, Step
+from wedgeflow.processes.watched import watched_sides
+from wedgeflow.processes.wrapper import acting_wrappers
+from wedgeflow.samplers.shared_noise import SharedNoise
+from wedgeflow.samplers.step import Step
 from wedgeflow.termination import Termination
+
+
+class _Moving(NamedTuple):
+    """The paths that a scheme is about to move, and the problem of the simulation that they are in.
+
+    That one has checked the process already, which is too slow to do again at every step.
+    """
+
+    whole: Problem
+    paths: Array | range
+    noise: SharedNoise | None
 
 
 @final
@@ -34,17 +48,23 @@ class Problem:
     process : Process
         In a simulation, any `Piecewise` in it is replaced by the piece that now rules.
     until : Termination
+
+    Notes
+    -----
+    The other keyword is the simulation's own.
     """
 
     domain: Domain
     process: Process
     until: Termination
-    _paths: Array | range | None = attrs.field(default=None, init=False, eq=False, repr=False)
-    _noise: Array | None = attrs.field(default=None, init=False, eq=False, repr=False)
+    _moving: _Moving | None = attrs.field(default=None, kw_only=True, eq=False, repr=False)
 
     @cached_property
     def reflection(self) -> Reflection | None:
         """The reflecting sides and their pushes; None if every side absorbs."""
+        whole = self._moving and self._moving.whole
+        if whole and whole.process is self.process and whole.domain is self.domain:
+            return whole.reflection
         return self.process.reflection(self.domain)
 
     @property
@@ -100,8 +120,8 @@ class Problem:
         return side
 
     def _step(self, t: float, position: Array, duration: float, drift: Array | None) -> Step:
-        diffusion, noise = self.diffusion(t, position), self._noise
-        if noise is not None and len(noise) != len(position):
+        diffusion, noise = self.diffusion(t, position), self._moving and self._moving.noise
+        if noise is not None and not noise.serves(len(position)):
             noise = None
         return Step(self.domain, position, duration, drift, diffusion, self.reflection, True, noise)
 
@@ -109,7 +129,7 @@ class Problem:
         """A constant coefficient, or each path's row of it."""
         if constant.ndim == axes:
             return constant
-        paths = self._paths
+        paths = None if self._moving is None else self._moving.paths
         if paths is not None and len(paths) != len(position):
             raise ValueError(
                 "The process has rows of parameters, so a scheme must ask for a step of all the "
@@ -121,6 +141,8 @@ class Problem:
 
     @cached_property
     def _constants(self) -> tuple[Array | None, Array | None]:
+        if self._moving is not None and self._moving.whole.process is self.process:
+            return self._moving.whole._constants
         drift, diffusion = self.process.constant_drift, self.process.constant_diffusion
         has_rows = bool(parameters_with_rows(self.process))
         if drift is not None:
@@ -131,14 +153,28 @@ class Problem:
             diffusion = checks.invertible(name, checks.shaped(name, diffusion, shape, "2×2"))
         return drift, diffusion
 
+    # What follows is what the engine asks of a problem.
 
-def for_paths(problem: Problem, paths: Array | range | None, noise: Array | None) -> Problem:
-    """A problem that knows the numbers of the paths that it is about to move, and their noise."""
-    if paths is None and noise is None:
-        return problem
-    bound = Problem(problem.domain, problem.process, problem.until)
-    lent = None if noise is None else read_only(noise).view(Lent)
-    known = {"reflection": problem.reflection, "_constants": problem._constants}
-    for name, value in {**known, "_paths": paths, "_noise": lent}.items():
-        object.__setattr__(bound, name, value)
-    return bound
+    def _for_paths(
+        self, domain: Domain, paths: Array | range, noise: SharedNoise | None
+    ) -> Problem:
+        """The problem that a scheme is given, with some paths in a part of the domain."""
+        return Problem(domain, self.process, self.until, moving=_Moving(self, paths, noise))
+
+    @cached_property
+    def _watched_sides(self) -> tuple[int, ...]:
+        """The sides that stop a scheme's step, but that a path then crosses."""
+        return watched_sides(self.process, self.domain)
+
+    @cached_property
+    def _stopping_sides(self) -> tuple[int, ...]:
+        """The sides that end a path for good."""
+        return tuple(side for side in self.absorbing_sides if side not in self._watched_sides)
+
+    @cached_property
+    def _discards_exits(self) -> bool:
+        return self.until.discards_exits(self.domain)
+
+    @cached_property
+    def _has_jumps(self) -> bool:
+        return any(each.makes_jumps for each in acting_wrappers(self.process))

@@ -81,6 +81,17 @@ class TwoStep(Stepped):
             return drifted
         return _join(drifted, going, sampler.advance(step, rng), sampler.conditional)
 
+    def _is_one_step(self, problem: Problem) -> bool:
+        return self.is_exact(problem)  # there is then no drift to follow
+
+    def _is_most_accurate(self, problem: Problem) -> bool:
+        """It has no error at the corner if a wedge's sides reflect along Σ·normal."""
+        diffusion = problem.process.constant_diffusion
+        if diffusion is None:
+            return False
+        step = Step(problem.domain, np.zeros((1, 2)), 1.0, None, diffusion, problem.reflection)
+        return WindingSampler().objection(step) is None
+
 
 def _join(drifted: Samples, rows: Rows, moved: Samples, conditional: bool) -> Samples:
     """Write the noise step of some paths over the drift step of all."""
@@ -101,12 +112,3 @@ def _join(drifted: Samples, rows: Rows, moved: Samples, conditional: bool) -> Sa
         joined["survival"] = np.zeros(len(drifted))
         joined["survival"][rows] = moved.survival
     return attrs.evolve(drifted, local_time=local_time, **joined)
-
-
-def is_most_accurate(problem: Problem) -> bool:
-    """Whether `TwoStep` has no error at the corner: a wedge's sides reflect along Σ·normal."""
-    diffusion = problem.process.constant_diffusion
-    if diffusion is None:
-        return False
-    step = Step(problem.domain, np.zeros((1, 2)), 1.0, None, diffusion, problem.reflection)
-    return WindingSampler().objection(step) is None

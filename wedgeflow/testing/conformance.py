@@ -12,9 +12,9 @@ from scipy import stats
 
 from wedgeflow._base.arrays import Array
 from wedgeflow.domains.base import Domain
+from wedgeflow.domains.reflection import Reflection
 from wedgeflow.laws.law import Law
 from wedgeflow.processes.base import Process
-from wedgeflow.processes.reflection import Reflection
 from wedgeflow.samples import Samples
 from wedgeflow.schemes.euler import Euler
 from wedgeflow.simulation import Simulation

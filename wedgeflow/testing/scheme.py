@@ -96,7 +96,7 @@ def check_scheme(
             if simulation is not None:
                 raise
             continue
-        declared = run._plan().order()
+        declared = run._plan.order()
         try:
             orders[case.name] = _measure(run, case, declared, n, generator)
         except AssertionError as error:

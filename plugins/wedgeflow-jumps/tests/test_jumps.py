@@ -343,8 +343,6 @@ BOX = Polygon([(0, 0), (2, 0), (2, 2), (0, 2)])
 @pytest.mark.parametrize(
     ("domain", "process", "until", "options", "message"),
     [
-        (FLOOR, wf.Reflected(JUMPING), 1.0, {"scheme": wf.Euler(5)}, "leave out the jumps"),
-        (FLOOR, JUMPING, 1.0, {"sampler": "conditional"}, "survival"),
         (FLOOR, JUMPING, wf.FirstExit(), {}, "cannot be told from 0"),
         (wf.Quadrant(), JUMPING, wf.FirstExit(), {}, "cannot be told from 0"),
         (FLOOR, Jumps(wf.BrownianMotion((0, 2)), 1, pareto), wf.FirstExit(), {}, "heavy a tail"),
@@ -375,7 +373,6 @@ def test_refusals(domain, process, until, options, message):
         ((PLAIN, 1, lambda n, rng: np.full((n, 2), np.nan)), "finite"),
         ((PLAIN, 1, lambda n, rng: np.ma.masked_all((n, 2))), "masked"),
         ((wf.BrownianMotion, 1, claims), "process must be"),
-        ((JUMPING, 1, claims), "sum of the rates"),
     ],
 )
 def test_bad_arguments(arguments, message):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
@@ -12,6 +13,9 @@ import wedgeflow as wf
 
 Array: TypeAlias = NDArray[Any]
 Size: TypeAlias = Callable[[int, np.random.Generator], ArrayLike]
+
+_CELLS = 8  # of time, in the mean wait for a jump
+_MOST_LISTED = 2**21  # jumps of a whole batch in one span
 
 
 class Arrivals(NamedTuple):
@@ -35,40 +39,72 @@ class Arrivals(NamedTuple):
             raise ValueError("size(n, rng) must return finite numbers; got NaN or infinity.")
         return sizes
 
+    def within(self, span: wf.Span, rng: np.random.Generator) -> Drawn | Listed:
+        """The jumps of a span's paths: the same in all runs that share noise, if not too many."""
+        if span.shared_rng(0) is not None:
+            stretch = np.max(span.time + span.duration) - np.min(span.time)
+            if max(span.batch_size, 1024) * self.rate * stretch <= _MOST_LISTED:
+                return Listed(self, span)
+        return Drawn(self, rng)
 
-class Draws:
-    """The waits, sizes and noise of some of a step's paths, leg after leg.
 
-    Runs that share noise begin with generators in one state, so their first span is ``aligned``.
-    There each leg draws for every path, and a path has the same jumps in all of the runs.
+class Drawn(NamedTuple):
+    """Jumps that are drawn as they are needed. Waits forget their past, so spans change no law."""
+
+    arrivals: Arrivals
+    rng: np.random.Generator
+
+    def waits(self, legs: wf.Legs) -> tuple[Array, Array | None]:
+        return self.rng.exponential(1 / self.arrivals.rate, len(legs)), None
+
+    def sizes(self, legs: wf.Legs) -> Array:
+        return self.arrivals.sizes(len(legs), self.rng)
+
+
+class Listed:
+    """Jumps that depend on neither the grid nor which paths have ended.
+
+    Time is cut into cells of a fixed length, and each cell has its own stream. From that, every run
+    draws all the jumps of the batch in the cell, and keeps those that fall in its span. Each jump
+    comes with the normals that place the shared Brownian motion at its time.
     """
 
-    def __init__(
-        self, arrivals: Arrivals, step: wf.Step, rng: np.random.Generator, aligned: bool
-    ) -> None:
-        self.arrivals, self._rng, self._n, self._kind = arrivals, rng, len(step), type(step.noise)
-        noise = step.take_noise() if np.all(step.duration < np.inf) else None
-        # What remains of each path's Brownian increment over the step.
-        self._rest = None if noise is None else noise * np.sqrt(step.duration)[..., None]
-        self._aligned = aligned and noise is not None
-        if self._aligned:  # out of the way of the sampler, whose draws differ between the runs
-            self._rng = np.random.default_rng(rng.integers(1 << 63))
+    def __init__(self, arrivals: Arrivals, span: wf.Span) -> None:
+        n, length = len(span), 1 / (_CELLS * arrivals.rate)
+        began, ended = (np.broadcast_to(t, n) for t in (span.time, span.time + span.duration))
+        cells = range(int(began.min() / length), int(ended.max() / length) + 1)
+        drawn = (_cell(arrivals, span, cell, length) for cell in cells)
+        path, time, sizes, normals = map(np.concatenate, zip(*drawn, strict=True))
+        place = np.full(span.batch_size, -1)
+        place[span.paths] = np.arange(n)
+        owner = place[path]
+        kept = np.flatnonzero((owner >= 0) & (time >= began[owner]) & (time < ended[owner]))
+        kept = kept[np.argsort(owner[kept], kind="stable")]  # by path, and still by time
+        owner, time = owner[kept], time[kept]
+        is_first = np.diff(owner, prepend=-1) > 0
+        waits = time - np.where(is_first, began[owner], np.roll(time, 1))
+        # One more row stands for the jump that never comes.
+        self._owner, self._waits = np.append(owner, -1), np.append(waits, math.inf)
+        self._sizes = sizes[kept]
+        self._normals = np.append(normals[kept], np.zeros((1, normals.shape[1])), axis=0)
+        self._next = np.searchsorted(owner, np.arange(n))
 
-    def waits(self, paths: Array) -> Array:
-        return self._drawn(lambda n, rng: rng.exponential(1 / self.arrivals.rate, n), paths)
+    def waits(self, legs: wf.Legs) -> tuple[Array, Array | None]:
+        row = self._next[legs.index]
+        row[self._owner[row] != legs.index] = -1
+        return self._waits[row], self._normals[row]
 
-    def sizes(self, paths: Array) -> Array:
-        return self._drawn(self.arrivals.sizes, paths)
+    def sizes(self, legs: wf.Legs) -> Array:
+        row = self._next[legs.index]
+        self._next[legs.index] = row + 1
+        return np.asarray(self._sizes[row])
 
-    def noise(self, paths: Array, span: Array, left: Array) -> Array | None:
-        """The part of the shared noise that falls in a leg, by a Brownian bridge."""
-        if self._rest is None:
-            return None
-        share, root = (span / left)[:, None], np.sqrt(span)[:, None]
-        noise = self._drawn(lambda n, rng: rng.standard_normal((n, 2)), paths) * np.sqrt(1 - share)
-        noise += self._rest[paths] * (root / left[:, None])
-        self._rest[paths] -= noise * root
-        return np.asanyarray(noise.view(self._kind))  # like the step's own, it must serve only once
 
-    def _drawn(self, draw: Callable[[int, np.random.Generator], Array], paths: Array) -> Array:
-        return draw(self._n, self._rng)[paths] if self._aligned else draw(len(paths), self._rng)
+def _cell(arrivals: Arrivals, span: wf.Span, cell: int, length: float) -> tuple[Array, ...]:
+    """The paths, increasing times, sizes and normals of a batch's jumps in one cell."""
+    rng = span.shared_rng(cell)
+    assert rng is not None
+    count = rng.poisson(span.batch_size / _CELLS)
+    path, time = rng.integers(span.batch_size, size=count), cell + np.sort(rng.random(count))
+    normals = rng.standard_normal((count, span.position.shape[1]))
+    return path, time * length, arrivals.sizes(count, rng) if count else normals, normals

@@ -9,6 +9,7 @@ fitted to its largest (Hill's estimator), which overstates a light tail.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,44 +23,50 @@ _MOST_JUMPS = 10_000  # that a typical path may need to escape
 _THIN = 0.4 * math.pi  # without drift, exit times have a tail like t^(−π/2β)
 
 
-def levels(arrivals: Arrivals, step: wf.Step, every_side: bool = False) -> Array | str | None:
+def levels(kinds: Sequence[Arrivals], step: wf.Step) -> Array | str | None:
     """Heights, one row a side, at which paths escape; None if none do; or an objection.
 
     A path has escaped from a convex domain when it is above all of them, and from a reflex one
-    when it is above either. With ``every_side``, each line must also be decided by itself.
+    when it is above either.
     """
     domain, normals = step.domain, step.domain.normals
     if len(normals) > 1 and all(side.whole or side.length < math.inf for side in domain.sides):
         return None
-    pilot = arrivals.sizes(_PILOT, np.random.default_rng(0))
+    rate, pilot = _pilot(kinds)
     rises, drift = normals @ pilot.T, np.zeros(2) if step.drift is None else step.drift
-    climb = normals @ drift.reshape(-1, 2).T + arrivals.rate * rises.mean(axis=1)[:, None]
-    doubt = _SURE * arrivals.rate * rises.std(axis=1)[:, None] / math.sqrt(_PILOT)
+    climb = normals @ drift.reshape(-1, 2).T + rate * rises.mean(axis=1)[:, None]
+    doubt = _SURE * rate * rises.std(axis=1)[:, None] / math.sqrt(_PILOT)
     away, towards = climb > doubt, climb < -doubt
     escapes = away.all(axis=0) if domain.convex else away.any(axis=0)
     ends = towards.any(axis=0) if domain.convex else towards.all(axis=0)
-    if every_side:
-        ends &= (away | towards).all(axis=0)
-    elif len(normals) == 2:
-        ends = ends | (~away.any(axis=0) & _is_thin(step, arrivals.rate * pilot.T @ pilot / _PILOT))
+    if len(normals) == 2:
+        ends = ends | (~away.any(axis=0) & _is_thin(step, rate * pilot.T @ pilot / _PILOT))
     if not np.all(escapes | ends):
         return (
             "with the mean of the jumps, the drift across a side cannot be told from 0, so some "
             "paths would run for ever; give a horizon, or move the drift"
         )
-    if not (away.any() if every_side else escapes.any()):
+    if not escapes.any():
         return None
     found = []
     for normal, rise, net, rising in zip(normals, rises, climb, away, strict=True):
         net = np.where(rising, net, np.nan)
-        level = _level(arrivals.rate, np.sort(rise), net, step.covariance(normal, normal))
-        if np.any(arrivals.rate * level / net > _MOST_JUMPS):
+        level = _level(rate, np.sort(rise), net, step.covariance(normal, normal))
+        if np.any(rate * level / net > _MOST_JUMPS):
             return (
                 "the drift away from the sides is too weak, or the jumps have too heavy a tail, "
                 "to tell when a path has escaped for good; give a horizon"
             )
         found.append(np.where(rising, level, np.inf))
     return np.array(found)
+
+
+def _pilot(kinds: Sequence[Arrivals]) -> tuple[float, Array]:
+    """The total rate, and a fixed sample of jumps with each kind in proportion to its own."""
+    rates, rng = np.array([kind.rate for kind in kinds]), np.random.default_rng(0)
+    counts = np.diff(np.rint(np.cumsum(rates) / rates.sum() * _PILOT), prepend=0).astype(int)
+    sizes = [kind.sizes(count, rng) for kind, count in zip(kinds, counts, strict=True) if count]
+    return float(rates.sum()), np.concatenate(sizes)
 
 
 def escaped(domain: wf.Domain, points: Array, heights: Array) -> Array:

@@ -1,19 +1,21 @@
-"""The process and its two schemes, each of which must know the other."""
+"""The process, and its own names for two of the built-in schemes."""
 
 from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import ClassVar
 
 import attrs
 import numpy as np
 
 import wedgeflow as wf
-from wedgeflow_jumps import _escape, _landing, _legs
-from wedgeflow_jumps._arrivals import Array, Arrivals, Draws, Size
+from wedgeflow_jumps import _escape
+from wedgeflow_jumps._arrivals import Array, Arrivals, Size
+
+MOST_JUMPS = 1_000_000
+"""For one path in one span."""
 
 
 def _rate(value: float) -> float:
@@ -28,14 +30,15 @@ def _rate(value: float) -> float:
 class Jumps(wf.Wrapper):
     """A process that also jumps, at the times of a Poisson process and by independent amounts.
 
-    Sampling is exact, with no grid, wherever it is for the wrapped process; elsewhere use
-    `JumpEuler`. A jump across an absorbing side ends the path where it lands, outside the domain.
-    One across a reflecting side is pushed back, as in Skorokhod's problem.
+    It runs under any scheme, and is exact, with no grid, wherever the wrapped process is. A jump
+    across an absorbing side ends the path where it lands, outside the domain. One across a
+    reflecting side is pushed back, as in Skorokhod's problem.
 
     Parameters
     ----------
     process : Process
-        The motion between jumps. Its drift is not compensated for them.
+        The motion between jumps, which may have `Jumps` of another kind. Its drift is not
+        compensated for them.
     rate : float
         The mean number of jumps in unit time.
     size : callable
@@ -55,76 +58,73 @@ class Jumps(wf.Wrapper):
     rate: float = attrs.field(converter=_rate)
     size: Size
 
+    keeps_survival: ClassVar[bool] = True
+    makes_jumps: ClassVar[bool] = True
+
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.process, wf.Process):
             raise TypeError(f"process must be one like wf.BrownianMotion(); got {self.process!r}.")
-        if self.process.find(Jumps) is not None:
-            raise TypeError(
-                "process already has Jumps. Give one Jumps the sum of the rates, and a size that "
-                "picks each kind in proportion to its rate."
-            )
         if not callable(self.size):
             raise TypeError(f"size must be a function (n, rng) -> (n, 2); got {self.size!r}.")
         Arrivals(self.rate, self.size).sizes(5, np.random.default_rng(0))
 
-    def objection(self, scheme: Any) -> str | None:
-        if not isinstance(scheme, _BetweenJumps):
-            return "it would leave out the jumps"
-        return super().objection(scheme)
+    @property
+    def acts_on_paths(self) -> bool:
+        return self.rate > 0
 
     def schemes(self) -> Sequence[wf.Scheme]:
-        return (JumpExact(),)
+        return (*super().schemes(), JumpExact())
 
+    def step_objection(self, step: wf.Step) -> str | None:
+        if MOST_JUMPS / 2 < self.rate * step.duration < math.inf:
+            return f"a path would jump more than {MOST_JUMPS // 2:,} times in one span"
+        found = self._escape_levels(step) if step.duration == math.inf else None
+        return found if isinstance(found, str) else None
 
-class _BetweenJumps(wf.Scheme):
-    """Runs a built-in scheme that takes one step a span, and cuts that step at each jump."""
-
-    __slots__ = ()
-
-    @property
-    def _plain(self) -> wf.Scheme:
-        return wf.Exact()
-
-    def request(self, problem: wf.Problem, t: float, position: Array, duration: float) -> wf.Step:
-        return self._plain.request(problem, t, position, duration)
-
-    def samplers(self, problem: wf.Problem) -> Sequence[wf.Sampler]:
-        return self._plain.samplers(problem)
-
-    def is_exact(self, problem: wf.Problem) -> bool:
-        return problem.is_constant
-
-    def objection(self, problem: wf.Problem) -> str | None:
-        arrivals, horizon = _arrivals(problem), problem.until.horizon
-        reason = self._plain.objection(problem)
-        if reason or arrivals is None:
-            return reason
-        if _legs.MOST_JUMPS / 2 < arrivals.rate * horizon < math.inf:
-            return f"a path would jump more than {_legs.MOST_JUMPS // 2:,} times"
-        return _landing.objection(problem.domain, problem.reflection) or (
-            _endless_objection(problem, arrivals) if math.isinf(horizon) else None
+    def advance_through(
+        self, inner: wf.Stepper, span: wf.Span, rng: np.random.Generator
+    ) -> wf.Samples:
+        endless = np.all(span.duration == math.inf)
+        levels = self._escape_levels(inner.coefficients(span)) if endless else None
+        if isinstance(levels, str):
+            raise ValueError(f"Jumps cannot run without a horizon here: {levels}.")
+        jumps, legs = Arrivals(self.rate, self.size).within(span, rng), wf.Legs(inner, span, rng)
+        for _ in range(MOST_JUMPS):
+            if not legs.advance(*jumps.waits(legs)):
+                return legs.result()
+            legs.jump(legs.rest.position + jumps.sizes(legs))
+            if levels is not None:
+                own = levels if levels.shape[1] == 1 else levels[:, legs.index]
+                legs.escape(_escape.escaped(span.domain, legs.rest.position, own))
+        raise ValueError(
+            f"{len(legs)} paths were still going after {MOST_JUMPS:,} jumps. Give a horizon."
         )
 
-    def advance(
-        self,
-        problem: wf.Problem,
-        sampler: wf.Sampler,
-        t: float,
-        position: Array,
-        duration: Any,
-        rng: np.random.Generator,
-    ) -> wf.Samples:
-        step, arrivals = self.request(problem, t, position, duration), _arrivals(problem)
-        if arrivals is None:
-            return sampler.advance(step, rng)
-        refresh = None if problem.is_constant else partial(problem.step, t, duration=duration)
-        draws = Draws(arrivals, step, rng, aligned=t == 0)
-        return _legs.cross(draws, problem, sampler, step, refresh, rng)
+    def _escape_levels(self, step: wf.Step) -> Array | str | None:
+        """Whether a path comes back depends on every kind of jump that it makes."""
+        acting = list(self._acting_wrappers())
+        kinds = [Arrivals(each.rate, each.size) for each in acting if isinstance(each, Jumps)]
+        others = [each for each in acting if not isinstance(each, Jumps)]
+        found = _escape.levels(kinds, step)
+        # An escape cuts a path short, and so would cut short whatever those were doing to it.
+        if others and (found is not None or any(each.makes_jumps for each in others)):
+            return (
+                "it cannot tell when a path has escaped for good from under another wrapper; put "
+                "Jumps inside that one, or give a horizon"
+            )
+        return found
+
+    def _acting_wrappers(self) -> Iterator[wf.Wrapper]:
+        process: wf.Process = self
+        while isinstance(process, wf.Wrapper):
+            if process.acts_on_paths:
+                yield process
+            process = process.process
 
 
 @attrs.frozen
-class JumpExact(_BetweenJumps):
-    """`wedgeflow.Exact` between jumps: what a simulation of `Jumps` takes when given no scheme.
+class JumpExact(wf.Exact):
+    """`wedgeflow.Exact` by another name, which a simulation of `Jumps` takes when given no scheme.
 
     Examples
     --------
@@ -133,29 +133,17 @@ class JumpExact(_BetweenJumps):
     JumpExact()
     """
 
-    steps: int = attrs.field(default=1, init=False, repr=False)
+    has_steps: ClassVar[bool] = True
 
-    def with_steps(self, steps: int) -> wf.Scheme:
+    def with_steps(self, steps: int | str) -> wf.Scheme:
         return JumpEuler(steps)
 
-
-def _steps(value: int) -> int:
-    steps = wf.Euler(value).steps
-    if not isinstance(steps, int):
-        raise ValueError(f"steps must be a whole number; got {value!r}.")
-    return steps
+    def with_dt(self, dt: float) -> wf.Scheme:
+        return JumpEuler(dt=dt)
 
 
-@attrs.frozen
-class JumpEuler(_BetweenJumps):
-    """`wedgeflow.Euler` for a process with `Jumps`, which come at their exact times.
-
-    Coefficients are read at the start of each step, and again where each jump lands.
-
-    Parameters
-    ----------
-    steps : int, optional
-        How many equal steps make up the horizon.
+class JumpEuler(wf.Euler):
+    """`wedgeflow.Euler` by another name.
 
     Examples
     --------
@@ -164,26 +152,4 @@ class JumpEuler(_BetweenJumps):
     False
     """
 
-    steps: int = attrs.field(default=100, converter=_steps)
-
-    @property
-    def _plain(self) -> wf.Scheme:
-        return wf.Euler(self.steps)
-
-    def objection(self, problem: wf.Problem) -> str | None:
-        if math.isinf(problem.until.horizon):
-            return "it needs a finite horizon to divide into steps"
-        return super().objection(problem)
-
-
-def _arrivals(problem: wf.Problem) -> Arrivals | None:
-    jumps = problem.process.find(Jumps)
-    return Arrivals(jumps.rate, jumps.size) if jumps is not None and jumps.rate else None
-
-
-def _endless_objection(problem: wf.Problem, arrivals: Arrivals) -> str | None:
-    drift, diffusion = problem.process.constant_drift, problem.process.constant_diffusion
-    assert diffusion is not None
-    step = wf.Step(problem.domain, np.zeros((0, 2)), math.inf, drift, diffusion)
-    found = _escape.levels(arrivals, step, every_side=problem.process.find(wf.Watched) is not None)
-    return found if isinstance(found, str) else None
+    __slots__ = ()

@@ -106,8 +106,8 @@ _TWINS: dict[type[wf.Sampler], wf.Sampler] = {
 class NumbaSampler(wf.Sampler):
     """The compiled twin of whichever sampler a simulation would have chosen: ``sampler="numba"``.
 
-    A sampler without a twin, such as a polygon's, is used as it is. Given a step directly, this
-    hands it to the first compiled sampler that can take it.
+    A sampler without a twin, such as a polygon's, is used as it is, with a warning. Given a step
+    directly, this hands it to the first compiled sampler that can take it.
 
     Examples
     --------
@@ -117,6 +117,14 @@ class NumbaSampler(wf.Sampler):
 
     def stands_for(self, usual: Sequence[wf.Sampler]) -> Sequence[wf.Sampler]:
         return [_TWINS.get(type(each), each) for each in usual]
+
+    def warning_for(self, chosen: wf.Sampler) -> str | None:
+        if isinstance(chosen, _Compiled):
+            return None
+        return (
+            f'sampler="numba" has no compiled twin of {chosen!r}, so that sampler runs as it is, '
+            "no faster. Leave sampler= out."
+        )
 
     def objection(self, step: wf.Step) -> str | None:
         return self._choose(step).objection(step)

@@ -10,7 +10,7 @@ from support.oracle import P_VALUE, interval_survival
 from support.problems import PLAIN, REFLECTED, assert_law, assert_mean, assert_near
 
 import wedgeflow as wf
-from wedgeflow.samplers.step import Lent
+from wedgeflow.samplers.shared_noise import SharedNoise
 from wedgeflow_polygon import Polygon, PolygonSampler
 
 BOX = [(0, 0), (2, 0), (2, 1), (0, 1)]
@@ -105,7 +105,7 @@ def test_lent_noise_drives_the_paths_of_every_corner(process):
     rng, n = np.random.default_rng(0), 12_000
     position, duration = rng.uniform(0.2, 0.8, (n, 2)) * (2, 1), rng.uniform(1e-5, 1e-4, n)
     noise = rng.standard_normal((n, 2))
-    step = attrs.evolve(step_in(box(2), process, duration, position), noise=noise.view(Lent))
+    step = attrs.evolve(step_in(box(2), process, duration, position), noise=SharedNoise(noise))
     samples = PolygonSampler().advance(step, rng)
     np.testing.assert_allclose(samples.position, position + noise * np.sqrt(duration)[:, None])
     assert np.array_equal(samples.time, duration)

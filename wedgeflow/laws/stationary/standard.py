@@ -17,8 +17,9 @@ from wedgeflow._base.arrays import Array, determinant, solve
 from wedgeflow.domains.base import Domain, angle_in_wedge
 from wedgeflow.domains.corner import as_corner
 from wedgeflow.domains.frame import Frame
+from wedgeflow.laws.objection import formula_objection
 from wedgeflow.laws.stationary.transform import Transform
-from wedgeflow.processes.base import Process, exact_objection
+from wedgeflow.processes.base import Process
 from wedgeflow.processes.watched import watched_sides
 
 THINNEST = 1e-4
@@ -98,7 +99,7 @@ def coefficients(domain: Domain, process: Process) -> tuple[Frame, Array, Array]
     drift, diffusion = process.constant_drift, process.constant_diffusion
     if drift is None or diffusion is None:
         raise _unsupported("for a drift or diffusion that varies: both must be constant")
-    if (objection := exact_objection(process)) is not None:
+    if (objection := formula_objection(process)) is not None:
         raise _unsupported(f"for this process, which is more than a Brownian motion: {objection}")
     if np.ndim(drift) > 1 or np.ndim(diffusion) > 2:
         raise ValueError(

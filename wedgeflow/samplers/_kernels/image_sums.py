@@ -14,7 +14,7 @@ import numpy as np
 
 from wedgeflow._base.arrays import ALL, Array, Rows, indices, norm, take, unit, within
 from wedgeflow._base.interrupt import checkpoint
-from wedgeflow.laws.bessel import decay
+from wedgeflow._special.bessel import decay
 
 _FEW_IMAGES = 8
 _MANY_PATHS = 16_384

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from wedgeflow._base.arrays import columns, indices, put_points, take
-from wedgeflow.processes.reflection import PARALLEL, Reflection
+from wedgeflow.domains.reflection import PARALLEL, Reflection
 from wedgeflow.samplers._kernels.line import bridge_depth, hit_time, paired_exponentials
 from wedgeflow.samplers.step import Step
 from wedgeflow.samples import Samples

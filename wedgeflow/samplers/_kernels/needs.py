@@ -8,7 +8,7 @@ import numpy as np
 
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.corner import THINNEST, as_corner
-from wedgeflow.processes.reflection import Reflection
+from wedgeflow.domains.reflection import Reflection
 from wedgeflow.samplers.step import Step
 
 

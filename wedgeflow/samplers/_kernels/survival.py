@@ -1,7 +1,7 @@
 """The chance that a Brownian bridge meets no side of a wedge: the killed density over the free one.
 
 With p and q the chances of meeting each side's whole line, it is within min(p, q) of what one line
-alone gives. Elsewhere it is the sum of `laws.kernel`, of images and a diffraction integral. A
+alone gives. Elsewhere it is the sum of `heat_kernel`, of images and a diffraction integral. A
 weight needs a small absolute error where a density needs a small relative one, so here all points
 share one set of nodes, which is many times faster. The few points whose chance is tiny, or
 whose ends are very far apart, go to that kernel itself.
@@ -16,9 +16,9 @@ import math
 import numpy as np
 
 from wedgeflow._base.arrays import Array, combine, indices, norm, take, take_points
+from wedgeflow._special.heat_kernel import log_ratio
 from wedgeflow.domains.base import angle_in_wedge
 from wedgeflow.domains.side import ROUNDING
-from wedgeflow.laws.kernel import log_ratio
 from wedgeflow.samplers.step import Step
 
 _DEPTH = 27.0  # terms below exp(−27) are dropped

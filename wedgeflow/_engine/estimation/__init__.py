@@ -1,0 +1,1 @@
+"""Moments, the bias of a grid, when to stop, and what to warn of."""

@@ -1,0 +1,159 @@
+"""What one chunk of an estimate computes. All of it can be pickled."""
+
+from __future__ import annotations
+
+import functools
+import operator
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+
+import attrs
+import numpy as np
+
+from wedgeflow._base.arrays import Array
+from wedgeflow._base.seeds import generator, root_seed
+from wedgeflow._engine.estimation.bias import differences
+from wedgeflow._engine.estimation.moments import Moments
+from wedgeflow._engine.estimation.payoff import Payoff, weighted_payoff
+from wedgeflow._engine.estimation.richardson import GridFamily
+from wedgeflow._engine.estimation.summary import Summary
+from wedgeflow._engine.estimation.tails import Extremes
+from wedgeflow._engine.parallel.chunks import Chunks
+from wedgeflow._engine.planning.plan import Plan
+from wedgeflow._engine.stepping.batch import Batch
+from wedgeflow._engine.stepping.noise import Noise
+from wedgeflow._engine.stepping.sobol import Scramble
+from wedgeflow._engine.stepping.tally import Tally
+from wedgeflow._engine.stepping.time_loop import run_alone, run_coupled, take_steps_at_once
+from wedgeflow.samples import Samples
+
+_PERIOD = 2**20  # a long run has a pilot in each stretch of so many paths
+
+
+@attrs.frozen(eq=False)
+class Summarise:
+    """The summary of ``weights @ [f[i](plan i)]``; without weights, that of one plan's payoff.
+
+    Unless all paths are extrapolated, a pilot of them is also run on two other grids, to measure
+    the bias. With ``block``, a chunk is one scramble of Sobol points, run so many paths at a time.
+    """
+
+    f: Sequence[Payoff]
+    families: tuple[GridFamily, ...]
+    weights: Array | None
+    extrapolate: bool
+    chunks: Chunks
+    block: int | None
+
+    def part(self, first: int, n: int) -> Summarise:
+        if self.chunks.cycle == 1:
+            return self
+        families = (attrs.evolve(each, plan=each.plan.part(first, n)) for each in self.families)
+        return attrs.evolve(self, families=tuple(families))
+
+    def __call__(self, first: int, n: int, rng: np.random.Generator) -> Summary:
+        scramble, blocks = None, Chunks(n, n, n)
+        if self.block is not None:
+            plans = [each.plans()[-1] if self.extrapolate else each.plan for each in self.families]
+            scramble = Scramble([plan.grid for plan in plans], plans[0].dimension, rng)
+            blocks = Chunks(n, self.block, self.block, self.chunks.cycle)
+        summaries = (
+            self.part(start, size)._try(size, compared, scramble, rng)
+            for number in blocks.numbers
+            for start, size, compared in self._split(first, *blocks.span(number))
+        )
+        total = functools.reduce(operator.add, summaries)
+        if scramble is None:
+            return total
+        # The points of one scramble depend on each other, so together they count as one draw.
+        grids = total.grids.as_one() if total.grids and self.extrapolate else total.grids
+        return attrs.evolve(total, grids=grids, scrambles=total.moments.as_one())
+
+    def _split(self, offset: int, first: int, n: int) -> Iterator[tuple[int, int, bool]]:
+        """Runs of paths, and whether each is to be taken on three grids."""
+        first, cycle = first + offset, self.chunks.cycle
+        compared = n if any(each.schemes for each in self.families) else 0
+        if compared and not self.extrapolate:
+            # A pilot is about a sixteenth of the paths, or less if its grids are the finer ones.
+            dearer = 6 if any(each.schemes and each.own < 2 for each in self.families) else 1
+            pilot = min(max(self.chunks.n // 16, 2**14), _PERIOD // 16) // dearer
+            if cycle > n:  # a share of every chunk, so that all stretches of rows are seen
+                compared = -(-n // (16 * dearer))
+            else:
+                phase = first % _PERIOD
+                wanted = pilot if phase + n > _PERIOD else max(pilot - phase, 0)
+                compared = min(n, -(-wanted // cycle) * cycle)
+        parts = (first, compared, True), (first + compared, n - compared, False)
+        return (part for part in parts if part[1])
+
+    def _try(
+        self, n: int, compared: bool, scramble: Scramble | None, rng: np.random.Generator
+    ) -> Summary:
+        """A pilot must not spoil a run that is sound on its own grid."""
+        try:
+            return self._summary(n, compared, scramble, rng)
+        except (CancelledError, Warning):
+            raise
+        except Exception as error:
+            if self.extrapolate or not compared:
+                raise
+            failure = f"{type(error).__name__}: {error}"
+        return attrs.evolve(self._summary(n, False, scramble, rng), failure=failure)
+
+    def _summary(
+        self, n: int, compared: bool, scramble: Scramble | None, rng: np.random.Generator
+    ) -> Summary:
+        # The results and the payoffs are indexed by simulation, and then by grid.
+        plans = [each.plans() if compared else [each.plan] for each in self.families]
+        noise = None if scramble is None else scramble.noise(n, self.chunks.cycle)
+        results = _run(plans, n, noise, rng)
+        keep = sum(map(len, results)) > 1
+        payoffs = [
+            [weighted_payoff(f, ends, keep) for ends, _ in grids]
+            for f, grids in zip(self.f, results, strict=True)
+        ]
+        if len(shapes := {values.shape[:-1] for grids in payoffs for values in grids}) > 1:
+            raise ValueError(f"f must always return the same columns; got shapes {sorted(shapes)}.")
+        shape = (() if self.weights is None else self.weights.shape[:-1]) + shapes.pop()
+        own = [each.own if compared else 0 for each in self.families]
+        tally = sum((grids[i][1] for grids, i in zip(results, own, strict=True)), Tally())
+        values = self._combined([grids[i] for grids, i in zip(payoffs, own, strict=True)])
+        if not compared:
+            return Summary(shape, Moments.of(values), Extremes.of(values), tally)
+        each_plan = map(GridFamily.compare, self.families, payoffs)
+        limit, coarse, fine = map(self._combined, zip(*each_plan, strict=True))
+        changes, bounds = Moments.of(differences(values, limit, coarse, fine)), None
+        if self.extrapolate:  # it can leave the payoff's range, which is kept to show when it has
+            values, plain = limit, [values, self._combined([grids[-1] for grids in payoffs])]
+            bounds = np.array([np.max(plain, axis=(0, 2)), -np.min(plain, axis=(0, 2))])
+        finest = [grids[-1][0] for grids in results]
+        lives = np.transpose(list(map(GridFamily.lives, self.families, finest)))
+        moments, extremes = Moments.of(values), Extremes.of(values)
+        return Summary(shape, moments, extremes, tally, changes, bounds, lives)
+
+    def _combined(self, payoffs: Sequence[Array]) -> Array:
+        """``(columns, n)`` values; without BLAS, whose rounding can depend on its threads."""
+        if self.weights is not None:
+            terms = map(np.multiply.outer, self.weights.T, payoffs)
+            payoffs = [functools.reduce(operator.add, terms)]
+        return payoffs[0].reshape(-1, payoffs[0].shape[-1])
+
+
+def _run(
+    plans: Sequence[Sequence[Plan]], n: int, noise: Noise | None, rng: np.random.Generator
+) -> list[list[tuple[Samples, Tally]]]:
+    """Run each simulation on each of its grids. Its grids share their starts."""
+    # Every simulation draws whatever is not shared noise from a copy of one stream, so that those
+    # which are alike, or draw their starts alike, stay alike.
+    seed, batches = root_seed(rng) if len(plans) > 1 else None, []
+    for grids in plans:
+        stream = rng if seed is None else generator(seed)
+        start = grids[0].starts(n, stream)
+        batches.append([Batch(plan, start, stream) for plan in grids])
+    alone = noise is None and len(plans) == 1
+    if alone and len(batches[0]) == 1:
+        run_alone(batches[0][0])
+    elif not (alone and take_steps_at_once(batches[0])):
+        every = [batch for grids in batches for batch in grids]
+        run_coupled(every, noise or Noise(plans[0][0].dimension, n, rng))
+    return [[batch.result() for batch in grids] for grids in batches]

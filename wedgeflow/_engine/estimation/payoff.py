@@ -1,0 +1,50 @@
+"""Calling a payoff, and checking what it returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array, shared
+from wedgeflow.samples import Samples
+
+Payoff: TypeAlias = Callable[[Samples], ArrayLike]
+
+
+def weighted_payoff(f: Payoff, samples: Samples, keep: bool) -> Array:
+    """Values times weights, with paths along the last axis; to ``keep`` if f is called again."""
+    n, weight = len(samples), np.array(shared(samples.weight))  # a copy, which f cannot change
+    try:
+        values = checks.floats("f(samples)", f(samples))
+    except TypeError as error:
+        if samples.local_time is None and "None" in str(error):
+            error.add_note(
+                "Samples.local_time is None, since this sampler does not yield it. For a "
+                "Reflected process, scheme=wf.Euler(steps) chooses one that does."
+            )
+        raise
+    if values.ndim not in (1, 2) or len(values) != n or not values.size:
+        raise ValueError(
+            f"f must return one value or one row for each path, shape ({n},) or ({n}, k); got "
+            f"shape {values.shape}. For several payoffs, use np.column_stack([a, b])."
+        )
+    # f may return one buffer every time.
+    values = np.array(values.T, order="C") if keep else np.ascontiguousarray(values.T)
+    if np.any(weight != 1):
+        with np.errstate(all="ignore"):
+            values = np.where(weight == 0, 0.0, values * weight)
+    if not np.isfinite(values).all():
+        hint = (
+            " Some paths never exit, and have time inf and a NaN position: give them a value "
+            "with np.where(s.exited, ..., 0), or set a horizon."
+        )
+        missed = " A hit_time is inf for a side that was not met: cap it, or compare it."
+        raise ValueError(
+            f"f must return finite values; got {values[~np.isfinite(values)][0]}."
+            + (hint if np.isinf(samples._time).any() else missed * (samples._hit_time is not None))
+        )
+    return values

@@ -1,0 +1,1 @@
+"""Chunks, their seeds, and the workers that compute them."""

@@ -1,0 +1,1 @@
+"""Choosing the parts, the plan that results, and explaining a refusal."""

@@ -1,0 +1,156 @@
+"""All that it takes to run a simulation's paths, in a form that can be sent to a worker."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from wedgeflow._base.arrays import Array, take_points
+from wedgeflow._engine.planning.grid import Grid
+from wedgeflow._engine.planning.starts import Start, probe, starting_points
+from wedgeflow.processes.rows import with_rows
+from wedgeflow.processes.wrapper import WrapperStepper, acting_wrappers
+from wedgeflow.records.base import Record
+from wedgeflow.records.recorder import Recorder
+from wedgeflow.samplers.base import Sampler
+from wedgeflow.schemes.base import Scheme
+from wedgeflow.schemes.conditional_stepper import ConditionalStepper
+from wedgeflow.schemes.problem import Problem
+from wedgeflow.schemes.stepper import SchemeStepper
+from wedgeflow.steppers.base import Stepper
+from wedgeflow.steppers.piecewise import PiecewiseStepper
+from wedgeflow.steppers.watched import WatchedStepper
+
+
+@attrs.frozen
+class Piece:
+    """The problem that rules from the time ``since``, and its sampler."""
+
+    since: float
+    problem: Problem
+    sampler: Sampler
+
+    def stepper(self, scheme: Scheme) -> Stepper:
+        """The scheme with the sampler, inside each wrapper of the process in turn."""
+        problem, conditional = self.problem, self.sampler.conditional
+        innermost = ConditionalStepper if conditional else SchemeStepper
+        stepper: Stepper = innermost(problem, scheme, self.sampler)
+        for wrapper in reversed(acting_wrappers(problem.process)):
+            stepper = WrapperStepper(stepper, wrapper)
+        # Watching goes outside the wrappers, wherever it was written, so that it notes a line that
+        # any of them crosses. A conditional sampler stops at no line, and needs no help to go on.
+        if problem._watched_sides and not conditional:
+            stepper = WatchedStepper(stepper, problem._stopping_sides)
+        return stepper
+
+
+@attrs.frozen(eq=False)
+class Plan:
+    """A simulation with its choices made.
+
+    Attributes
+    ----------
+    rows : ndarray or None
+        The numbers of the rows of parameters that are held here, in the order of the paths.
+    cycle : int
+        How many rows the whole simulation has; 1 if none.
+    first : int
+        The number, in the whole run, of the first path.
+    """
+
+    pieces: tuple[Piece, ...]
+    scheme: Scheme
+    grid: Grid
+    start: Start
+    records: Mapping[str, Record]
+    exact: bool
+    rows: Array | None
+    cycle: int
+    first: int = 0
+
+    @cached_property
+    def stepper(self) -> Stepper:
+        """All that the time loop knows of the process and the method."""
+        steppers = tuple(piece.stepper(self.scheme) for piece in self.pieces)
+        times = tuple(piece.since for piece in self.pieces)
+        return steppers[0] if len(steppers) == 1 else PiecewiseStepper(times, steppers)
+
+    @property
+    def problem(self) -> Problem:
+        """The first piece's. Its domain and its termination rule are those of all."""
+        return self.pieces[0].problem
+
+    @property
+    def dimension(self) -> int:
+        return int(self.problem.domain.normals.shape[1])
+
+    @property
+    def method(self) -> str:
+        samplers = dict.fromkeys(repr(piece.sampler) for piece in self.pieces)
+        return f"{' and '.join(samplers)} with {self.scheme!r}"
+
+    def starts(self, n: int, rng: np.random.Generator) -> Array:
+        return starting_points(self.start, self.problem, n, rng)
+
+    def part(self, first: int, n: int) -> Plan:
+        """The plan of ``n`` paths from number ``first`` on.
+
+        It holds only their rows, so that a task for another process is no larger than it need be.
+        """
+        if self.rows is None:
+            return self
+        held = len(self.rows)
+        if n >= held and (first - self.first) % held == 0:
+            return attrs.evolve(self, first=first)
+        kept = (first - self.first + np.arange(min(n, held))) % held
+        start = take_points(self.start, kept) if isinstance(self.start, np.ndarray) else self.start
+        pieces = []
+        for piece in self.pieces:
+            problem = attrs.evolve(piece.problem, process=with_rows(piece.problem.process, kept))
+            pieces.append(attrs.evolve(piece, problem=problem))
+        rows = self.rows[kept]
+        return attrs.evolve(self, pieces=tuple(pieces), start=start, rows=rows, first=first)
+
+    def with_scheme(self, scheme: Scheme) -> Plan:
+        """The same on the grid that another spacing of its scheme gives."""
+        grid = Grid.of(scheme, self.problem.until.horizon, self.grid.dates)
+        # Without a horizon, every grid must give up at the same time to estimate the same thing.
+        grid = attrs.evolve(grid, end=self.grid.end, patience=self.grid.patience)
+        return attrs.evolve(self, scheme=scheme, grid=grid)
+
+    def order(self) -> float:
+        """The lowest weak order among scheme, samplers, termination rule and records."""
+        until, orders = self.problem.until, [record.order for record in self.records.values()]
+        orders += [until.weak_order] * until.needs_grid
+        duration = min(float(self.grid.length or self.grid.end), self.grid.end)
+        for piece in self.pieces:
+            points = probe(self.start, piece.problem)
+            step = self.scheme.request(piece.problem, piece.since, points, duration)
+            with np.errstate(all="ignore"):
+                if not piece.sampler.is_exact(step):
+                    orders.append(_declared_order(piece.sampler, step))
+            if not self.scheme.is_exact(piece.problem):
+                orders.append(_declared_order(self.scheme, piece.problem))
+                # After a jump the coefficients are read at the grid's time, a little too early.
+                orders += [1.0] * piece.problem._has_jumps
+        return min(orders, default=math.inf)
+
+    def bytes_recorded(self) -> int:
+        """What the records keep of one path."""
+        if not self.records:
+            return 0
+        points = probe(self.start, self.problem)
+        return Recorder(self.records, self.grid.end, points).nbytes // len(points)
+
+
+def _declared_order(part: Sampler | Scheme, subject: Any) -> float:
+    """A part written before there were orders may use that name for its own data."""
+    order = float(part.order(subject)) if callable(part.order) else 1.0
+    if not order >= 0:
+        raise ValueError(f"The order of {part!r} must be 0 or more; got {order}.")
+    return order

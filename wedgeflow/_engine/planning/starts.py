@@ -1,0 +1,55 @@
+"""Where paths start: at a point, at rows of points, or where a function draws."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array, cycled, read_only
+from wedgeflow._base.checks import Point
+from wedgeflow.domains.half_plane import half_plane
+from wedgeflow.processes.rows import parameters_with_rows
+from wedgeflow.schemes.problem import Problem
+
+RandomStart: TypeAlias = Callable[[int, np.random.Generator], ArrayLike]
+Start: TypeAlias = Point | Array | RandomStart
+
+_PROBES = 5  # starting points on which callbacks are tried; not 2, which would hide a transpose
+
+
+def starting_points(start: Start, problem: Problem, n: int, rng: np.random.Generator) -> Array:
+    """A read-only row for each of ``n`` paths."""
+    if callable(start):
+        shape = n, problem.domain.normals.shape[1]
+        expected = f"of shape (n, {shape[1]}) = {shape}"
+        drawn = checks.shaped("start(n, rng)", start(n, rng), shape, expected)
+        check_inside(problem, drawn)  # fixed starts are checked once, when a simulation is built
+        return read_only(np.array(drawn, order="F"))
+    if isinstance(start, np.ndarray):
+        return read_only(cycled(start, n))
+    return np.broadcast_to(start, (n, len(start)))
+
+
+def probe(start: Start, problem: Problem, at_least: int = 0) -> Array:
+    """Starting points on which to try the parts: a few, or one for each covariance."""
+    matrices = [each for each in parameters_with_rows(problem.process).values() if each.ndim == 3]
+    n = max(_PROBES, at_least, *map(len, matrices))
+    return starting_points(start, problem, n, np.random.default_rng(0))
+
+
+def check_inside(problem: Problem, points: Array) -> None:
+    """Insist that points lie in the domain, or else beyond watched lines only."""
+    domain, regions = problem.domain, [problem.domain]
+    if problem._watched_sides:
+        regions = [half_plane(domain.sides[side]) for side in problem._stopping_sides]
+    for region in regions:
+        if not (inside := region.contains(points)).all():
+            raise ValueError(
+                f"start must lie in the domain; {tuple(points[~inside][0].tolist())} is outside "
+                f"{domain!r}. Points are Cartesian (wf.polar converts), and a Quadrant lies above "
+                "its corner unless its signs are -1. A start may be beyond a side of wf.Watched."
+            )

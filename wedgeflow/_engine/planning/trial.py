@@ -1,0 +1,97 @@
+"""Taking one brief span on a few paths, to learn what asking the parts cannot tell.
+
+A trial can make a plugin compile, so each is run only for a simulation that needs it.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from wedgeflow._engine.planning.plan import Piece
+from wedgeflow._engine.planning.request import Request
+from wedgeflow.domains.base import Domain
+from wedgeflow.domains.half_plane import half_plane
+from wedgeflow.domains.side import middle
+from wedgeflow.processes.wrapper import acting_wrappers
+from wedgeflow.samplers.step import Step
+from wedgeflow.samples import NotKnown
+from wedgeflow.schemes.base import Scheme
+from wedgeflow.schemes.problem import Problem
+from wedgeflow.schemes.stepper import SchemeStepper
+from wedgeflow.steppers.span import Span
+
+_BRIEF = 1e-3
+_INSIDE = 1e-9
+
+
+def needs_trial(request: Request) -> bool:
+    """Whether `trial_objection` would move any paths."""
+    problems = [each.problem for each in request.stretches]
+    wrapped = any(each._watched_sides or acting_wrappers(each.process) for each in problems)
+    return wrapped or any(each._may_object for each in request.records.values())
+
+
+def trial_objection(request: Request, piece: Piece, scheme: Scheme, step: Step) -> str | None:
+    """Why a scheme and a sampler that have accepted a ``step`` still will not do; or None."""
+    problem, duration = piece.problem, float(min(step.duration, _BRIEF) or _BRIEF)
+    legs: list[tuple[Domain, str]] = [(problem.domain, "between jumps needs a step")]
+    legs *= problem._has_jumps
+    if problem._watched_sides and not piece.sampler.conditional:
+        where = "that has crossed a watched line needs a step in a half-plane,"
+        legs.append((half_plane(problem.domain.sides[0]), where))
+    for region, where in legs:
+        if reason := _leg_objection(piece, scheme, step, region, duration):
+            return f"{reason}; a path {where} with a duration of its own"
+
+    records = {name: each for name, each in request.records.items() if each._may_object}
+    if not (records or acting_wrappers(problem.process)):
+        return None
+    # Any other error is a fault in a wrapper, and its author is better served by the traceback.
+    try:
+        span = _span(piece, step, problem.domain, duration)
+        moved = piece.stepper(scheme).advance(span, np.random.default_rng(0))
+    except NotKnown as error:
+        return f"it does not suit a wrapper of the process, as {str(error).rstrip('.')}"
+    # A piece that does not reflect adds nothing to the local times of those that do.
+    if problem.reflection is None and any(each.problem.reflection for each in request.stretches):
+        moved = attrs.evolve(moved, local_time=np.zeros((len(moved), len(problem.domain.sides))))
+    for name, record in records.items():
+        if reason := record.objection(moved):
+            return f"it does not suit record {name!r}, whose {reason}"
+    return None
+
+
+def _leg_objection(
+    piece: Piece, scheme: Scheme, step: Step, region: Domain, duration: float
+) -> str | None:
+    """A scheme or sampler may fail on an array of durations without knowing that it would."""
+    durations = np.full(len(step), duration)
+    try:
+        with np.errstate(all="ignore"):
+            reason = piece.sampler.objection(attrs.evolve(step, domain=region, duration=durations))
+        if reason is None:
+            span = _span(piece, step, region, durations)
+            SchemeStepper(piece.problem, scheme, piece.sampler).advance(
+                span, np.random.default_rng(0)
+            )
+    except (TypeError, ValueError) as error:
+        return f"it fails with {scheme!r} ({error})"
+    return reason
+
+
+def _span(piece: Piece, step: Step, region: Domain, duration: Any) -> Span:
+    """A start that has no span to take gives way to a point just inside side 0."""
+    problem, n = Problem(region, piece.problem.process, piece.problem.until), len(step)
+    side = region.sides[0]
+    inside = middle(side) + np.multiply(side.normal, _INSIDE * min(side.length, 1.0))
+    fit = region.contains(step.position) & (problem.side_at(step.position) < 0)
+    position, met = (
+        np.where(fit[:, None], step.position, inside),
+        np.zeros((n, len(region.sides)), bool),
+    )
+    return Span(
+        region, position, piece.since, duration, n, grid_time=piece.since, paths=range(n), met=met
+    )

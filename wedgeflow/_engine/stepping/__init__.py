@@ -1,0 +1,1 @@
+"""The time loop, the paths in it, and the noise that drives them."""

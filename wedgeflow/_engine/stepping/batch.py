@@ -1,0 +1,141 @@
+"""One plan's paths on their way: step the live ones, record them, and retire those that end."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import attrs
+import numpy as np
+
+from wedgeflow._base.arrays import Array, cycled, indices, read_only, shared, take
+from wedgeflow._base.times import SAME
+from wedgeflow._engine.planning.plan import Plan
+from wedgeflow._engine.stepping.clock import Clock
+from wedgeflow._engine.stepping.tally import Tally
+from wedgeflow.records.recorder import Recorder
+from wedgeflow.samplers.shared_noise import SharedNoise
+from wedgeflow.samples import Samples, hiding
+from wedgeflow.steppers.cohort import Cohort, end_times
+from wedgeflow.steppers.span import Span
+from wedgeflow.termination import checked_stops, checked_weight
+
+_NO_SIDE = np.array(-1)
+
+
+class Batch:
+    """It knows the process and the method only through the plan's stepper."""
+
+    def __init__(self, plan: Plan, start: Array, rng: np.random.Generator) -> None:
+        self.plan, self.rng, self.until = plan, rng, plan.problem.until
+        self.clock, self.paths = Clock(plan.grid), Cohort(start)
+        self._recorder = Recorder(plan.records, self.until.horizon, start)
+        self._unknown = plan.stepper._unknown()
+        self._last: tuple[Array, Array] | None = None  # the times and sides after the final span
+        self._review, self._live_at_review = plan.grid.patience / 2, math.inf
+        begun = plan.stepper._begin(self.span(0.0))
+        self.paths.add(begun)
+        self._retire(begun, 0.0)
+
+    @property
+    def going(self) -> bool:
+        """Whether there is more to do."""
+        return bool(len(self.paths)) and not self.clock.finished and self._review > 0
+
+    @property
+    def unobserved_steps(self) -> int:
+        """How many whole steps follow before anything has to look at the paths."""
+        if self.until.needs_grid or any(r.order < math.inf for r in self.plan.records.values()):
+            return 0
+        return self.clock.whole_steps_ahead(self._review)
+
+    def span(
+        self, end: float, noise: Array | None = None, seed: np.random.SeedSequence | None = None
+    ) -> Span:
+        """The live paths from now to some time, with any normals and seed that they share."""
+        paths, now = self.paths, self.clock.now
+        return Span(
+            self.plan.problem.domain,
+            paths.position,
+            now,
+            end - now,
+            paths.n,
+            grid_time=now,
+            paths=range(paths.n) if isinstance(paths.live, slice) else paths.live,
+            met=paths.met,
+            noise=None if noise is None else SharedNoise(noise),
+            seed=seed,
+        )
+
+    def advance(
+        self, noise: Array | None = None, seed: np.random.SeedSequence | None = None
+    ) -> None:
+        """Cross the next span of the grid."""
+        span = self.span(self.clock.next, noise, seed)
+        self.take_in(span, self.plan.stepper.advance(span, self.rng))
+
+    def take_in(self, span: Span, moved: Samples, steps: int = 1) -> None:
+        """Note what became of the live paths in a span, which may have been several steps."""
+        stepper, began = self.plan.stepper, self.clock.now
+        self.clock.tick(steps)
+        if self.plan.records:
+            coefficients = functools.partial(stepper.coefficients, span)
+            shown, times = hiding(moved, self._unknown), (began, self.clock.now)
+            self._recorder.update(
+                self.paths.live, times, span.position, shown, coefficients, self.rng
+            )
+        self.paths.add(moved, began, stepper._reflects(span))
+        if self.clock.finished and not self.until.needs_grid:
+            # Every path ends here, so there is no need to pick out those that met a side.
+            side = shared(moved._side)
+            self._last = self._end_times(began, shared(moved._time), side), side
+            return
+        self._retire(moved, began)
+        # With no horizon, a run goes on only while each doubling of its time ends half its paths.
+        if self.clock.now * SAME >= self._review:
+            halved = len(self.paths) <= self._live_at_review / 2
+            self._review, self._live_at_review = 2 * self._review * halved, len(self.paths)
+
+    def result(self) -> tuple[Samples, Tally]:
+        """The ended paths as a payoff sees them, and what a warning may need to know of them."""
+        plan, (time, side) = self.plan, self._last or (np.array(self.clock.now), _NO_SIDE)
+        cut_off = 0
+        if math.isfinite(plan.grid.patience):
+            cut_off = int(np.broadcast_to(side < 0, len(self.paths)).sum())
+        ends = self.paths.result(plan.problem.domain, time, side)
+        tally = Tally.of(ends.weight, plan.scheme.weighted, cut_off, self.clock.now)
+        ends = attrs.evolve(plan.stepper._finish(ends), row=self._rows, unknown=self._unknown)
+        if plan.records:
+            ends = attrs.evolve(ends, recorded=self._recorder.finish(ends))
+        factor = checked_weight(self.until, ends)
+        if factor.ndim or factor != 1:
+            ends = attrs.evolve(ends, weight=shared(ends.weight) * factor)
+        return ends, tally
+
+    def _retire(self, moved: Samples, began: float) -> None:
+        """End the paths that a side has absorbed, and then those that the rule stops."""
+        side = shared(moved._side)
+        if (absorbed := side >= 0).any():
+            ended = indices(np.broadcast_to(absorbed, len(self.paths)))
+            elapsed, side = take(shared(moved._time), ended), take(side, ended)
+            self.paths.retire(ended, self._end_times(began, elapsed, side), side)
+        # The rule is not asked on a record's dates, or adding a record would change the law.
+        if self.until.needs_grid and self.clock.on_step and len(self.paths):
+            recorded = self._recorder.so_far(self.paths.live, self._live_paths)
+            stops = checked_stops(self.until, self.clock.now, self.paths.position, recorded)
+            if stops.any():
+                self.paths.retire(indices(stops), np.array(self.clock.now), _NO_SIDE)
+
+    def _end_times(self, began: float, elapsed: Array, side: Array) -> Array:
+        if began == 0:
+            return elapsed
+        return end_times(np.array(began), elapsed, side, np.array(self.clock.now))
+
+    def _live_paths(self) -> Samples:
+        live = self.paths.so_far(self.plan.problem.domain, np.array(self.clock.now), _NO_SIDE)
+        rows = self._rows if self._rows is None else take(self._rows, self.paths.live)
+        return attrs.evolve(self.plan.stepper._finish(live), row=rows, unknown=self._unknown)
+
+    @functools.cached_property
+    def _rows(self) -> Array | None:
+        return None if self.plan.rows is None else read_only(cycled(self.plan.rows, self.paths.n))

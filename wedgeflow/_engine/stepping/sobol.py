@@ -1,0 +1,83 @@
+"""Brownian motions from scrambled Sobol points."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from wedgeflow._base.arrays import Array
+from wedgeflow._base.times import SAME
+from wedgeflow._engine.planning.grid import Grid
+from wedgeflow._engine.stepping.noise import KnottedNoise, Noise
+from wedgeflow._special.normal import normal_quantiles
+
+_KNOTS = 32  # times at which Sobol points set the motion; more dimensions would not help
+_ENDLESS_REACH = 256  # the steps that those times span, where there is no horizon
+_BITS = 30
+
+
+class Scramble:
+    """One scrambled Sobol sequence, handed out in blocks as Brownian motions on some grids."""
+
+    def __init__(self, grids: Sequence[Grid], dimension: int, rng: np.random.Generator) -> None:
+        from scipy.stats.qmc import Sobol  # here, since scipy.stats is slow to import
+
+        self.knots, self.dimension, self.rng = _knots(grids), dimension, rng
+        dimensions = dimension * max(1, len(self.knots))
+        keyword = "rng" if "rng" in inspect.signature(Sobol).parameters else "seed"
+        seed: dict[str, Any] = {keyword: rng.integers(2**63)}
+        self._engine = Sobol(dimensions, bits=_BITS, **seed)
+        # The points lie on a lattice. A shift within its cell makes each of them uniform.
+        self._shift = rng.uniform(2.0**-20, 1 - 2.0**-20, (dimensions, 1)) * 2.0**-_BITS
+
+    def noise(self, n: int, cycle: int) -> Noise:
+        """The motions of the next ``n`` paths. They have ``cycle`` rows of parameters."""
+        if not self.knots:
+            return Noise(self.dimension, n, self.rng)
+        if n & (n - 1) and not self._engine.num_generated:  # SciPy would warn of this size
+            points = np.concatenate([self._engine.random(1), self._engine.random(n - 1)])
+        else:
+            points = self._engine.random(n)
+        # Every m-th Sobol point makes a poor sequence, so each row gets consecutive ones instead.
+        if cycle > 1 and n % cycle == 0:
+            points = points.reshape(cycle, n // cycle, -1).swapaxes(0, 1).reshape(n, -1)
+        normals = np.add(points.T, self._shift, order="C")
+        for row in normals:
+            row[:] = normal_quantiles(row)
+        rises = _rises(self.knots, normals.reshape(-1, self.dimension, n))
+        return KnottedNoise(self.knots, rises, self.rng)
+
+
+def _knots(grids: Sequence[Grid]) -> list[float]:
+    """The grids' times; or, if those are too many, some that are spread evenly among them."""
+    times = {t for grid in grids for t in grid.dates}
+    for grid in grids:
+        steps = min(grid.steps, _ENDLESS_REACH) if grid.patience < math.inf else grid.steps
+        times |= {grid.time(-(-steps * k // _KNOTS)) for k in range(1, _KNOTS + 1)}
+    ordered = np.array(sorted(t for t in times if 0 < t < math.inf))
+    ordered = ordered[ordered * SAME < np.append(ordered[1:], np.inf)]
+    chosen = np.unique(-(-len(ordered) * np.arange(1, _KNOTS + 1) // _KNOTS) - 1)
+    return ordered[chosen].tolist() if len(ordered) else []
+
+
+def _rises(knots: Sequence[float], normals: Array) -> Array:
+    """Increments between knots, by Lévy's construction: the whole first, then halves of halves.
+
+    So the first coordinates, in which Sobol points are the most even, carry most of the variance.
+    """
+    times, rises = [0.0, *knots], np.empty_like(normals)
+    rises[0] = normals[0] * math.sqrt(times[-1])
+    spans = [(0, len(knots))] * (len(knots) > 1)
+    for (low, high), normal in zip(spans, normals[1:], strict=False):  # `spans` grows meanwhile
+        middle = (low + high) // 2
+        share = (times[middle] - times[low]) / (times[high] - times[low])
+        normal *= math.sqrt((times[middle] - times[low]) * (1 - share))
+        normal += share * rises[low]
+        np.subtract(rises[low], normal, out=rises[middle])
+        rises[low] = normal
+        spans += [(a, b) for a, b in ((low, middle), (middle, high)) if b - a > 1]
+    return rises

@@ -1,1 +1,0 @@
-"""Running a simulation: jobs, chunks and workers, and putting their results together."""

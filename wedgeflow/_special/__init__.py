@@ -1,0 +1,1 @@
+"""Special functions that both the samplers and the laws use."""

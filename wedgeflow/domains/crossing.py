@@ -1,0 +1,32 @@
+"""The side through which a straight jump leaves a domain."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wedgeflow._base.arrays import Array, indices, take_points
+from wedgeflow.domains.base import Domain
+
+
+def side_crossed(domain: Domain, numbers: Sequence[int], before: Array, after: Array) -> Array:
+    """For each jump that lands beyond the sides with these numbers, which one; otherwise -1."""
+    side = np.full(len(after), -1)
+    if not numbers:
+        return side
+    sides = [domain.sides[number] for number in numbers]
+    ends = np.array([each.height(after) for each in sides])
+    rows = indices((ends.min(axis=0) if domain.convex else ends.max(axis=0)) <= 0)
+    ends, before = ends[:, rows], take_points(before, rows)
+    starts = np.array([each.height(before) for each in sides])
+    with np.errstate(all="ignore"):
+        share = np.where(starts > 0, starts / (starts - ends), 0.0)
+    if domain.flat:  # one line: the side is that of the point where it is crossed
+        crossing = before + share[0, :, None] * (after[rows] - before)
+        side[rows] = domain.sides[0].along(crossing) < 0
+    elif domain.convex:  # it is left at the first line that is crossed
+        side[rows] = np.take(numbers, np.where(ends <= 0, share, np.inf).argmin(axis=0))
+    else:  # and a reflex wedge at the last
+        side[rows] = np.take(numbers, share.argmax(axis=0))
+    return side

@@ -1,0 +1,100 @@
+"""Skorokhod's problem: the least pushes that keep a path in its domain.
+
+A free path would go to a depth qᵢ beyond the line of each side i. The local times L solve the
+complementarity problem R·L ≥ q and L ≥ 0, with equality wherever Lᵢ > 0, where
+Rᵢⱼ = normalᵢ·directionⱼ. A reflected step, a jump and a drift along a side all need that solution.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from wedgeflow._base.arrays import Array, columns, determinant, indices, norm, solve, take_points
+from wedgeflow.domains.base import Domain
+from wedgeflow.domains.reflection import PARALLEL, Reflection
+from wedgeflow.domains.side import ROUNDING
+
+
+def local_times(normals: Array, pushes: Array, *depths: Array) -> tuple[Array, ...]:
+    """L for one side or two, whose normals are rows and whose pushes are columns.
+
+    If det R > 0 there is one solution: L₁ depends on whether side 0 still has to push, and L₀ is
+    the least that then clears side 0. Otherwise R is positive and one push clears both sides; where
+    either would, the ratio of the depths decides, by a rule that treats the sides alike.
+    """
+    gains = normals @ pushes
+    alone = [np.maximum(depth, 0.0) / gains[i, i] for i, depth in enumerate(depths)]
+    if len(depths) == 1 or _face_each_other(normals):  # no path is beyond both
+        return tuple(alone)
+    if _are_one_line(normals):
+        return alone[0], np.zeros_like(alone[1])
+    (first, second), ((a, b), (c, d)) = depths, gains
+    if not has_one_solution(normals, pushes):
+        on_second = second * np.sqrt(a * b) > first * np.sqrt(c * d)
+        return alone[0] * ~on_second, alone[1] * on_second
+    together = (a * second - c * first) / (determinant(pushes) * determinant(normals))
+    together = together.clip(0.0, alone[1] if c > 0 and b > 0 else None)
+    local = np.where(first > b * alone[1], together, alone[1])
+    return np.maximum(first - b * local, 0.0) / a, local
+
+
+def has_one_solution(normals: Array, pushes: Array) -> bool:
+    """Whether det R > 0 at the corner of two sides."""
+    # det R = det(normals)·det(pushes), and each factor keeps its digits in a thin corner.
+    turn = determinant(pushes) * np.sign(determinant(normals))
+    return bool(turn > ROUNDING / 4 * norm(*pushes).prod())
+
+
+def holding_local_times(pushes: Array, motion: Array) -> Array:
+    """The ``(n, 2)`` L with which two sides together undo the motion of paths at their vertex."""
+    if abs(determinant(pushes)) > ROUNDING * norm(*pushes).prod():
+        local = columns(*solve(pushes, -motion))
+    else:  # parallel pushes: either side could do it all, so each does half
+        local = -motion @ pushes / norm(*pushes) ** 2 / 2
+    held: Array = np.fmax(local, 0.0)
+    return held
+
+
+def push_back(domain: Domain, reflection: Reflection, points: Array) -> Array:
+    """Bring points back over the reflecting sides, in place; return their local times."""
+    numbers = indices(reflection.reflects)
+    normals, pushes = domain.normals[numbers], reflection.directions[:, numbers]
+    heights = [domain.sides[number].height(points) for number in numbers]
+    rows = indices(np.minimum(heights[0], heights[-1]) < 0)
+    local = local_times(normals, pushes, *(-height[rows] for height in heights))
+    pushed = take_points(points, rows) + (pushes @ local).T
+    local_time = np.zeros((len(domain.sides), len(points))).T
+    for number, own in zip(numbers, local, strict=True):
+        local_time[:, number][rows] = own
+        # A long push leaves a rounding error that is large beside the point that it leads to.
+        side, on_it = domain.sides[number], indices(own > 0)
+        along = side.along(pushed)[on_it]
+        points[rows[on_it]] = side.at(along.clip(*side.extent) if _meet(normals) else along)
+    return local_time
+
+
+def push_back_objection(domain: Domain, reflection: Reflection) -> str | None:
+    """Why `push_back` has no single answer for a point far outside, as a clause; or None."""
+    numbers = indices(reflection.reflects)
+    normals, pushes = domain.normals[numbers], reflection.directions[:, numbers]
+    if not domain.convex:
+        return "a jump out of a reflex wedge can be pushed back to either side; use a convex one"
+    if len(numbers) > 2:
+        return "a jump is pushed back from two sides at most; let the others absorb"
+    if _meet(normals) and not has_one_solution(normals, pushes):
+        return (
+            "with det R ≤ 0 a jump can be pushed back in several ways; turn the directions inward"
+        )
+    return None
+
+
+def _meet(normals: Array) -> bool:
+    return len(normals) == 2 and not (_face_each_other(normals) or _are_one_line(normals))
+
+
+def _face_each_other(normals: Array) -> bool:
+    return bool(abs(determinant(normals)) <= PARALLEL and normals[0] @ normals[1] < 0)
+
+
+def _are_one_line(normals: Array) -> bool:
+    return bool(abs(determinant(normals)) <= 2 * ROUNDING and normals[0] @ normals[1] > 0)

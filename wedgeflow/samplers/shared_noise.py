@@ -1,0 +1,40 @@
+"""Noise that several runs share, and that may therefore be used only once in each."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from wedgeflow._base.arrays import Array, Rows, read_only, take_points
+
+
+class SharedNoise:
+    """Standard normals, one row a path, that a simulation lends for one step.
+
+    This is the one mutable thing that a `Step` holds, and every copy of the step holds the same
+    one. A sampler may cut its step into parts, or draw again until it accepts. If each of those
+    draws used the same normals its law would be wrong, so only the first gets them.
+    """
+
+    def __init__(self, normals: Array, whole: SharedNoise | None = None) -> None:
+        self.normals, self._whole, self._taken = read_only(normals), whole, False
+
+    def serves(self, n: int) -> bool:
+        """Whether the normals are still unused, and are those of ``n`` paths."""
+        return len(self.normals) == n and not (self._whole or self)._taken
+
+    def take(self, n: int) -> Array | None:
+        """The normals for ``n`` paths, if they still serve; they never do again."""
+        if not self.serves(n):
+            return None
+        (self._whole or self)._taken = True
+        return self.normals
+
+    def select(self, rows: Rows, n: int) -> SharedNoise | None:
+        """The noise of some of ``n`` paths. Taking it uses up the whole."""
+        if not self.serves(n):
+            return None
+        if isinstance(rows, slice):
+            return SharedNoise(self.normals[rows], self._whole or self)
+        if np.any(np.diff(rows) <= 0):  # a path may be there twice
+            return None
+        return SharedNoise(take_points(self.normals, rows), self._whole or self)

@@ -1,0 +1,76 @@
+"""The request that a stepper is given."""
+
+from __future__ import annotations
+
+from typing import Any, final
+
+import attrs
+import numpy as np
+
+from wedgeflow._base.arrays import Array
+from wedgeflow._base.seeds import child_seed, generator
+from wedgeflow.domains.base import Domain
+from wedgeflow.samplers.shared_noise import SharedNoise
+
+
+@final
+@attrs.frozen(eq=False)
+class Span:
+    """Some live paths, and the stretch of time that they are to cross.
+
+    Attributes
+    ----------
+    domain : Domain
+        Where they move. Once paths have crossed a `Watched` line, it is what is left to them.
+    position : ndarray
+        Where each path is, one row a path. Read-only.
+    time : float or ndarray
+        When they set out, counted from 0; or when each of them does.
+    duration : float or ndarray
+        How long they have; or how long each has. ``inf`` means until the first exit.
+    batch_size : int
+        How many paths their batch began with.
+
+    Notes
+    -----
+    The other keywords are the simulation's own. `Legs` cuts a span into shorter ones.
+    """
+
+    domain: Domain
+    position: Array
+    time: Any
+    duration: Any
+    batch_size: int
+    _grid_time: float = attrs.field(kw_only=True)
+    """The time of the grid that came last, at which a scheme reads the coefficients."""
+    _paths: Array | range = attrs.field(kw_only=True)
+    _met: Array | None = attrs.field(default=None, kw_only=True)
+    """Which sides each path has met and gone on from, if hit times are kept."""
+    _noise: SharedNoise | None = attrs.field(default=None, kw_only=True)
+    _seed: np.random.SeedSequence | None = attrs.field(default=None, kw_only=True)
+
+    def __len__(self) -> int:
+        return len(self.position)
+
+    @property
+    def paths(self) -> Array:
+        """Each path's number within its batch, in no fixed order."""
+        return np.arange(len(self)) if isinstance(self._paths, range) else self._paths
+
+    def shared_rng(self, key: int) -> np.random.Generator | None:
+        """A stream that is the same in every run that shares this one's noise; or None.
+
+        A contrast, and the grids that measure a bias, are such runs. Random events that a wrapper
+        draws from here for the whole batch then cancel between them. Each ``key`` gives its own
+        stream, and gives it from its beginning every time. Ask before moving the paths.
+        """
+        # A span whose noise is spent may be crossing the same stretch of time again.
+        if self._seed is None or self._noise is None or not self._noise.serves(len(self)):
+            return None
+        return generator(child_seed(self._seed, key))
+
+    def _take_noise(self) -> Array | None:
+        return None if self._noise is None else self._noise.take(len(self))
+
+    def _child_seed(self, index: int) -> np.random.SeedSequence | None:
+        return None if self._seed is None else child_seed(self._seed, index)

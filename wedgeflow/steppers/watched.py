@@ -1,0 +1,103 @@
+"""Paths that go on across watched lines.
+
+A path in a convex domain first meets a side's line on that side. What is left to it is then the
+region that the other lines bound, and in the end the whole space. By the strong Markov property,
+each stage is an ordinary stopped run from where the last one stopped, for the time that remains.
+So the steppers inside this one never know that a side is watched.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+
+from wedgeflow._base.arrays import Array, indices, shared, take, take_points
+from wedgeflow.domains.half_plane import lines_met, region_left
+from wedgeflow.samplers.shared_noise import SharedNoise
+from wedgeflow.samples import Samples
+from wedgeflow.steppers.base import Around
+from wedgeflow.steppers.cohort import interleave
+from wedgeflow.steppers.legs import Legs
+from wedgeflow.steppers.span import Span
+
+
+@attrs.frozen
+class WatchedStepper(Around):
+    """Notes when each path first meets each line. Only the ``absorbing`` ones end it.
+
+    In the result of a span, a line that was met earlier is met as the span begins.
+    """
+
+    absorbing: tuple[int, ...]
+
+    def advance(self, span: Span, rng: np.random.Generator) -> Samples:
+        return Legs(_ToNextLine(self.inner, self.absorbing), span, rng).result()
+
+    def _begin(self, span: Span) -> Samples:
+        met = lines_met(span.domain, shared(span.position))
+        hit_time = np.broadcast_to(np.where(met, 0.0, np.inf), (len(span), met.shape[-1]))
+        side = _absorbed_by(self.absorbing, met)
+        return Samples(span.domain, span.position, 0.0, side, iterations=0, hit_time=hit_time)
+
+
+@attrs.frozen
+class _ToNextLine(Around):
+    """One stage for each path: it stops early, and unabsorbed, at a watched line."""
+
+    absorbing: tuple[int, ...]
+
+    def advance(self, span: Span, rng: np.random.Generator) -> Samples:
+        domain, met, normals, groups = span.domain, span._met, span._take_noise(), []
+        assert met is not None
+        for lines, rows in _stages(met):
+            region, numbers = region_left(domain, lines)
+            part = _selected(span, rows, normals) if len(rows) < len(span) else span
+            if len(rows) == len(span) and normals is not None:
+                part = attrs.evolve(part, noise=SharedNoise(normals))
+            moved = self.inner.advance(attrs.evolve(part, domain=region, met=None), rng)
+            if lines and numbers:  # the region numbers its sides in its own way
+                moved = attrs.evolve(moved, side=np.take([*numbers, -1], moved.side))
+            groups.append((rows, moved))
+        moved = groups[0][1] if len(groups) == 1 else interleave(domain, len(span), groups)
+
+        # A path can meet several lines at once: at a vertex, by a jump, or if they are one line.
+        stopped = indices(moved.exited)
+        new = lines_met(domain, take_points(moved.position, stopped)) | domain.flat
+        new[np.arange(len(stopped)), moved.side[stopped]] = True
+        hit_time, side = np.where(met, 0.0, np.inf), np.full(len(span), -1)
+        for column, is_new in zip(hit_time.T, (new & ~take_points(met, stopped)).T, strict=True):
+            column[stopped[is_new]] = moved.time[stopped[is_new]]
+        side[stopped] = _absorbed_by(self.absorbing, new)
+        return attrs.evolve(moved, domain=domain, side=side, hit_time=hit_time)
+
+
+def _stages(met: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
+    """Each set of lines that some paths have met, and the indices of those paths."""
+    sides = range(met.shape[1])
+    code = np.zeros(len(met), np.min_scalar_type(1 << len(sides)))
+    for side in sides:
+        code |= met[:, side] * code.dtype.type(1 << side)
+    while (least := code.min()) < 1 << len(sides):
+        rows = indices(code == least)
+        yield tuple(side for side in sides if least >> side & 1), rows
+        code[rows] = 1 << len(sides)
+
+
+def _selected(span: Span, rows: Array, normals: Array | None) -> Span:
+    return attrs.evolve(
+        span,
+        position=take_points(span.position, rows),
+        time=take(np.asarray(span.time), rows)[()],
+        duration=take(np.asarray(span.duration), rows)[()],
+        paths=rows if isinstance(span._paths, range) else span._paths[rows],
+        noise=None if normals is None else SharedNoise(take_points(normals, rows)),
+    )
+
+
+def _absorbed_by(absorbing: tuple[int, ...], met: Array) -> Array:
+    side = np.full(met.shape[:-1], -1)
+    for number in absorbing:
+        side = np.where(met[..., number], number, side)
+    return side
