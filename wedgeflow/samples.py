@@ -86,11 +86,15 @@ class Samples:
 
     def __attrs_post_init__(self) -> None:
         for name in ("_time", "_side", "weight", "iterations"):
-            if getattr(self, name).ndim == 0:
-                object.__setattr__(self, name, repeated(getattr(self, name), len(self)))
-        for name in ("position", "time", "side"):
+            if (value := getattr(self, name)).ndim == 0:
+                object.__setattr__(self, name, repeated(value, len(self._position)))
+        for name, value in (
+            ("position", self._position),
+            ("time", self._time),
+            ("side", self._side),
+        ):
             if name not in self._unknown:
-                object.__setattr__(self, name, getattr(self, f"_{name}"))
+                object.__setattr__(self, name, value)
 
     if not TYPE_CHECKING:  # a type checker would take this to allow any name
 

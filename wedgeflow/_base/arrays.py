@@ -61,7 +61,9 @@ def within(rows: Rows, subset: Array) -> Array:
 
 def repeated(value: Array, n: int) -> Array:
     """One number for ``n`` paths, as `numpy.broadcast_to` gives it but with less overhead."""
-    return read_only(np.ndarray((n,), value.dtype, value, strides=(0,)))
+    view: Array = np.ndarray((n,), value.dtype, value, 0, (0,))
+    view.setflags(write=False)
+    return view
 
 
 def cycled(rows: Array, n: int) -> Array:

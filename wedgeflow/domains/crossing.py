@@ -12,9 +12,9 @@ from wedgeflow.domains.base import Domain
 
 def side_crossed(domain: Domain, numbers: Sequence[int], before: Array, after: Array) -> Array:
     """For each jump that lands beyond the sides with these numbers, which one; otherwise -1."""
-    side = np.full(len(after), -1)
     if not numbers:
-        return side
+        return np.array(-1)
+    side = np.full(len(after), -1)
     sides = [domain.sides[number] for number in numbers]
     ends = np.array([each.height(after) for each in sides])
     rows = indices((ends.min(axis=0) if domain.convex else ends.max(axis=0)) <= 0)

@@ -57,10 +57,12 @@ class ConditionalStepper(SchemeStepper):
         return {"hit_time": _NO_HITS} if self.problem._watched_sides else {}
 
     def _finish(self, ends: Samples) -> Samples:
-        survival = np.require(ends.survival, requirements="W")
+        survival = np.ones(len(ends)) if ends._survival is None else ends._survival
         if self._hides_exits or not self.problem._stopping_sides:
             return attrs.evolve(ends, side=-1, survival=survival, alive=None)
-        alive = survival if ends._alive is None else ends._alive
+        alive = survival
+        if self._has_two_chances:
+            alive = np.ones(len(ends)) if ends._alive is None else ends._alive
         with np.errstate(all="ignore"):
             given_alive = np.minimum(survival / np.where(alive > 0, alive, 1.0), 1.0)
             weight = shared(ends.weight) * alive

@@ -144,7 +144,7 @@ class Problem:
         if self._moving is not None and self._moving.whole.process is self.process:
             return self._moving.whole._constants
         drift, diffusion = self.process.constant_drift, self.process.constant_diffusion
-        has_rows = bool(parameters_with_rows(self.process))
+        has_rows = self._has_rows
         if drift is not None:
             shape = (*np.shape(drift)[:-1] * has_rows, 2)
             drift = checks.shaped("constant_drift", drift, shape, "a pair of numbers")
@@ -159,7 +159,13 @@ class Problem:
         self, domain: Domain, paths: Array | range, noise: SharedNoise | None
     ) -> Problem:
         """The problem that a scheme is given, with some paths in a part of the domain."""
+        if domain is self.domain and noise is None and not self._has_rows:
+            return self
         return Problem(domain, self.process, self.until, moving=_Moving(self, paths, noise))
+
+    @cached_property
+    def _has_rows(self) -> bool:
+        return bool(parameters_with_rows(self.process))
 
     @cached_property
     def _watched_sides(self) -> tuple[int, ...]:

@@ -21,16 +21,16 @@ from wedgeflow._base.arrays import (
     take_points,
 )
 from wedgeflow.domains.base import Domain
-from wedgeflow.samples import Samples, arguments
+from wedgeflow.samples import Samples
 
 # How each quantity accumulates along a path, and its value before the first span.
 _TOTALS: dict[str, tuple[np.ufunc, Array]] = {
     "weight": (np.multiply, np.array(1.0)),
-    "survival": (np.multiply, np.array(1.0)),
-    "alive": (np.multiply, np.array(1.0)),
+    "_survival": (np.multiply, np.array(1.0)),
+    "_alive": (np.multiply, np.array(1.0)),
     "iterations": (np.add, np.array(0, dtype=np.int64)),
     "local_time": (np.add, np.array(0.0)),
-    "hit_time": (np.minimum, np.array(np.inf)),
+    "_hit_time": (np.minimum, np.array(np.inf)),
 }
 
 
@@ -58,49 +58,51 @@ class Cohort:
     @property
     def met(self) -> Array | None:
         """Which sides each live path has met, if hit times are kept."""
-        return np.isfinite(self._totals["hit_time"]) if "hit_time" in self._totals else None
+        return self._totals["_hit_time"] < np.inf if "_hit_time" in self._totals else None
 
     def add(self, moved: Samples, began: Array | float = 0.0, reflects: bool = False) -> None:
         """Take in what became of the live paths in a span that ``began`` at some time."""
-        self.position = moved._position
+        self.position, gains = moved._position, _gains(moved)
+        if "_hit_time" in gains and np.any(began):
+            gains["_hit_time"] = np.add(gains["_hit_time"].T, began).T
         # A total that lacks the local time of one reflected span would be wrong, so there is none.
-        if reflects and moved.local_time is None:
-            self._lost_local_time = True
-        for name, gained in _gains(moved).items():
-            if name == "hit_time" and np.any(began):
-                gained = np.add(gained.T, began).T
-            total = self._totals.get(name)
-            if total is None or gained.ndim or gained != _TOTALS[name][1]:
-                with np.errstate(all="ignore"):
-                    self._totals[name] = (
-                        gained if total is None else _TOTALS[name][0](total, gained)
-                    )
+        self._lost_local_time |= reflects and "local_time" not in gains
         if self._lost_local_time:
-            self._totals.pop("local_time", None)
+            for each in (gains, self._totals, self._ends):
+                each.pop("local_time", None)
+        # Once a path has ended, the totals are arrays of our own, and are changed in place.
+        for name, gained in gains.items():
+            if (total := self._totals.get(name)) is None:
+                self._totals[name] = gained.copy(order="F") if self._ends else gained
+                continue
+            with np.errstate(all="ignore"):
+                out = total if total.ndim and self._ends else None
+                self._totals[name] = _TOTALS[name][0](total, gained, out=out)
 
     def retire(self, ended: Array, time: Array, side: Array) -> Callable[[Array], Array]:
         """End the live paths at the increasing indices ``ended``, at their times and sides.
 
         Returns a function that drops those paths from any other array with a row for each.
         """
+        own = bool(self._ends)
         self._write(ended, time, side)
         # The last paths fill the gaps: copying is several times faster than selecting.
-        left = len(self) - len(ended)
-        cut = np.searchsorted(ended, left)
+        left = len(self.position) - len(ended)
+        cut = ended.searchsorted(left)
         stays = np.ones(len(ended), dtype=bool)
         stays[ended[cut:] - left] = False
         gaps, last = ended[:cut], left + indices(stays)
 
-        def remaining(values: Array) -> Array:
+        def remaining(values: Array, in_place: bool = False) -> Array:
             if not values.ndim:
                 return values
-            kept = values[:left].copy(order="F")
-            _put(kept, gaps, take_points(values, last))
+            kept = values[:left] if in_place else values[:left].copy(order="F")
+            _put(kept, gaps, _take(values, last))
             return kept
 
         self.live = remaining(np.arange(self.n) if isinstance(self.live, slice) else self.live)
         self.position = remaining(self.position)
-        self._totals = {name: remaining(total) for name, total in self._totals.items()}
+        self._totals = {name: remaining(total, own) for name, total in self._totals.items()}
         return remaining
 
     def so_far(self, domain: Domain, time: Array, side: Array) -> Samples:
@@ -111,12 +113,11 @@ class Cohort:
     def result(self, domain: Domain, time: Array, side: Array) -> Samples:
         """All the paths in their first order; those still live end at these times and sides."""
         if isinstance(self.live, slice):
-            self.position = np.require(self.position, requirements="W")
+            if not self.position.flags.writeable:
+                self.position = self.position.copy(order="F")
             return self.so_far(domain, time, side)
         if len(self):
             self._write(ALL, time, side)
-        if self._lost_local_time:
-            self._ends.pop("local_time", None)
         return _samples(domain, self._ends)
 
     def _write(self, ended: Rows, time: Array, side: Array) -> None:
@@ -124,10 +125,10 @@ class Cohort:
         if isinstance(self.live, slice):
             # Copying every path is faster than picking some, and the live ones get overwritten.
             self._ends = {name: np.array(values, order="F") for name, values in state.items()}
-            self._ends |= {"time": np.ravel(time)[0], "side": np.array(-1)}
+            self._ends |= {"time": time.flat[0], "side": np.array(-1)}
             _scatter(self._ends, self.n, ended, {"time": time, "side": side})
         else:
-            state = {name: take_points(values, ended) for name, values in state.items()}
+            state = {name: _take(values, ended) for name, values in state.items()}
             _scatter(self._ends, self.n, self.live[ended], state | {"time": time, "side": side})
 
 
@@ -144,18 +145,23 @@ def interleave(domain: Domain, n: int, groups: Sequence[tuple[Array, Samples]]) 
     position = np.empty((n, first._position.shape[1]), order="F")
     columns = {"position": position, "time": first._time[0], "side": np.array(-1)}
     for rows, moved in groups:
-        ends = {"position": moved._position, "time": shared(moved._time)}
-        _scatter(columns, n, rows, ends | {"side": shared(moved._side)} | _gains(moved))
+        ends = {
+            "position": moved._position,
+            "time": shared(moved._time),
+            "side": shared(moved._side),
+        }
+        _scatter(columns, n, rows, ends | _gains(moved))
     return _samples(domain, columns)
 
 
 def _gains(moved: Samples) -> dict[str, Array]:
+    """What a span adds to each total that it changes."""
     gains = {}
-    for name, values in arguments(moved).items():
-        if name in _TOTALS and values is not None:
-            values = np.asarray(values)
+    for name, (_, neutral) in _TOTALS.items():
+        if (values := getattr(moved, name)) is not None:
             values = shared(values) if values.ndim == 1 else values
-            gains[name] = values.astype(_TOTALS[name][1].dtype, copy=False)
+            if values.ndim or values != neutral:
+                gains[name] = values.astype(neutral.dtype, copy=False)
     return gains
 
 
@@ -170,6 +176,10 @@ def _scatter(columns: dict[str, Array], n: int, rows: Rows, new: Mapping[str, Ar
         columns[name] = column
 
 
+def _take(column: Array, rows: Rows) -> Array:
+    return column[rows] if column.ndim == 1 else take_points(column, rows)
+
+
 def _put(column: Array, rows: Rows, values: Array) -> None:
     if column.ndim == 1:
         column[rows] = values
@@ -178,8 +188,9 @@ def _put(column: Array, rows: Rows, values: Array) -> None:
 
 
 def _samples(domain: Domain, columns: Mapping[str, Array]) -> Samples:
-    n = len(columns["position"])
+    n, columns = len(columns["position"]), {"iterations": np.array(0), **columns}
     whole = {
-        name: each if each.ndim else repeated(np.array(each), n) for name, each in columns.items()
+        name.lstrip("_"): each if each.ndim else repeated(np.array(each), n)
+        for name, each in columns.items()
     }
     return Samples(domain, **whole)  # type: ignore[arg-type]

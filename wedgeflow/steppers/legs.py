@@ -42,6 +42,7 @@ class Legs:
         self._inner, self._span, self._rng = inner, span, rng
         self._cohort, self._reflects = Cohort(span.position), inner._reflects(span)
         self._elapsed, self._limit = np.zeros(()), np.asarray(span.duration, dtype=float)
+        self._endless = not self._limit.ndim and math.isinf(self._limit)
         self._normals = span._take_noise()  # the Brownian increment over what is left, standardised
         self._rest: Span | None = span
 
@@ -59,12 +60,11 @@ class Legs:
         """What is left of the span to those paths: read their ``position`` and ``time`` here."""
         if self._rest is None:
             span, live = self._span, self._cohort.live
-            endless = not self._limit.ndim and math.isinf(self._limit)
             self._rest = attrs.evolve(
                 span,
                 position=read_only(self._cohort.position),
                 time=take(np.asarray(span.time), live) + self._elapsed,
-                duration=math.inf if endless else self._limit - self._elapsed,
+                duration=math.inf if self._endless else self._limit - self._elapsed,
                 paths=self.index if isinstance(span._paths, range) else span._paths[live],
                 met=self._cohort.met,
             )
@@ -94,14 +94,14 @@ class Legs:
             normals, self._normals = self._normals, None
         else:
             wait = self._checked(wait)
-            duration = np.minimum(np.maximum(wait, _SHORTEST), duration)
-            normals = self._share_of_noise(duration / leg.duration, bridge)
+            duration = np.minimum(wait, duration)
+            normals = self._share_of_noise(duration, bridge)
         noise = None if normals is None else SharedNoise(normals)
         moved = self._inner.advance(attrs.evolve(leg, duration=duration, noise=noise), self._rng)
         self._cohort.add(moved, self._elapsed, self._reflects)
         # Without a wait, a path has time left only if the inner stepper has stopped it early.
         reached = self._elapsed + (shared(moved._time) if wait is None else wait)
-        self._retire(reached * SAME >= self._limit, moved, reached)
+        self._retire(reached >= self._limit / SAME, moved, reached)
         return len(self)
 
     def jump(self, target: ArrayLike) -> None:
@@ -115,7 +115,7 @@ class Legs:
 
     def escape(self, gone: Array) -> None:
         """In an endless span, end the paths that a mask says will never meet a side."""
-        if np.any(self._limit < math.inf):
+        if not self._endless:
             raise ValueError("Paths can escape only in an endless span; this one has an end.")
         if gone.any():
             nowhere = np.where(gone[:, None], np.nan, self._cohort.position)
@@ -131,23 +131,23 @@ class Legs:
 
     def _checked(self, wait: ArrayLike) -> Array:
         given = checks.floats("wait", wait)
-        if given.shape not in ((), (len(self),)) or not given.min() >= 0:
+        if given.shape not in ((), (len(self),)) or not (least := given.min()) >= 0:
             raise ValueError(
                 f"wait must be a time from 0 on, or one for each of the {len(self)} paths that are "
                 f"still going; got {np.array2string(given, threshold=8)}."
             )
-        if np.ndim(self.rest.duration) == 0 and given.max() == self.rest.duration == math.inf:
+        if self._endless and given.max() == math.inf:
             raise ValueError("A wait in an endless span must be finite; leave it out for no end.")
-        return given
+        return given if least >= _SHORTEST else np.maximum(given, _SHORTEST)
 
-    def _share_of_noise(self, share: Array, bridge: Array | None) -> Array | None:
+    def _share_of_noise(self, duration: Array, bridge: Array | None) -> Array | None:
         """Split the increment over the rest of the span in two, by a Brownian bridge.
 
         It is a rotation of that increment and a fresh normal, so the parts are independent.
         """
         if self._normals is None:
             return None
-        whole = self._normals.T
+        whole, share = self._normals.T, duration / self.rest.duration
         fresh = self._rng.standard_normal(whole.shape) if bridge is None else bridge.T
         now, later = np.sqrt(share), np.sqrt(1 - share)
         self._normals = (later * whole - now * fresh).T
@@ -157,9 +157,10 @@ class Legs:
     def _retire(self, finished: Array, moved: Samples, reached: Array) -> None:
         """Drop the paths that are finished or absorbed; the others have ``reached`` some time."""
         side, began = shared(moved._side), self._elapsed
-        ended = indices(np.broadcast_to(finished | (side >= 0), len(self)))
+        ends = finished | (side >= 0) if side.ndim or side >= 0 else finished
         self._elapsed, self._rest = np.asarray(reached), None
-        if ended.size:
+        if ends.any():
+            ended = indices(np.broadcast_to(ends, len(self)))
             began, elapsed, side, limit = (
                 take(each, ended) for each in (began, shared(moved._time), side, self._limit)
             )

@@ -13,7 +13,8 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from wedgeflow._base.arrays import Array, indices, shared, take, take_points
+from wedgeflow._base.arrays import ALL, Array, Rows, indices, shared, take, take_points
+from wedgeflow.domains.base import Domain
 from wedgeflow.domains.half_plane import lines_met, region_left
 from wedgeflow.samplers.shared_noise import SharedNoise
 from wedgeflow.samples import Samples
@@ -38,7 +39,9 @@ class WatchedStepper(Around):
     def _begin(self, span: Span) -> Samples:
         met = lines_met(span.domain, shared(span.position))
         hit_time = np.broadcast_to(np.where(met, 0.0, np.inf), (len(span), met.shape[-1]))
-        side = _absorbed_by(self.absorbing, met)
+        side = np.array(-1)
+        for number in self.absorbing:
+            side = np.where(met[..., number], number, side)
         return Samples(span.domain, span.position, 0.0, side, iterations=0, hit_time=hit_time)
 
 
@@ -53,23 +56,24 @@ class _ToNextLine(Around):
         assert met is not None
         for lines, rows in _stages(met):
             region, numbers = region_left(domain, lines)
-            part = _selected(span, rows, normals) if len(rows) < len(span) else span
-            if len(rows) == len(span) and normals is not None:
-                part = attrs.evolve(part, noise=SharedNoise(normals))
-            moved = self.inner.advance(attrs.evolve(part, domain=region, met=None), rng)
+            part = _selected(span, rows if len(rows) < len(span) else ALL, region, normals)
+            moved = self.inner.advance(part, rng)
             if lines and numbers:  # the region numbers its sides in its own way
                 moved = attrs.evolve(moved, side=np.take([*numbers, -1], moved.side))
             groups.append((rows, moved))
         moved = groups[0][1] if len(groups) == 1 else interleave(domain, len(span), groups)
 
-        # A path can meet several lines at once: at a vertex, by a jump, or if they are one line.
         stopped = indices(moved.exited)
+        exits, time = moved.side[stopped], moved.time[stopped]
+        # A path can meet several lines at once: at a vertex, by a jump, or if they are one line.
         new = lines_met(domain, take_points(moved.position, stopped)) | domain.flat
-        new[np.arange(len(stopped)), moved.side[stopped]] = True
-        hit_time, side = np.where(met, 0.0, np.inf), np.full(len(span), -1)
-        for column, is_new in zip(hit_time.T, (new & ~take_points(met, stopped)).T, strict=True):
-            column[stopped[is_new]] = moved.time[stopped[is_new]]
-        side[stopped] = _absorbed_by(self.absorbing, new)
+        hit_time, side = np.full(met.shape, np.inf, order="F"), np.full(len(span), -1)
+        for number, column in enumerate(hit_time.T):
+            hit = indices(new[:, number] | (exits == number))
+            column[stopped[hit]] = time[hit]
+            column[indices(met[:, number])] = 0.0
+            if number in self.absorbing:
+                side[stopped[hit]] = number
         return attrs.evolve(moved, domain=domain, side=side, hit_time=hit_time)
 
 
@@ -85,19 +89,15 @@ def _stages(met: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
         code[rows] = 1 << len(sides)
 
 
-def _selected(span: Span, rows: Array, normals: Array | None) -> Span:
+def _selected(span: Span, rows: Rows, region: Domain, normals: Array | None) -> Span:
+    paths = span._paths if isinstance(rows, slice) else span.paths[rows]
     return attrs.evolve(
         span,
+        domain=region,
         position=take_points(span.position, rows),
-        time=take(np.asarray(span.time), rows)[()],
-        duration=take(np.asarray(span.duration), rows)[()],
-        paths=rows if isinstance(span._paths, range) else span._paths[rows],
+        time=take(span.time, rows) if np.ndim(span.time) else span.time,
+        duration=take(span.duration, rows) if np.ndim(span.duration) else span.duration,
+        paths=paths,
+        met=None,
         noise=None if normals is None else SharedNoise(take_points(normals, rows)),
     )
-
-
-def _absorbed_by(absorbing: tuple[int, ...], met: Array) -> Array:
-    side = np.full(met.shape[:-1], -1)
-    for number in absorbing:
-        side = np.where(met[..., number], number, side)
-    return side

@@ -92,7 +92,7 @@ class Jumps(wf.Wrapper):
         for _ in range(MOST_JUMPS):
             if not legs.advance(*jumps.waits(legs)):
                 return legs.result()
-            legs.jump(legs.rest.position + jumps.sizes(legs))
+            legs.jump(np.add(legs.rest.position, jumps.sizes(legs), order="F"))
             if levels is not None:
                 own = levels if levels.shape[1] == 1 else levels[:, legs.index]
                 legs.escape(_escape.escaped(span.domain, legs.rest.position, own))

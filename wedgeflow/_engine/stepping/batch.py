@@ -8,7 +8,7 @@ import math
 import attrs
 import numpy as np
 
-from wedgeflow._base.arrays import Array, cycled, indices, read_only, shared, take
+from wedgeflow._base.arrays import ALL, Array, Rows, cycled, indices, read_only, shared, take
 from wedgeflow._base.times import SAME
 from wedgeflow._engine.planning.plan import Plan
 from wedgeflow._engine.stepping.clock import Clock
@@ -30,7 +30,7 @@ class Batch:
         self.plan, self.rng, self.until = plan, rng, plan.problem.until
         self.clock, self.paths = Clock(plan.grid), Cohort(start)
         self._recorder = Recorder(plan.records, self.until.horizon, start)
-        self._unknown = plan.stepper._unknown()
+        self._unknown, self._asks_rule = plan.stepper._unknown(), self.until.needs_grid
         self._last: tuple[Array, Array] | None = None  # the times and sides after the final span
         self._review, self._live_at_review = plan.grid.patience / 2, math.inf
         begun = plan.stepper._begin(self.span(0.0))
@@ -45,7 +45,7 @@ class Batch:
     @property
     def unobserved_steps(self) -> int:
         """How many whole steps follow before anything has to look at the paths."""
-        if self.until.needs_grid or any(r.order < math.inf for r in self.plan.records.values()):
+        if self._asks_rule or any(r.order < math.inf for r in self.plan.records.values()):
             return 0
         return self.clock.whole_steps_ahead(self._review)
 
@@ -85,10 +85,10 @@ class Batch:
                 self.paths.live, times, span.position, shown, coefficients, self.rng
             )
         self.paths.add(moved, began, stepper._reflects(span))
-        if self.clock.finished and not self.until.needs_grid:
+        if self.clock.finished and not self._asks_rule:
             # Every path ends here, so there is no need to pick out those that met a side.
-            side = shared(moved._side)
-            self._last = self._end_times(began, shared(moved._time), side), side
+            time, side, end = shared(moved._time), shared(moved._side), np.array(self.clock.now)
+            self._last = end_times(np.array(began), time, side, end) if began else time, side
             return
         self._retire(moved, began)
         # With no horizon, a run goes on only while each doubling of its time ends half its paths.
@@ -104,7 +104,7 @@ class Batch:
             cut_off = int(np.broadcast_to(side < 0, len(self.paths)).sum())
         ends = self.paths.result(plan.problem.domain, time, side)
         tally = Tally.of(ends.weight, plan.scheme.weighted, cut_off, self.clock.now)
-        ends = attrs.evolve(plan.stepper._finish(ends), row=self._rows, unknown=self._unknown)
+        ends = self._shown(ends, ALL)
         if plan.records:
             ends = attrs.evolve(ends, recorded=self._recorder.finish(ends))
         factor = checked_weight(self.until, ends)
@@ -115,27 +115,23 @@ class Batch:
     def _retire(self, moved: Samples, began: float) -> None:
         """End the paths that a side has absorbed, and then those that the rule stops."""
         side = shared(moved._side)
-        if (absorbed := side >= 0).any():
-            ended = indices(np.broadcast_to(absorbed, len(self.paths)))
-            elapsed, side = take(shared(moved._time), ended), take(side, ended)
-            self.paths.retire(ended, self._end_times(began, elapsed, side), side)
+        if (side.ndim or side >= 0) and (ended := indices(moved._side >= 0)).size:
+            time = np.minimum(began + moved._time[ended], self.clock.now)
+            self.paths.retire(ended, time, moved._side[ended])
         # The rule is not asked on a record's dates, or adding a record would change the law.
-        if self.until.needs_grid and self.clock.on_step and len(self.paths):
+        if self._asks_rule and self.clock.on_step and len(self.paths):
             recorded = self._recorder.so_far(self.paths.live, self._live_paths)
             stops = checked_stops(self.until, self.clock.now, self.paths.position, recorded)
             if stops.any():
                 self.paths.retire(indices(stops), np.array(self.clock.now), _NO_SIDE)
 
-    def _end_times(self, began: float, elapsed: Array, side: Array) -> Array:
-        if began == 0:
-            return elapsed
-        return end_times(np.array(began), elapsed, side, np.array(self.clock.now))
-
     def _live_paths(self) -> Samples:
         live = self.paths.so_far(self.plan.problem.domain, np.array(self.clock.now), _NO_SIDE)
-        rows = self._rows if self._rows is None else take(self._rows, self.paths.live)
-        return attrs.evolve(self.plan.stepper._finish(live), row=rows, unknown=self._unknown)
+        return self._shown(live, self.paths.live)
 
-    @functools.cached_property
-    def _rows(self) -> Array | None:
-        return None if self.plan.rows is None else read_only(cycled(self.plan.rows, self.paths.n))
+    def _shown(self, ends: Samples, paths: Rows) -> Samples:
+        """Some ended paths with their rows, and without what the method cannot know of them."""
+        ends, rows = hiding(self.plan.stepper._finish(ends), self._unknown), self.plan.rows
+        if rows is None:
+            return ends
+        return attrs.evolve(ends, row=read_only(take(cycled(rows, self.paths.n), paths)))
