@@ -1,5 +1,7 @@
 """One process after another."""
 
+import bisect
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -16,6 +18,8 @@ from support.problems import (
 )
 
 import wedgeflow as wf
+from wedgeflow._engine.planning.grid import Grid
+from wedgeflow.steppers.piecewise import PiecewiseStepper
 
 
 @pytest.mark.parametrize(
@@ -36,8 +40,7 @@ def test_equal_pieces_change_no_law(process, until):
     assert joint_p_value(case, standard(simulation.sample(100_000, rng=0))) > P_VALUE
 
 
-@pytest.mark.parametrize("scheme", [None, wf.Euler(7)])
-def test_a_change_of_variance_is_a_change_of_clock(scheme):
+def assert_change_of_clock(scheme):
     pieces = [wf.BrownianMotion(covariance=variance) for variance in (0.2, 3, 0.5)]
     simulation = wf.Simulation(
         wf.Quadrant(), wf.Piecewise([0.3, 0.5], pieces), (1, 40), 1.0, scheme=scheme
@@ -45,6 +48,27 @@ def test_a_change_of_variance_is_a_change_of_clock(scheme):
     ends = simulation.sample(100_000, rng=0)
     for time, clock in ((0.4, 0.36), (0.5, 0.66), (0.999, 0.9095)):
         assert_mean(ends.time < time, passage_cdf(clock, 1))
+
+
+@pytest.mark.parametrize("scheme", [None, wf.Euler(7)])
+def test_a_change_of_variance_is_a_change_of_clock(scheme):
+    assert_change_of_clock(scheme)
+
+
+def test_a_piece_that_begins_one_span_late_would_fail(monkeypatch):
+    def late(self, span):
+        return max(bisect.bisect_left(self.times, span.time) - 1, 0)
+
+    monkeypatch.setattr(PiecewiseStepper, "_index", late)
+    with pytest.raises(AssertionError):
+        assert_change_of_clock(wf.Euler(70))
+
+
+def test_breaks_that_are_left_off_the_grid_would_fail(monkeypatch):
+    of = Grid.of
+    monkeypatch.setattr(Grid, "of", lambda scheme, horizon, dates: of(scheme, horizon, ()))
+    with pytest.raises(AssertionError):
+        assert_change_of_clock(wf.Euler(27))
 
 
 def test_sides_may_reflect_and_then_absorb():

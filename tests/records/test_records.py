@@ -1,5 +1,6 @@
 """What is kept along the way, and the grid that it is kept on."""
 
+import contextlib
 import math
 import tracemalloc
 
@@ -233,3 +234,32 @@ def test_the_kit_checks_a_records_order():
     assert check(Peak())["the given problem"] == pytest.approx(0.5, abs=0.1)
     with pytest.raises(AssertionError, match="not of order 1"):
         check(Boastful())
+
+
+class LeftEnds(wf.Integral):
+    """The rectangle rule, in place of the trapezoid's."""
+
+    def _discounts(self, began, ended, elapsed):
+        early, late = super()._discounts(began, ended, elapsed)
+        return early + late, 0 * late
+
+
+class PastTheExit(wf.Integral):
+    def update(self, kept, paths, span, before, moved):
+        super().update(kept, paths, span, before, attrs.evolve(moved, time=span[1] - span[0]))
+
+
+class DiscountedBySteps(wf.Integral):
+    def _discounts(self, began, ended, elapsed):
+        return (np.full(elapsed.shape, math.exp(-self.discount * began) / 2),) * 2
+
+
+@pytest.mark.parametrize("kind", [wf.Integral, LeftEnds, PastTheExit, DiscountedBySteps])
+def test_dynkins_formula_holds_for_no_wrong_integral(kind):
+    """exp(−t)·x, less the integral of its generator exp(−t)·(2 − x), keeps its mean."""
+    record = {"generator": kind(lambda t, x: 2 - x[:, 0], discount=1)}
+    floor, motion = wf.Quadrant((-50, 0)), wf.BrownianMotion((2, 0))
+    simulation = wf.Simulation(floor, motion, (0, 0.5), 1, scheme=wf.Euler(8), record=record)
+    ends = simulation.sample(50_000, rng=0)
+    with contextlib.nullcontext() if kind is wf.Integral else pytest.raises(AssertionError):
+        assert_mean(np.exp(-ends.time) * ends.x - ends.recorded["generator"], 0)

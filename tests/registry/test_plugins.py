@@ -17,7 +17,12 @@ PLUGINS = {
     "d_misspelt": "@wf.hookimpl\ndef wedgeflow_sampler():\n    return {}",
     "e_instances": "@wf.hookimpl\ndef wedgeflow_samplers():\n    return {'e': wf.ImageSampler()}",
     "f_exits": "raise SystemExit(1)",
-    "z_good": "assert 'bridge' in wf.registry.samplers",
+    "g_wrong_kind": "@wf.hookimpl\ndef wedgeflow_records():\n    return {'g': wf.Killed}",
+    "z_good": (
+        "assert 'bridge' in wf.registry.samplers\n"
+        "@wf.hookimpl\ndef wedgeflow_records(): return {'dated': wf.At}\n"
+        "@wf.hookimpl\ndef wedgeflow_terminations(): return {'knock-out': wf.Killed}"
+    ),
 }
 BROKEN = [name for name in PLUGINS if name != "z_good"]
 
@@ -71,8 +76,15 @@ def test_the_command_lists_parts_and_failures(python):
     rows = [line.split() for line in working.splitlines()]
     assert ["winding", "WindingSampler", "wedgeflow"] in rows
     assert ["polygon", "Polygon", "wedgeflow-polygon"] in rows
+    assert ["dated", "At", "z_good"] in rows
+    assert ["knock-out", "Killed", "z_good"] in rows
     assert [name for name in PLUGINS if name in failed] == BROKEN
     assert "'bridge' is taken by wedgeflow" in failed
+
+
+def test_the_built_in_records_and_rules_have_names():
+    assert dict(wf.registry.records) == {"at": wf.At, "integral": wf.Integral}
+    assert set(wf.registry.terminations.values()) == {wf.Horizon, wf.Killed, wf.FirstExit, wf.When}
 
 
 def test_registries_are_read_only():

@@ -2,6 +2,7 @@
 
 import pickle
 
+import attrs
 import numpy as np
 import pytest
 from scipy import special
@@ -9,6 +10,7 @@ from support.oracle import passage_cdf, wedge_survival
 from support.problems import PLAIN, assert_near, setting_a
 
 import wedgeflow as wf
+from wedgeflow.samplers._kernels.survival import line_survival
 
 ANGLES = [0.1, 0.27, np.pi / 3 - 1e-9, np.pi / 3, np.pi / 2 + 1e-6, 2.2, 3.14, np.pi, 3.15, 4, 6.2]
 
@@ -33,6 +35,33 @@ def test_survival_against_the_bessel_series(angle, scheme):
     )
     estimate = simulation.estimate(lambda s: s.survival, 2**14, rng=0, qmc=True)
     assert_near(estimate, wedge_survival(angle, 1.5, 0.3, 0.5))
+
+
+@attrs.frozen
+class Wrong(wf.ConditionalSampler):
+    chance: object
+
+    def move(self, step, rng):
+        end = step.free_end(rng)
+        return wf.Samples(step.domain, end, step.duration, survival=self.chance(step, end))
+
+
+WRONG = {
+    "independent sides": lambda *bridge: line_survival(*bridge, 0) * line_survival(*bridge, 1),
+    "the nearer side": lambda *bridge: np.minimum(*(line_survival(*bridge, i) for i in (0, 1))),
+    "the end alone": lambda step, end: step.domain.contains(end) * 1.0,
+}
+
+
+@pytest.mark.parametrize("name", WRONG)
+@pytest.mark.parametrize("angle", [0.9, 2.5])
+def test_a_simpler_chance_would_fail(name, angle):
+    start = wf.polar(0.7, angle / 2)
+    for sampler in (wf.ConditionalSampler(), Wrong(WRONG[name])):
+        simulation = wf.Simulation(wf.Wedge(angle), PLAIN, start, 0.5, sampler=sampler)
+        estimate = simulation.estimate(lambda s: s.survival, 2**14, rng=0, qmc=True)
+        error = abs(estimate.value - wedge_survival(angle, 0.7, angle / 2, 0.5))
+        assert (error > 6.7 * estimate.standard_error) == isinstance(sampler, Wrong)
 
 
 def test_each_path_may_have_its_own_wedge_and_duration():
@@ -117,3 +146,9 @@ def test_what_it_cannot_know_is_a_clear_error(process, until, unknown):
         else:
             assert len(getattr(ends, name)) == 10
     assert not unknown & set(ends.columns())
+    changed = attrs.evolve(ends, weight=2 * ends.weight)
+    assert np.array_equal(changed.weight, 2 * ends.weight)
+    for name, column in attrs.evolve(changed, weight=ends.weight).columns().items():
+        assert np.array_equal(column, ends.columns()[name])
+    assert list(changed.columns()) == list(ends.columns())
+    assert not hasattr(changed, "no_such_column")

@@ -106,7 +106,8 @@ def _is_stale(kind: type, constant: str, method: str) -> bool:
     if constant in vars(kind).get("__annotations__", ()):  # it is about to become a field
         return False
     declarer = next(each for each in kind.__mro__ if constant in vars(each))
-    heirs = [each for each in kind.__mro__ if issubclass(each, declarer)]
+    # Not issubclass: on an abstract class that is still being made, it spoils its parent's cache.
+    heirs = [each for each in kind.__mro__ if declarer in each.__mro__]
     methods = [inspect.getattr_static(each, method, None) for each in heirs]
     written = [
         each for each in methods if each and not getattr(each, "__isabstractmethod__", False)

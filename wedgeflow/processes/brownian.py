@@ -91,14 +91,17 @@ class BrownianMotion(Process):
         return factor
 
     def drift_at(self, t: float, x: Array) -> Array:
-        return np.broadcast_to(_single("drift", self.constant_drift, 1), (len(x), 2))
+        return np.broadcast_to(_at_points("drift", self.constant_drift, 1, len(x)), (len(x), 2))
 
     def diffusion_at(self, t: float, x: Array) -> Array:
-        return np.broadcast_to(_single("diffusion", self.constant_diffusion, 2), (len(x), 2, 2))
+        return np.broadcast_to(
+            _at_points("diffusion", self.constant_diffusion, 2, len(x)), (len(x), 2, 2)
+        )
 
 
-def _single(name: str, coefficient: Array, axes: int) -> Array:
-    if coefficient.ndim > axes and len(coefficient) > 1:
+def _at_points(name: str, coefficient: Array, axes: int, n: int) -> Array:
+    """One value, or one for each point, as there is in the copy that a simulation asks."""
+    if coefficient.ndim > axes and len(coefficient) not in (1, n):
         raise ValueError(
             f"The {name} has rows, and a point alone does not say which is its own. Read "
             f"constant_{name}; a process built on this one must subclass wf.Wrapper."

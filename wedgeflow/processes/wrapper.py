@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
@@ -51,6 +52,15 @@ class Wrapper(Process):
     makes_jumps: ClassVar[bool] = False
     """Whether `advance_through` ever puts paths somewhere else, through `Legs.jump`."""
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # Every other part calls its method `advance`, and this slip would go unnoticed.
+        slip = vars(cls).get("advance")
+        if inspect.isfunction(slip) and {"inner", "span"} <= set(
+            inspect.signature(slip).parameters
+        ):
+            raise TypeError(f"The method advance of {cls.__name__} must be named advance_through.")
+
     def advance_through(self, inner: Stepper, span: Span, rng: np.random.Generator) -> Samples:
         """Take paths over a span, as `Stepper.advance` does. ``inner`` moves what this wraps."""
         return inner.advance(span, rng)
@@ -87,6 +97,8 @@ class Wrapper(Process):
         return self.process.reflection(domain)
 
     def _wrapped_processes(self) -> Sequence[Process]:
+        name = f"The attribute process of {type(self).__name__}"
+        checks.instance(name, self.process, Process, "wf.BrownianMotion()")
         return (self.process,)
 
     def _with_wrapped_processes(self, change: Callable[[Process], Process]) -> Process:

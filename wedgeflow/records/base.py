@@ -29,6 +29,14 @@ class RecordedSpan(tuple[float, float]):
         span.rng, span._coefficients = rng, coefficients
         return span
 
+    @property
+    def time(self) -> float:
+        return self[0]
+
+    @property
+    def duration(self) -> float:
+        return self[1] - self[0]
+
     @cached_property
     def step(self) -> Step:
         """It calls the process's functions once more, so it is made only if it is read."""
@@ -81,9 +89,9 @@ class Record(ABC):
         paths : ndarray or slice
             The index into ``kept`` of the paths that were still going, in no fixed order.
         span : tuple
-            The times at which the span began and ended; any of `dates` is exactly as given. It has
-            two attributes besides. ``span.step`` is a `Step` with the drift and diffusion of those
-            paths as the span began, and ``span.rng`` is the generator for any random draws.
+            The times at which the span began and ended; any of `dates` is exactly as given. It
+            also has the attributes ``time`` and ``duration``; ``step``, a `Step` with the drift and
+            diffusion of those paths as the span began; and ``rng``, for any random draws.
         before : ndarray
             Where those paths were when it began.
         moved : Samples

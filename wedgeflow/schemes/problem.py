@@ -14,7 +14,7 @@ from wedgeflow._base.values import grown
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.reflection import Reflection
 from wedgeflow.processes.base import Process
-from wedgeflow.processes.rows import parameters_with_rows
+from wedgeflow.processes.rows import parameters_with_rows, with_rows
 from wedgeflow.processes.watched import watched_sides
 from wedgeflow.processes.wrapper import acting_wrappers
 from wedgeflow.samplers.shared_noise import SharedNoise
@@ -84,7 +84,7 @@ class Problem:
         constant = self._constants[0]
         if constant is not None:
             return self._by_path(constant, 1, position) if constant.any() else None
-        drift = self.process.drift_at(t, read_only(position))
+        drift = self._by_path_process(position).drift_at(t, read_only(position))
         expected = f"an array like x in drift(t, x), here of shape {position.shape}"
         return shared(checks.shaped(f"The drift at t={t:g}", drift, position.shape, expected))
 
@@ -94,7 +94,9 @@ class Problem:
         if constant is not None:
             return self._by_path(constant, 2, position)
         name = f"The diffusion at t={t:g}"
-        diffusion = checks.floats(name, self.process.diffusion_at(t, read_only(position)))
+        diffusion = checks.floats(
+            name, self._by_path_process(position).diffusion_at(t, read_only(position))
+        )
         if diffusion.shape == (len(position), 2, 2):
             diffusion = shared(diffusion)
         elif diffusion.shape != (2, 2):
@@ -138,6 +140,13 @@ class Problem:
         if paths is None or isinstance(paths, range):
             return cycled(constant, len(position))
         return take_points(constant, paths % len(constant))
+
+    def _by_path_process(self, position: Array) -> Process:
+        """The process with a row for each path, for a wrapper that asks it for a coefficient."""
+        if not self._has_rows:
+            return self.process
+        rows = np.arange(len(next(iter(parameters_with_rows(self.process).values()))))
+        return with_rows(self.process, self._by_path(rows, 0, position))
 
     @cached_property
     def _constants(self) -> tuple[Array | None, Array | None]:

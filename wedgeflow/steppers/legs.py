@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import final
+from collections.abc import Callable
+from typing import Any, final
 
 import attrs
 import numpy as np
@@ -16,7 +17,7 @@ from wedgeflow._base.times import SAME
 from wedgeflow.samplers.shared_noise import SharedNoise
 from wedgeflow.samples import Samples
 from wedgeflow.steppers.base import Stepper
-from wedgeflow.steppers.cohort import Cohort, end_times
+from wedgeflow.steppers.cohort import Cohort, end_times, interleave
 from wedgeflow.steppers.span import Span
 
 _SHORTEST = 1e-30  # samplers need a positive duration, and no law can tell this one from 0
@@ -26,9 +27,9 @@ _SHORTEST = 1e-30  # samplers need a positive duration, and no law can tell this
 class Legs:
     """Takes paths over a span in legs of their own lengths, and adds up the results.
 
-    Its length is the number of paths that are still going: they have time left, and no side has
-    absorbed them. Every array that it takes or gives has a row for each of those, in an order that
-    changes with each call that moves them.
+    Its length is the number of paths that are still going: no side has absorbed them, and their
+    last wait ended within the span. Every array that it takes or gives has a row for each of
+    those, in an order that changes with each call that moves them.
 
     Parameters
     ----------
@@ -43,6 +44,9 @@ class Legs:
         self._cohort, self._reflects = Cohort(span.position), inner._reflects(span)
         self._elapsed, self._limit = np.zeros(()), np.asarray(span.duration, dtype=float)
         self._endless = not self._limit.ndim and math.isinf(self._limit)
+        # An event within rounding of the span's end is in it, and so is not in the next span.
+        self._rounding = 0.0 if self._endless else (SAME - 1) * np.max(span.time + span.duration)
+        self._at_end: Array | None = None
         self._normals = span._take_noise()  # the Brownian increment over what is left, standardised
         self._rest: Span | None = span
 
@@ -76,7 +80,7 @@ class Legs:
         Parameters
         ----------
         wait : array_like, optional
-            One time, or one for each path. Left out, it is the whole rest of the span.
+            How long: one time, or one for each path. Left out, it is the whole rest of the span.
         bridge : ndarray, optional
             Standard normals, shaped like the positions, that decide how much of any shared noise
             falls in this leg. Runs that pass the same ones stay close to each other.
@@ -86,23 +90,35 @@ class Legs:
         int
             How many paths are still going, and so have reached the end of their wait.
         """
+        waits = None if wait is None or not len(self) else self._checked(wait)
+        if self._at_end is not None:  # those whose last event came at the very end are now done
+            remaining = self._retire(self._at_end, self._standing(), self._elapsed)
+            waits, bridge = (None if each is None else remaining(each) for each in (waits, bridge))
         if not len(self):
             return 0
         checkpoint()
-        leg, duration = self.rest, self.rest.duration
-        if wait is None:
+        if waits is None:
             normals, self._normals = self._normals, None
+            moved = self._move(self.rest.duration, normals)
+            # A path has time left only if the inner stepper has stopped it early.
+            reached = self._elapsed + shared(moved._time)
+            finished = reached >= self._limit - self._rounding
         else:
-            wait = self._checked(wait)
-            duration = np.minimum(wait, duration)
-            normals = self._share_of_noise(duration, bridge)
-        noise = None if normals is None else SharedNoise(normals)
-        moved = self._inner.advance(attrs.evolve(leg, duration=duration, noise=noise), self._rng)
-        self._cohort.add(moved, self._elapsed, self._reflects)
-        # Without a wait, a path has time left only if the inner stepper has stopped it early.
-        reached = self._elapsed + (shared(moved._time) if wait is None else wait)
-        self._retire(reached >= self._limit / SAME, moved, reached)
+            duration, reached = np.minimum(waits, self.rest.duration), self._elapsed + waits
+            moved = self._move(duration, self._share_of_noise(duration, bridge))
+            finished = (
+                np.isinf(reached) if self._endless else reached > self._limit + self._rounding
+            )
+        self._retire(finished, moved, reached)
         return len(self)
+
+    def advance_to(self, dates: ArrayLike) -> int:
+        """As `advance`, with each path's wait ending on the first of some dates still ahead of it.
+
+        A date belongs to the span that it ends, so each one after time 0 is reached exactly once.
+        """
+        ahead, now = np.sort(np.append(checks.finite("dates", dates), math.inf)), self.rest.time
+        return self.advance(ahead[ahead.searchsorted(now * SAME, side="right")] - now)
 
     def jump(self, target: ArrayLike) -> None:
         """Put the paths at new positions. A side absorbs, or pushes back, those beyond it."""
@@ -118,10 +134,8 @@ class Legs:
         if not self._endless:
             raise ValueError("Paths can escape only in an endless span; this one has an end.")
         if gone.any():
-            nowhere = np.where(gone[:, None], np.nan, self._cohort.position)
-            moved = Samples(self._span.domain, nowhere, 0.0, iterations=0)
-            self._cohort.add(moved)
-            self._retire(gone, moved, self._elapsed)
+            self._cohort.position = np.where(gone[:, None], np.nan, self._cohort.position)
+            self._retire(gone, self._standing(), self._elapsed)
 
     def result(self) -> Samples:
         """What became of all the span's paths. Any that are still going are first moved on."""
@@ -136,8 +150,6 @@ class Legs:
                 f"wait must be a time from 0 on, or one for each of the {len(self)} paths that are "
                 f"still going; got {np.array2string(given, threshold=8)}."
             )
-        if self._endless and given.max() == math.inf:
-            raise ValueError("A wait in an endless span must be finite; leave it out for no end.")
         return given if least >= _SHORTEST else np.maximum(given, _SHORTEST)
 
     def _share_of_noise(self, duration: Array, bridge: Array | None) -> Array | None:
@@ -154,16 +166,39 @@ class Legs:
         first: Array = (now * whole + later * fresh).T
         return first
 
-    def _retire(self, finished: Array, moved: Samples, reached: Array) -> None:
+    def _move(self, duration: Any, normals: Array | None) -> Samples:
+        """Take one leg, and add it to the totals."""
+        noise = None if normals is None else SharedNoise(normals)
+        leg = attrs.evolve(self.rest, duration=duration, noise=noise)
+        if self._endless and np.ndim(duration) and (endless := duration == math.inf).any():
+            # A sampler takes finite durations or one without end, but not a mixture of them.
+            finite, rest = indices(~endless), indices(endless)
+            parts = (finite, leg._select(finite)), (rest, self.rest._select(rest))
+            groups = [
+                (rows, self._inner.advance(each, self._rng)) for rows, each in parts if len(each)
+            ]
+            moved = interleave(leg.domain, len(leg), groups)
+        else:
+            moved = self._inner.advance(leg, self._rng)
+        self._cohort.add(moved, self._elapsed, self._reflects)
+        return moved
+
+    def _standing(self) -> Samples:
+        return Samples(self._span.domain, self._cohort.position, 0.0, iterations=0)
+
+    def _retire(self, finished: Array, moved: Samples, reached: Array) -> Callable[..., Array]:
         """Drop the paths that are finished or absorbed; the others have ``reached`` some time."""
         side, began = shared(moved._side), self._elapsed
         ends = finished | (side >= 0) if side.ndim or side >= 0 else finished
-        self._elapsed, self._rest = np.asarray(reached), None
+        remaining: Callable[..., Array] = np.asarray
         if ends.any():
             ended = indices(np.broadcast_to(ends, len(self)))
             began, elapsed, side, limit = (
                 take(each, ended) for each in (began, shared(moved._time), side, self._limit)
             )
             remaining = self._cohort.retire(ended, end_times(began, elapsed, side, limit), side)
-            self._elapsed, self._limit = remaining(self._elapsed), remaining(self._limit)
-            self._normals = None if self._normals is None else remaining(self._normals)
+        self._elapsed, self._limit, self._rest = remaining(reached), remaining(self._limit), None
+        self._normals = None if self._normals is None else remaining(self._normals)
+        at_end = self._elapsed >= self._limit - self._rounding
+        self._at_end = at_end if len(self) and at_end.any() else None
+        return remaining

@@ -7,7 +7,7 @@ from typing import Any, final
 import attrs
 import numpy as np
 
-from wedgeflow._base.arrays import Array
+from wedgeflow._base.arrays import Array, Rows, take, take_points
 from wedgeflow._base.seeds import child_seed, generator
 from wedgeflow.domains.base import Domain
 from wedgeflow.samplers.shared_noise import SharedNoise
@@ -68,6 +68,18 @@ class Span:
         if self._seed is None or self._noise is None or not self._noise.serves(len(self)):
             return None
         return generator(child_seed(self._seed, key))
+
+    def _select(self, rows: Rows, normals: Array | None = None) -> Span:
+        """The span of some of its paths, with their rows of any ``normals`` as its noise."""
+        return attrs.evolve(
+            self,
+            position=take_points(self.position, rows),
+            time=take(self.time, rows) if np.ndim(self.time) else self.time,
+            duration=take(self.duration, rows) if np.ndim(self.duration) else self.duration,
+            paths=self._paths if isinstance(rows, slice) else self.paths[rows],
+            met=None,
+            noise=None if normals is None else SharedNoise(take_points(normals, rows)),
+        )
 
     def _take_noise(self) -> Array | None:
         return None if self._noise is None else self._noise.take(len(self))

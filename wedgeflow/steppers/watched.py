@@ -13,10 +13,8 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from wedgeflow._base.arrays import ALL, Array, Rows, indices, shared, take, take_points
-from wedgeflow.domains.base import Domain
+from wedgeflow._base.arrays import ALL, Array, indices, shared, take_points
 from wedgeflow.domains.half_plane import lines_met, region_left
-from wedgeflow.samplers.shared_noise import SharedNoise
 from wedgeflow.samples import Samples
 from wedgeflow.steppers.base import Around
 from wedgeflow.steppers.cohort import interleave
@@ -56,8 +54,8 @@ class _ToNextLine(Around):
         assert met is not None
         for lines, rows in _stages(met):
             region, numbers = region_left(domain, lines)
-            part = _selected(span, rows if len(rows) < len(span) else ALL, region, normals)
-            moved = self.inner.advance(part, rng)
+            part = span._select(rows if len(rows) < len(span) else ALL, normals)
+            moved = self.inner.advance(attrs.evolve(part, domain=region), rng)
             if lines and numbers:  # the region numbers its sides in its own way
                 moved = attrs.evolve(moved, side=np.take([*numbers, -1], moved.side))
             groups.append((rows, moved))
@@ -87,17 +85,3 @@ def _stages(met: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
         rows = indices(code == least)
         yield tuple(side for side in sides if least >> side & 1), rows
         code[rows] = 1 << len(sides)
-
-
-def _selected(span: Span, rows: Rows, region: Domain, normals: Array | None) -> Span:
-    paths = span._paths if isinstance(rows, slice) else span.paths[rows]
-    return attrs.evolve(
-        span,
-        domain=region,
-        position=take_points(span.position, rows),
-        time=take(span.time, rows) if np.ndim(span.time) else span.time,
-        duration=take(span.duration, rows) if np.ndim(span.duration) else span.duration,
-        paths=paths,
-        met=None,
-        noise=None if normals is None else SharedNoise(take_points(normals, rows)),
-    )

@@ -18,6 +18,7 @@ from support.sampler_suite import (
 
 import wedgeflow as wf
 import wedgeflow_numba
+from wedgeflow_polygon import Polygon, PolygonSampler
 
 
 class TestWinding(ReflectedSuite, ThinReflectedSuite, NoiseSuite):
@@ -79,6 +80,17 @@ def test_numba_stands_for_the_usual_choice(name):
     usual, compiled = (setting_a(process, until, sampler=s, **method) for s in (None, "numba"))
     assert compiled.sampler.twin == usual.sampler
     assert (compiled.scheme, compiled.exact) == (usual.scheme, usual.exact)
+
+
+def test_numba_says_when_there_is_no_twin():
+    box = Polygon([(0, 0), (2, 0), (2, 1), (0, 1)])
+    with pytest.warns(UserWarning, match=r"no compiled twin of PolygonSampler") as caught:
+        simulation = wf.Simulation(box, PLAIN, (1, 0.5), 1.0, sampler="numba")
+    assert [each.filename for each in caught] == [__file__]
+    assert simulation.sampler == PolygonSampler()
+    with pytest.raises(ValueError, match="would work") as refusal:
+        wf.Simulation(box, PLAIN, (1, 0.5), 1.0, sampler="bridge")
+    assert "numba" not in str(refusal.value)
 
 
 def test_sobol_points_get_the_compiled_conditional_sampler():
