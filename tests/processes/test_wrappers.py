@@ -11,6 +11,7 @@ from support.oracle import passage_cdf, reflected_cdf
 from support.problems import PLAIN, REFLECTED, assert_law, assert_mean, assert_near, setting_a
 
 import wedgeflow as wf
+from wedgeflow.steppers import legs
 from wedgeflow_jumps import Jumps
 from wedgeflow_ou import OrnsteinUhlenbeck
 
@@ -356,3 +357,16 @@ def test_making_a_subclass_leaves_its_parent_as_it_was():
 
     assert issubclass(Parent, Parent)
     assert issubclass(Child, Parent)
+
+
+def test_events_without_end_are_an_error_and_not_a_hang(monkeypatch):
+    monkeypatch.setattr(legs, "_MOST_LEGS", 50)
+    simulation = wf.Simulation(FLOOR, Resetting(PLAIN, 9, (0, 99)), (0, 99), wf.FirstExit())
+    with pytest.raises(ValueError, match="3 paths were still going after 50 events"):
+        simulation.sample(3, rng=0)
+
+
+def test_jumps_after_the_last_date_are_checked_when_the_simulation_is_built():
+    process = GUIDE.Dividends(Jumps(PLAIN, 1, sideways), (0.5,), 1)
+    with pytest.raises(ValueError, match="cannot be told from 0"):
+        wf.Simulation(FLOOR, process, (0, 1), wf.FirstExit())

@@ -56,6 +56,7 @@ def sample(
         + plan.pieces[0].sampler.conditional
         + (plan.cycle > 1)
     )
+    # The system would grant the arrays lazily, and kill the process much later.
     memory.require(f"sample({n:,})", n * (8 * words + plan.bytes_recorded()))
     fields, recorded, tally = _Columns(n), _Columns(n), Tally()
     unknown: dict[str, str] = {}

@@ -67,7 +67,7 @@ class Scheme(ABC):
     def objection(self, problem: Problem) -> str | None:
         """Why this scheme cannot run a problem, as a clause; None if it can."""
         if math.isinf(problem.until.horizon) and step_length(self) is None:
-            return "it needs a finite horizon to divide into steps, or else a step length dt"
+            return "it needs a finite horizon to divide, or else a step length (dt=, or with_dt)"
         return None
 
     def is_exact(self, problem: Problem) -> bool:

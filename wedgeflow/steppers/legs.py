@@ -20,6 +20,7 @@ from wedgeflow.steppers.base import Stepper
 from wedgeflow.steppers.cohort import Cohort, end_times, interleave
 from wedgeflow.steppers.span import Span
 
+_MOST_LEGS = 1_000_000  # in one span; paths that drift away for ever would otherwise hang a run
 _SHORTEST = 1e-30  # samplers need a positive duration, and no law can tell this one from 0
 
 
@@ -46,7 +47,8 @@ class Legs:
         self._endless = not self._limit.ndim and math.isinf(self._limit)
         # An event within rounding of the span's end is in it, and so is not in the next span.
         self._rounding = 0.0 if self._endless else (SAME - 1) * np.max(span.time + span.duration)
-        self._at_end: Array | None = None
+        self._at_end: Array | None = None  # the paths whose last wait ended with the span
+        self._taken = 0
         self._normals = span._take_noise()  # the Brownian increment over what is left, standardised
         self._rest: Span | None = span
 
@@ -91,12 +93,18 @@ class Legs:
             How many paths are still going, and so have reached the end of their wait.
         """
         waits = None if wait is None or not len(self) else self._checked(wait)
-        if self._at_end is not None:  # those whose last event came at the very end are now done
+        if self._at_end is not None:  # they have had their last event, and have no time left
             remaining = self._retire(self._at_end, self._standing(), self._elapsed)
             waits, bridge = (None if each is None else remaining(each) for each in (waits, bridge))
         if not len(self):
             return 0
         checkpoint()
+        self._taken += 1
+        if self._taken > _MOST_LEGS:
+            raise ValueError(
+                f"{len(self):,} paths were still going after {_MOST_LEGS:,} events in one span. "
+                "Give a horizon, or a scheme with a step length dt=."
+            )
         if waits is None:
             normals, self._normals = self._normals, None
             moved = self._move(self.rest.duration, normals)

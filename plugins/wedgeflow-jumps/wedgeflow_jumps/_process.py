@@ -14,8 +14,7 @@ import wedgeflow as wf
 from wedgeflow_jumps import _escape
 from wedgeflow_jumps._arrivals import Array, Arrivals, Size
 
-MOST_JUMPS = 1_000_000
-"""For one path in one span."""
+_MOST_JUMPS = 500_000  # that a path may expect in one span: half of what wf.Legs allows
 
 
 def _rate(value: float) -> float:
@@ -73,11 +72,12 @@ class Jumps(wf.Wrapper):
         return self.rate > 0
 
     def schemes(self) -> Sequence[wf.Scheme]:
+        """Any scheme will do. This one is offered since programs may compare a default with it."""
         return (*super().schemes(), JumpExact())
 
     def step_objection(self, step: wf.Step) -> str | None:
-        if MOST_JUMPS / 2 < self.rate * step.duration < math.inf:
-            return f"a path would jump more than {MOST_JUMPS // 2:,} times in one span"
+        if _MOST_JUMPS < self.rate * step.duration < math.inf:
+            return f"a path would jump more than {_MOST_JUMPS:,} times in one span"
         found = self._escape_levels(step) if step.duration == math.inf else None
         return found if isinstance(found, str) else None
 
@@ -89,16 +89,12 @@ class Jumps(wf.Wrapper):
         if isinstance(levels, str):
             raise ValueError(f"Jumps cannot run without a horizon here: {levels}.")
         jumps, legs = Arrivals(self.rate, self.size).within(span, rng), wf.Legs(inner, span, rng)
-        for _ in range(MOST_JUMPS):
-            if not legs.advance(*jumps.waits(legs)):
-                return legs.result()
+        while legs.advance(*jumps.waits(legs)):
             legs.jump(np.add(legs.rest.position, jumps.sizes(legs), order="F"))
             if levels is not None:
                 own = levels if levels.shape[1] == 1 else levels[:, legs.index]
                 legs.escape(_escape.escaped(span.domain, legs.rest.position, own))
-        raise ValueError(
-            f"{len(legs)} paths were still going after {MOST_JUMPS:,} jumps. Give a horizon."
-        )
+        return legs.result()
 
     def _escape_levels(self, step: wf.Step) -> Array | str | None:
         """Whether a path comes back depends on every kind of jump that it makes."""

@@ -74,6 +74,7 @@ class Assessment:
         three then bounds that event's chance by 3/n; its size is taken to be 1.
         """
         assert self.tolerance is not None
+        # The spread of a few scrambles is too uncertain to stop on.
         if (self._scrambles or FEWEST_SCRAMBLES) < FEWEST_SCRAMBLES:
             return False
         stepped = any(each.plan.grid.steps > 1 for each in self.job.families)
@@ -104,6 +105,7 @@ class Assessment:
         total, n = self.total, self.total.moments.n
         # Dominant weights make a heavy tail, and cut-off paths a bias: name only the cause.
         warnings = total.tally.warnings() or total.extremes.warnings(total.moments)
+        # The faults come gravest first, and one remedy serves for all, so one is enough.
         fault = next(self._faults_of_the_grid(), None)
         if fault and not (bias_accepted or total.tally.cut_off):
             warnings.append(f"{fault} {self._remedy}")
@@ -143,6 +145,7 @@ class Assessment:
             )
         moments, size = total.moments, np.abs(bias.left)
         spread = moments.deviation
+        # Extrapolation gives the coarse grid a negative weight, so its mean can leave the range.
         if total.bounds is not None:
             highest, lowest = total.bounds[0], -total.bounds[1]
             beyond = (moments.mean < 0) | ((moments.mean > 1 + 1e-12) & (highest <= 1))
@@ -151,6 +154,8 @@ class Assessment:
                     f"{self._name(impossible)} was extrapolated to a value that it cannot take, "
                     f"{moments.mean[impossible][0]:.3g}, as with a negative probability."
                 )
+        # A bias is judged beside one path's spread, and not the interval, which any bias would
+        # exceed if n were large enough.
         if (gross := bias.sure & (size > _GROSS * scale(moments))).any():
             yield (
                 f"{self._name(gross)} has a bias of about {bias.left[gross][0]:+.2g} from the time "

@@ -56,6 +56,8 @@ class Bias:
             # The rate that is seen gets the benefit of its noise, or pure noise would look slow.
             seen = ratio * (1 + gap / fine)
             at_best = np.nan_to_num(seen + ratio * gap_noise / np.abs(fine), nan=ratio)
+            # Changes that shrink by r each time add up to 1/(r − 1) of the last. This is that sum
+            # over the one that was assumed.
             stretch = (ratio - 1) / (at_best - 1).clip((ratio - 1) / _MOST_STRETCH, ratio - 1)
             slow = fine * (stretch - 1)
             left, noise = removable + slow, removable_noise * stretch
@@ -63,11 +65,13 @@ class Bias:
             if extrapolated:
                 share = np.fmin(np.abs(fine) / scale(payoff), 0.5)
                 least = np.abs(fine) * np.maximum(share, np.sqrt(share) / 2)
+                # This turns the gap between the two extrapolations into the error of the finer one.
                 gain = ratio / (ratio**1.5 - 1)
                 left = np.where(np.abs(slow) > np.abs(gain * gap), slow, -gain * gap)
                 noise = gain * gap_noise
             # Where all grids agree but for rounding, the noise is 0 and must not make that sure.
             sure = np.abs(left) > margin * noise + rounding
+            # The band is wide, since the next term of the bias shifts the rate on any real grid.
             unexpected = (seen < ratio**0.7) | (seen > ratio**1.75)
             disorderly = unexpected & (np.abs(gap) > margin * gap_noise + rounding)
             if not extrapolated:  # a pilot can be far noisier than the run that it speaks for

@@ -72,6 +72,7 @@ class Estimation:
                 return self._refine()
             assessment = self._on_grids(self._families(self.plans), self.rng, self._noise_is_small)
         except KeyboardInterrupt as interrupt:
+            # Hours of work should not be lost to Ctrl-C.
             so_far = self._latest and self._latest.estimate()
             interrupt.estimate = so_far  # type: ignore[attr-defined]
             interrupt.add_note(f"The estimate so far, on this exception as .estimate: {so_far}")
@@ -100,6 +101,7 @@ class Estimation:
         plans = [plan for each in families for plan in each.plans()]
         chunks, block = Chunks.of(plans, self.n, **first_chunk), None
         if self.qmc:
+            # A scramble can be millions of paths, so it is run in blocks that keep memory flat.
             block = min(_balanced(min(_SOBOL_BLOCK, chunks.largest), chunks.cycle), chunks.largest)
             chunks = self._scrambles(chunks)
         job = Summarise(self.f, tuple(families), self.weights, self.extrapolate, chunks, block)
@@ -119,6 +121,8 @@ class Estimation:
 
     def _scrambles(self, usual: Chunks) -> Chunks:
         """Chunks that are scrambles: as few as will give an error."""
+        # Sobol points gain more from longer scrambles than from more of them. But a run with a
+        # tolerance can stop only between scrambles, so there they are kept short.
         most = _LARGEST_SCRAMBLE if self.tolerance is None else min(usual.smallest, _SOBOL_BLOCK)
         size = _balanced(min(self.n // FEWEST_SCRAMBLES, most), usual.cycle)
         return Chunks(size * max(FEWEST_SCRAMBLES, -(-self.n // size)), size, size, usual.cycle)
@@ -128,7 +132,7 @@ class Estimation:
         return assessment.settled and bool(assessment.half_width.max() <= self.tolerance)
 
     def _refine(self) -> tuple[Estimate, list[str]]:
-        """Extrapolate from more and more steps, and leave each grid once it is seen to fail."""
+        """Extrapolate from enough steps to bring noise and bias within the tolerance."""
         tolerance = self.tolerance
         if tolerance is None:
             raise ValueError(
@@ -137,38 +141,40 @@ class Estimation:
             )
         if not all(plan.exact or plan.grid.automatic for plan in self.plans):
             raise ValueError('If one simulation has steps="auto", every inexact one must have.')
-        root, self.extrapolate = root_seed(self.rng), True
-        steps = FIRST_AUTOMATIC
-        while True:
-            families = self._families([_with_steps(plan, steps) for plan in self.plans])
-            last = steps >= MOST_AUTOMATIC
-            # An order of 0 says that these steps are too long to be worth a single path.
-            if last or all(each.order for each in families):
-                enough = functools.partial(_decided, tolerance=tolerance, last=last)
-                seed = child_seed(root, steps)
-                try:
-                    assessment = self._on_grids(
-                        families, seed, enough, smallest=_TRIAL << 2 * self.qmc
-                    )
-                except checks.NotFinite:  # steps that are too long can blow up
-                    if last:
-                        raise
-                else:
-                    if last or not _too_coarse(assessment, tolerance):
-                        break
-            steps *= 2
+        steps, assessment = self._first_grid_that_will_do(tolerance)
+        error, families = _error(assessment), assessment.job.families
         # A payoff that has not varied gets its own warning, which is the one that matters.
-        if (error := _error(assessment)) <= tolerance or not assessment.total.moments.squares.all():
-            ordered = all(each.order for each in families) and assessment.unseen <= _UNSEEN
-            return assessment.estimate(), assessment.warnings(
-                bias_accepted=ordered and error <= tolerance
-            )
+        if error <= tolerance or not assessment.total.moments.squares.all():
+            # A bias that was measured and is within the tolerance is no cause for a warning.
+            measured = all(each.order for each in families) and assessment.unseen <= _UNSEEN
+            return assessment.estimate(), assessment.warnings(measured and error <= tolerance)
         cause, remedy = f"n = {self.n:,} ran out", "Raise n, which only caps the work."
         if _too_coarse(assessment, tolerance):
             cause = f'steps="auto" reached its cap of {steps:,} steps'
             remedy = "Raise the tolerance, or give a larger number of steps yourself."
         miss = f"{cause} at an error of {error:.2g}, above the tolerance of {tolerance:g}. {remedy}"
         return assessment.estimate(), [miss, *attrs.evolve(assessment, tolerance=None).warnings()]
+
+    def _first_grid_that_will_do(self, tolerance: float) -> tuple[int, Assessment]:
+        """Double the steps, and leave each grid as soon as it is seen to fail."""
+        root, steps, self.extrapolate = root_seed(self.rng), FIRST_AUTOMATIC, True
+        while True:
+            families = self._families([_with_steps(plan, steps) for plan in self.plans])
+            last = steps >= MOST_AUTOMATIC
+            # An order of 0 says that these steps are too long to be worth a single path.
+            if last or all(each.order for each in families):
+                enough = functools.partial(_decided, tolerance=tolerance, last=last)
+                # Each grid has fresh paths, so the luck that ended one does not carry to the next.
+                seed, first_chunk = child_seed(root, steps), _TRIAL * (4 if self.qmc else 1)
+                try:
+                    assessment = self._on_grids(families, seed, enough, smallest=first_chunk)
+                except checks.NotFinite:  # steps that are too long can blow up
+                    if last:
+                        raise
+                else:
+                    if last or not _too_coarse(assessment, tolerance):
+                        return steps, assessment
+            steps *= 2
 
 
 def _balanced(most: int, cycle: int) -> int:
@@ -191,6 +197,7 @@ def _error(assessment: Assessment) -> float:
 def _too_coarse(assessment: Assessment, tolerance: float) -> bool:
     """Whether more steps would serve better than more paths."""
     bias = assessment.bias
+    # Paths that end in their first step err alike on every grid, so no difference would show it.
     if assessment.unseen > _UNSEEN:
         return True
     if bias is None or _error(assessment) <= tolerance:

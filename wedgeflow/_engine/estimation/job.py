@@ -54,6 +54,7 @@ class Summarise:
     def __call__(self, first: int, n: int, rng: np.random.Generator) -> Summary:
         scramble, blocks = None, Chunks(n, n, n)
         if self.block is not None:
+            # The Sobol points go to the grid that matters most to the estimate.
             plans = [each.plans()[-1] if self.extrapolate else each.plan for each in self.families]
             scramble = Scramble([plan.grid for plan in plans], plans[0].dimension, rng)
             blocks = Chunks(n, self.block, self.block, self.chunks.cycle)
@@ -80,6 +81,7 @@ class Summarise:
             if cycle > n:  # a share of every chunk, so that all stretches of rows are seen
                 compared = -(-n // (16 * dearer))
             else:
+                # The pilot is the first paths of each period, in whole cycles of rows.
                 phase = first % _PERIOD
                 wanted = pilot if phase + n > _PERIOD else max(pilot - phase, 0)
                 compared = min(n, -(-wanted // cycle) * cycle)
@@ -150,6 +152,7 @@ def _run(
         stream = rng if seed is None else generator(seed)
         start = grids[0].starts(n, stream)
         batches.append([Batch(plan, start, stream) for plan in grids])
+    # Sharing noise costs time, so a run that needs none lets its sampler draw for itself.
     alone = noise is None and len(plans) == 1
     if alone and len(batches[0]) == 1:
         run_alone(batches[0][0])

@@ -25,6 +25,7 @@ class Extremes:
     @classmethod
     def of(cls, payoff: Array) -> Extremes:
         """From ``(columns, n)`` values. Maxima of blocks stand in for a sort of them all."""
+        # Two of the very largest values seldom share a block, so little of the tail is lost.
         depth = max(1, payoff.shape[1] // _BLOCKS)
         blocks = payoff[:, : payoff.shape[1] // depth * depth].reshape(len(payoff), depth, -1)
         kept = min(_KEPT_FROM_CHUNK, 1 + payoff.shape[1] // 8)
@@ -52,6 +53,7 @@ class Extremes:
             for column, tail in enumerate(tails):
                 excess = tail[tail > tail[0]] - tail[0]
                 distance = abs(tail[-1] - sign * mean[column])
+                # A fit needs distinct values, and a tail that carries little variance does no harm.
                 if len(np.unique(excess)) < _FEWEST or distance < math.sqrt(0.02 * squares[column]):
                     continue
                 shape = _pareto_shape(excess)

@@ -50,6 +50,7 @@ class Chunks:
         """The usual chunks, or smaller ones where the plans together keep much of each path."""
         plan = plans[0]
         simple = len(plans) == 1 and plan.grid.steps == 1 and not plan.grid.dates
+        # A record of many dates would make the usual chunk take gigabytes.
         kept = sum(each.bytes_recorded() + 64 for each in plans)
         fitting = 1 << max(6, (_RECORDED_BYTES // kept).bit_length() - 1)
         largest = min(_LARGE if simple else _SMALL, fitting)
@@ -65,6 +66,7 @@ class Chunks:
         return self._offset(first), min(self.n, self._offset(first + chunks)) - self._offset(first)
 
     def _offset(self, index: int) -> int:
+        # Equal parts make every cycle end with a chunk, which is where a run may stop.
         if self.cycle > self.largest:
             return index * self.cycle // -(-self.cycle // self.largest)
         # Sizes go s, s, 2s, 4s and so on, so each chunk begins where the total so far has doubled.

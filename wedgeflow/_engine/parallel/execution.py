@@ -65,6 +65,7 @@ def run(
             results = stack.enter_context(_Pipeline(workers, whole, 2 if bulky else 256))
         elif threads is not None and min(threads, len(whole.numbers)) > 1:
             pool = ThreadPoolExecutor(threads, thread_name_prefix="wedgeflow")
+            # The pipeline has already waited for its tasks, for as long as Ctrl-C allows.
             stack.callback(pool.shutdown, wait=False)
             results = stack.enter_context(_Pipeline(pool, whole, 1, window=2 * threads))
         else:
@@ -156,6 +157,8 @@ class _Pipeline(Generic[Result]):
                 task = attrs.evolve(self.whole, job=job, numbers=waiting[:size])
                 self.flying.append(self.executor.submit(_perform, task))
                 waiting = waiting[size:]
+            # Only the oldest task is awaited, so the order of the sums never depends on timing. It
+            # stays in the queue meanwhile, where an interruption can find it.
             results, seconds = self.flying[0].result()
             self.flying.popleft()
             yield from results

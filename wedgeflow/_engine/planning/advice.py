@@ -30,6 +30,7 @@ def explain(
     if sampler is None and scheme is None:
         lines.insert(0, "No exact method fits, and nothing is approximated unasked.")
     options = [*_other_samplers(request, scheme), *_other_schemes(request, sampler)]
+    # Larger changes are offered only if no single one will do.
     if not options and sampler is not None:
         options = [f"sampler=None, {text}" for text in _other_schemes(request, None)]
     until, note = request.problem.until, ""

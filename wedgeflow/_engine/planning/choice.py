@@ -54,6 +54,7 @@ def adds_no_bias(request: Request, scheme: Scheme) -> bool:
 def _with_scheme(
     request: Request, asked: Sampler | None, scheme: Scheme, conditional: bool
 ) -> Plan | list[Objection]:
+    # A break or a record's date must end a span, whatever the scheme's steps.
     dates = [each.since for each in request.stretches]
     dates += [date for record in request.records.values() for date in record.dates]
     grid = Grid.of(scheme, request.problem.until.horizon, dates)
@@ -65,11 +66,13 @@ def _with_scheme(
         problem, durations = stretch.problem, _durations(request, grid, stretch)
         if reason := problem.process.objection(scheme) or scheme.objection(problem):
             return [Objection(scheme, reason)]
+        # Samplers are asked about real steps, since what they can do depends on the coefficients.
         steps = [scheme.request(problem, stretch.since, stretch.points, each) for each in durations]
         if not steps[0].refinable and (name := request.record_on_grid) is not None:
             return [Objection(scheme, f"it has no time grid for record {name!r}")]
         if reason := wrappers_objection(request, stretch, durations):
             return [Objection(scheme, reason)]
+        # A domain's own samplers go first, as the built-in ones know only wedges.
         usual: list[Sampler] = [ConditionalSampler()] * conditional
         usual += [*problem.domain.samplers(), *scheme.samplers(problem)]
         candidates = usual if asked is None else asked.stands_for(usual)

@@ -105,6 +105,7 @@ class Plan:
         if self.rows is None:
             return self
         held = len(self.rows)
+        # Whole cycles need every row, in the order in which they already are.
         if n >= held and (first - self.first) % held == 0:
             return attrs.evolve(self, first=first)
         kept = (first - self.first + np.arange(min(n, held))) % held

@@ -73,6 +73,7 @@ class Request:
             )
         if not callable(self.start):
             check_inside(first, np.atleast_2d(self.start))
+        # Only the last piece counts here: a path that outlives the others stays in it for ever.
         if math.isinf(until.horizon) and not (until.needs_grid or last._stopping_sides):
             raise ValueError(
                 f"Every side {'is watched' if last._watched_sides else 'reflects'}, so "

@@ -26,16 +26,18 @@ def wrappers_objection(request: Request, stretch: Stretch, durations: list[float
             return f"it cannot make these jumps: {reason}"
         for name, record in request.records.items():
             if record.needs_continuity:
-                return f"its paths jump, and record {name!r} needs continuous ones"
+                return f"its paths jump, and record {name!r} needs continuous ones; leave it out"
     # A wrapper may object to a single row of parameters, or to what is left beyond a watched line.
     step = problem.step(stretch.since, probe(request.start, problem, request.rows or 0), 1.0)
     regions = [domain, *(region_left(domain, (side,))[0] for side in problem._watched_sides)]
-    for wrapper in wrappers:
-        steps = (attrs.evolve(step, domain=r, duration=t) for r in regions for t in durations)
+    for depth, wrapper in enumerate(wrappers):
+        # How an endless span turns out depends on all wrappers of a kind together, as it does on
+        # all of a path's jumps. The outermost of them can see the others, and answers for them.
+        first = type(wrapper) not in map(type, wrappers[:depth])
+        asked = [each for each in durations if first or each < math.inf]
+        steps = (attrs.evolve(step, domain=r, duration=t) for r in regions for t in asked)
         if reason := next(filter(None, map(wrapper.step_objection, steps)), None):
             return reason
-        if wrapper.makes_jumps:  # those inside it are given only the legs between its jumps
-            durations = [each for each in durations if each < math.inf]
     return None
 
 

@@ -33,6 +33,7 @@ class Batch:
         self._unknown, self._asks_rule = plan.stepper._unknown(), self.until.needs_grid
         self._last: tuple[Array, Array] | None = None  # the times and sides after the final span
         self._review, self._live_at_review = plan.grid.patience / 2, math.inf
+        # A path may start on a side, or where the rule stops it, and must not take a step first.
         begun = plan.stepper._begin(self.span(0.0))
         self.paths.add(begun)
         self._retire(begun, 0.0)
@@ -78,6 +79,7 @@ class Batch:
         """Note what became of the live paths in a span, which may have been several steps."""
         stepper, began = self.plan.stepper, self.clock.now
         self.clock.tick(steps)
+        # The records go before any path is retired, so that they see each path's last span too.
         if self.plan.records:
             coefficients = functools.partial(stepper.coefficients, span)
             shown, times = hiding(moved, self._unknown), (began, self.clock.now)
@@ -103,6 +105,7 @@ class Batch:
         if math.isfinite(plan.grid.patience):
             cut_off = int(np.broadcast_to(side < 0, len(self.paths)).sum())
         ends = self.paths.result(plan.problem.domain, time, side)
+        # The tally comes before the rule's weights, whose zeros are no sign of trouble.
         tally = Tally.of(ends.weight, plan.scheme.weighted, cut_off, self.clock.now)
         ends = self._shown(ends, ALL)
         if plan.records:

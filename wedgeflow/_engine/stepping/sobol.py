@@ -28,6 +28,7 @@ class Scramble:
 
         self.knots, self.dimension, self.rng = _knots(grids), dimension, rng
         dimensions = dimension * max(1, len(self.knots))
+        # SciPy renamed this argument in version 1.15.
         keyword = "rng" if "rng" in inspect.signature(Sobol).parameters else "seed"
         seed: dict[str, Any] = {keyword: rng.integers(2**63)}
         self._engine = Sobol(dimensions, bits=_BITS, **seed)
@@ -56,9 +57,11 @@ def _knots(grids: Sequence[Grid]) -> list[float]:
     """The grids' times; or, if those are too many, some that are spread evenly among them."""
     times = {t for grid in grids for t in grid.dates}
     for grid in grids:
+        # With no horizon most paths end early, and knots in the far future would be wasted.
         steps = min(grid.steps, _ENDLESS_REACH) if grid.patience < math.inf else grid.steps
         times |= {grid.time(-(-steps * k // _KNOTS)) for k in range(1, _KNOTS + 1)}
     ordered = np.array(sorted(t for t in times if 0 < t < math.inf))
+    # Two knots within rounding of each other would make a rise of no length.
     ordered = ordered[ordered * SAME < np.append(ordered[1:], np.inf)]
     chosen = np.unique(-(-len(ordered) * np.arange(1, _KNOTS + 1) // _KNOTS) - 1)
     return ordered[chosen].tolist() if len(ordered) else []
@@ -75,6 +78,7 @@ def _rises(knots: Sequence[float], normals: Array) -> Array:
     for (low, high), normal in zip(spans, normals[1:], strict=False):  # `spans` grows meanwhile
         middle = (low + high) // 2
         share = (times[middle] - times[low]) / (times[high] - times[low])
+        # Given the rise over a span, that over its first part is a Brownian bridge's.
         normal *= math.sqrt((times[middle] - times[low]) * (1 - share))
         normal += share * rises[low]
         np.subtract(rises[low], normal, out=rises[middle])

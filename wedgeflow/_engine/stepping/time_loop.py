@@ -71,6 +71,7 @@ def run_coupled(batches: Sequence[Batch], noise: Noise) -> None:
                 rise = live, take(normals, live) * math.sqrt(time - now)
             so_far = rise[1] if so_far is None else so_far + rise[1]
             if due:
+                # A sum of increments, standardised over the batch's own span.
                 so_far /= math.sqrt(time - batch.clock.now)
                 batch.advance(so_far.T, seed)
             else:
