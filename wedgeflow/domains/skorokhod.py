@@ -9,7 +9,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from wedgeflow._base.arrays import Array, columns, determinant, indices, norm, solve, take_points
+from wedgeflow._base.arrays import (
+    Array,
+    columns,
+    determinant,
+    indices,
+    norm,
+    put_points,
+    solve,
+    take_points,
+)
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.reflection import PARALLEL, Reflection
 from wedgeflow.domains.side import ROUNDING
@@ -62,14 +71,14 @@ def push_back(domain: Domain, reflection: Reflection, points: Array) -> Array:
     heights = [domain.sides[number].height(points) for number in numbers]
     rows = indices(np.minimum(heights[0], heights[-1]) < 0)
     local = local_times(normals, pushes, *(-height[rows] for height in heights))
-    pushed = take_points(points, rows) + (pushes @ local).T
-    local_time = np.zeros((len(domain.sides), len(points))).T
+    pushed = (take_points(points, rows).T + pushes @ local).T
+    local_time, meet = np.zeros((len(domain.sides), len(points))).T, _meet(normals)
     for number, own in zip(numbers, local, strict=True):
         local_time[:, number][rows] = own
         # A long push leaves a rounding error that is large beside the point that it leads to.
         side, on_it = domain.sides[number], indices(own > 0)
         along = side.along(pushed)[on_it]
-        points[rows[on_it]] = side.at(along.clip(*side.extent) if _meet(normals) else along)
+        put_points(points, rows[on_it], side.at(along.clip(*side.extent) if meet else along))
     return local_time
 
 

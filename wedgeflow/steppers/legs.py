@@ -135,7 +135,10 @@ class Legs:
             expected = f"one point for each path that is still going, of shape {shape}"
             moved = self._inner.jump(self.rest, checks.shaped("target", target, shape, expected))
             self._cohort.add(moved, self._elapsed)
-            self._retire(np.array(False), moved, self._elapsed)
+            if np.any(shared(moved._side) >= 0):
+                self._retire(np.array(False), moved, self._elapsed)
+            else:  # the times stand as they were
+                self._rest = attrs.evolve(self.rest, position=read_only(moved._position))
 
     def escape(self, gone: Array) -> None:
         """In an endless span, end the paths that a mask says will never meet a side."""

@@ -55,7 +55,9 @@ class Drawn(NamedTuple):
     rng: np.random.Generator
 
     def waits(self, legs: wf.Legs) -> tuple[Array, Array | None]:
-        return self.rng.exponential(1 / self.arrivals.rate, len(legs)), None
+        waits = self.rng.standard_exponential(len(legs))
+        waits *= 1 / self.arrivals.rate
+        return waits, None
 
     def sizes(self, legs: wf.Legs) -> Array:
         return self.arrivals.sizes(len(legs), self.rng)
