@@ -88,11 +88,8 @@ class Samples:
         for name in ("_time", "_side", "weight", "iterations"):
             if (value := getattr(self, name)).ndim == 0:
                 object.__setattr__(self, name, repeated(value, len(self._position)))
-        for name, value in (
-            ("position", self._position),
-            ("time", self._time),
-            ("side", self._side),
-        ):
+        given = {"position": self._position, "time": self._time, "side": self._side}
+        for name, value in given.items():
             if name not in self._unknown:
                 object.__setattr__(self, name, value)
 

@@ -288,9 +288,8 @@ class _Either(_BuiltIn):
         return self.stops_given(t, x, {})
 
     def stops_given(self, t: float, x: Array, recorded: Mapping[str, Array]) -> Array:
-        return checked_stops(self.first, t, x, recorded) | checked_stops(
-            self.second, t, x, recorded
-        )
+        first, second = (checked_stops(each, t, x, recorded) for each in (self.first, self.second))
+        return first | second
 
     def weight(self, samples: Samples) -> Array | float:
         return checked_weight(self.first, samples) * checked_weight(self.second, samples)

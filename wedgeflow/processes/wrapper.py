@@ -116,7 +116,13 @@ def _declared_alone(wrapper: Wrapper, constant: str, method: str) -> Any:
 
 def acting_wrappers(process: Process) -> list[Wrapper]:
     """The wrappers in a process that do something to its paths, outermost first."""
-    return [each for each in within(process) if isinstance(each, Wrapper) and each.acts_on_paths]
+    found: list[Wrapper] = []
+    for each in within(process):
+        if isinstance(each, Wrapper):
+            found += [each] if each.acts_on_paths else []
+        elif not each._wrapped_processes() and (held := each.find(Wrapper)):
+            found += acting_wrappers(held)  # a process that is no Wrapper, but passes `find` on
+    return found
 
 
 @attrs.frozen

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from wedgeflow._base.arrays import Array, Rows, read_only, take_points
@@ -17,6 +19,12 @@ class SharedNoise:
 
     def __init__(self, normals: Array, whole: SharedNoise | None = None) -> None:
         self.normals, self._whole, self._taken = read_only(normals), whole, False
+
+    def shown(self) -> Array:
+        """The normals as `Step.noise` shows them, which `as_noise` will know again."""
+        view = self.normals.view(_View)
+        view.whole = self._whole or self
+        return view
 
     def serves(self, n: int) -> bool:
         """Whether the normals are still unused, and are those of ``n`` paths."""
@@ -38,3 +46,20 @@ class SharedNoise:
         if np.any(np.diff(rows) <= 0):  # a path may be there twice
             return None
         return SharedNoise(take_points(self.normals, rows), self._whole or self)
+
+
+class _View(np.ndarray[Any, Any]):
+    """Shared normals, or any array made from them, with a pointer to where they came from."""
+
+    whole: SharedNoise | None
+
+    def __array_finalize__(self, source: object) -> None:
+        self.whole = getattr(source, "whole", None)
+
+    def __reduce__(self) -> Any:
+        return np.array, (np.asarray(self),)
+
+
+def as_noise(noise: Array | SharedNoise | None) -> Array | SharedNoise | None:
+    """A sampler may build new steps around ``step.noise``, and it must still serve only once."""
+    return SharedNoise(np.asarray(noise), noise.whole) if isinstance(noise, _View) else noise

@@ -14,7 +14,7 @@ from wedgeflow.domains.base import Domain
 from wedgeflow.domains.corner import as_corner
 from wedgeflow.domains.frame import Frame
 from wedgeflow.domains.reflection import Reflection
-from wedgeflow.samplers.shared_noise import SharedNoise
+from wedgeflow.samplers.shared_noise import SharedNoise, as_noise
 
 
 @final
@@ -48,7 +48,7 @@ class Step:
     diffusion: Array = attrs.field(factory=lambda: np.eye(2))
     reflection: Reflection | None = None
     refinable: bool = False
-    _noise: Array | SharedNoise | None = None
+    _noise: Array | SharedNoise | None = attrs.field(default=None, converter=as_noise)
 
     def __len__(self) -> int:
         return len(self.position)
@@ -68,7 +68,7 @@ class Step:
         `free_end` uses them, and other code should get them from `take_noise`. A sampler that
         ignores them is still right.
         """
-        return self._noise.normals if isinstance(self._noise, SharedNoise) else self._noise
+        return self._noise.shown() if isinstance(self._noise, SharedNoise) else self._noise
 
     @property
     def start(self) -> Array:

@@ -94,9 +94,8 @@ class Problem:
         if constant is not None:
             return self._by_path(constant, 2, position)
         name = f"The diffusion at t={t:g}"
-        diffusion = checks.floats(
-            name, self._by_path_process(position).diffusion_at(t, read_only(position))
-        )
+        process = self._by_path_process(position)
+        diffusion = checks.floats(name, process.diffusion_at(t, read_only(position)))
         if diffusion.shape == (len(position), 2, 2):
             diffusion = shared(diffusion)
         elif diffusion.shape != (2, 2):
