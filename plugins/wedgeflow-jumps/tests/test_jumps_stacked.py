@@ -116,3 +116,19 @@ def test_the_two_names_are_the_built_in_schemes():
     assert JumpExact().with_dt(0.1) == JumpEuler(dt=0.1)
     default = wf.Simulation(FLOOR, Jumps(PLAIN, 2, claims), (0, 1), 1)
     assert default.estimate(lambda s: s.y, 10, extrapolate=True).bias == 0
+
+
+def test_a_scheme_that_is_exact_in_time_is_not_so_between_jumps():
+    class ExactForALinearDrift(GUIDE.Midpoint):
+        def is_exact(self, problem):
+            return True
+
+    speeding = wf.ItoProcess(lambda t, x: 0 * x + 4 * t, 0.1)
+    plain, jumping = (
+        wf.Simulation(FAR, process, (0, 0), 1, scheme=ExactForALinearDrift(8))
+        for process in (speeding, Jumps(speeding, 20, step(1, 0)))
+    )
+    assert (plain.exact, jumping.exact) == (True, False)
+    assert_near(plain.estimate(lambda s: s.y, 1000, rng=0), 2)
+    with pytest.warns(wf.AccuracyWarning, match="has a bias"):
+        jumping.estimate(lambda s: s.y, 1000, rng=0)

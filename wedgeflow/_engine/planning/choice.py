@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wedgeflow._engine.planning.grid import Grid
-from wedgeflow._engine.planning.plan import Piece, Plan
+from wedgeflow._engine.planning.plan import Piece, Plan, is_exact
 from wedgeflow._engine.planning.request import Request, Stretch
 from wedgeflow._engine.planning.trial import trial_objection
 from wedgeflow._engine.planning.wrappers import survival_objection, wrappers_objection
@@ -48,7 +48,7 @@ def choose(
 def adds_no_bias(request: Request, scheme: Scheme) -> bool:
     """Whether a run with this scheme is as exact as its samplers."""
     looks_at_steps = request.problem.until.needs_grid or request.record_on_grid is not None
-    return not looks_at_steps and all(scheme.is_exact(each.problem) for each in request.stretches)
+    return not looks_at_steps and all(is_exact(scheme, each.problem) for each in request.stretches)
 
 
 def _with_scheme(

@@ -135,10 +135,9 @@ class Plan:
             with np.errstate(all="ignore"):
                 if not piece.sampler.is_exact(step):
                     orders.append(_declared_order(piece.sampler, step))
-            if not self.scheme.is_exact(piece.problem):
+            if not is_exact(self.scheme, piece.problem):
                 orders.append(_declared_order(self.scheme, piece.problem))
-                # After a jump the coefficients are read at the grid's time, a little too early.
-                orders += [1.0] * piece.problem._has_jumps
+                orders += [1.0] * piece.problem._has_jumps  # for the reason given in `is_exact`
         return min(orders, default=math.inf)
 
     def bytes_recorded(self) -> int:
@@ -147,6 +146,12 @@ class Plan:
             return 0
         points = probe(self.start, self.problem)
         return Recorder(self.records, self.grid.end, points).nbytes // len(points)
+
+
+def is_exact(scheme: Scheme, problem: Problem) -> bool:
+    """Whether a scheme adds no bias, given what the wrappers around it do."""
+    # After a jump a scheme is still told the grid's time, so it reads varying coefficients early.
+    return scheme.is_exact(problem) and (problem.is_constant or not problem._has_jumps)
 
 
 def _declared_order(part: Sampler | Scheme, subject: Any) -> float:

@@ -37,8 +37,7 @@ def needs_trial(request: Request) -> bool:
 def trial_objection(request: Request, piece: Piece, scheme: Scheme, step: Step) -> str | None:
     """Why a scheme and a sampler that have accepted a ``step`` still will not do; or None."""
     problem, duration = piece.problem, float(min(step.duration, _BRIEF) or _BRIEF)
-    legs: list[tuple[Domain, str]] = [(problem.domain, "between jumps needs a step")]
-    legs *= problem._has_jumps
+    legs = [(problem.domain, "between jumps needs a step")] if problem._has_jumps else []
     if problem._watched_sides and not piece.sampler.conditional:
         where = "that has crossed a watched line needs a step in a half-plane,"
         legs.append((half_plane(problem.domain.sides[0]), where))
@@ -73,10 +72,8 @@ def _leg_objection(
         with np.errstate(all="ignore"):
             reason = piece.sampler.objection(attrs.evolve(step, domain=region, duration=durations))
         if reason is None:
-            span = _span(piece, step, region, durations)
-            SchemeStepper(piece.problem, scheme, piece.sampler).advance(
-                span, np.random.default_rng(0)
-            )
+            stepper = SchemeStepper(piece.problem, scheme, piece.sampler)
+            stepper.advance(_span(piece, step, region, durations), np.random.default_rng(0))
     except (TypeError, ValueError) as error:
         return f"it fails with {scheme!r} ({error})"
     return reason
@@ -88,10 +85,6 @@ def _span(piece: Piece, step: Step, region: Domain, duration: Any) -> Span:
     side = region.sides[0]
     inside = middle(side) + np.multiply(side.normal, _INSIDE * min(side.length, 1.0))
     fit = region.contains(step.position) & (problem.side_at(step.position) < 0)
-    position, met = (
-        np.where(fit[:, None], step.position, inside),
-        np.zeros((n, len(region.sides)), bool),
-    )
-    return Span(
-        region, position, piece.since, duration, n, grid_time=piece.since, paths=range(n), met=met
-    )
+    position, t = np.where(fit[:, None], step.position, inside), piece.since
+    met = np.zeros((n, len(region.sides)), dtype=bool)
+    return Span(region, position, t, duration, n, grid_time=t, paths=range(n), met=met)
