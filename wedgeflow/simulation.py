@@ -98,7 +98,7 @@ class Simulation:
     def __attrs_post_init__(self) -> None:
         checks.instance("domain", self.domain, Domain, "wf.Wedge(0.9)")
         checks.instance("process", self.process, Process, "wf.BrownianMotion()")
-        asked, chosen = as_sampler(self._sampler), self.sampler  # this makes the plan, or refuses
+        asked, chosen = self._asked_sampler, self.sampler  # this makes the plan, or refuses
         if asked is not None and (message := asked.warning_for(chosen)):
             warnings.warn(message, stacklevel=3)
 
@@ -265,12 +265,16 @@ class Simulation:
     # A pickle holds only the arguments, so one that is opened makes these again when they are used.
 
     @cached_property
+    def _asked_sampler(self) -> Sampler | None:
+        return as_sampler(self._sampler)
+
+    @cached_property
     def _request(self) -> Request:
         return Request.of(Problem(self.domain, self.process, self.until), self.start, self.record)
 
     @cached_property
     def _plan(self) -> Plan:
-        request, sampler, scheme = self._request, as_sampler(self._sampler), as_scheme(self._scheme)
+        request, sampler, scheme = self._request, self._asked_sampler, as_scheme(self._scheme)
         found = choose(request, sampler, scheme)
         if not isinstance(found, Plan):
             raise ValueError(explain(request, sampler, scheme, found))
@@ -285,5 +289,5 @@ class Simulation:
         plan = self._plan
         if plan.problem._watched_sides or not plan.problem._discards_exits:
             return plan
-        found = choose(self._request, as_sampler(self._sampler), plan.scheme, conditional=True)
+        found = choose(self._request, self._asked_sampler, plan.scheme, conditional=True)
         return found if isinstance(found, Plan) else plan

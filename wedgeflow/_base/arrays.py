@@ -61,9 +61,7 @@ def within(rows: Rows, subset: Array) -> Array:
 
 def repeated(value: Array, n: int) -> Array:
     """One number for ``n`` paths, as `numpy.broadcast_to` gives it but with less overhead."""
-    view: Array = np.ndarray((n,), value.dtype, value, 0, (0,))
-    view.setflags(write=False)
-    return view
+    return read_only(np.ndarray((n,), value.dtype, value, strides=(0,)))
 
 
 def cycled(rows: Array, n: int) -> Array:

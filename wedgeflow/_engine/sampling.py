@@ -49,13 +49,8 @@ def sample(
 ) -> tuple[Samples, list[str]]:
     """The ends of some paths, and what to warn of."""
     n, domain = _checked("sample", plan, count), plan.problem.domain
-    words = (
-        4
-        + plan.dimension
-        + len(domain.sides)
-        + plan.pieces[0].sampler.conditional
-        + (plan.cycle > 1)
-    )
+    words = 4 + plan.dimension + len(domain.sides)  # with a local time or a hit time for each side
+    words += plan.pieces[0].sampler.conditional + (plan.cycle > 1)
     # The system would grant the arrays lazily, and kill the process much later.
     memory.require(f"sample({n:,})", n * (8 * words + plan.bytes_recorded()))
     fields, recorded, tally = _Columns(n), _Columns(n), Tally()

@@ -56,9 +56,8 @@ class Wrapper(Process):
         super().__init_subclass__(**options)
         # Every other part calls its method `advance`, and this slip would go unnoticed.
         slip = vars(cls).get("advance")
-        if inspect.isfunction(slip) and {"inner", "span"} <= set(
-            inspect.signature(slip).parameters
-        ):
+        names = inspect.signature(slip).parameters if inspect.isfunction(slip) else ()
+        if "inner" in names and "span" in names:
             raise TypeError(f"The method advance of {cls.__name__} must be named advance_through.")
 
     def advance_through(self, inner: Stepper, span: Span, rng: np.random.Generator) -> Samples:

@@ -14,18 +14,21 @@ _Part = TypeVar("_Part", Sampler, Scheme)
 
 
 def as_sampler(given: Sampler | str | None) -> Sampler | None:
-    if isinstance(given, str):
-        return _named("sampler", given, registry.samplers)
-    if given is not None:
-        checks.instance("sampler", given, Sampler, "wf.ImageSampler(), or a name")
-    return given
+    return _as_part(given, Sampler, registry.samplers, "wf.ImageSampler()")
 
 
 def as_scheme(given: Scheme | str | None) -> Scheme | None:
+    return _as_part(given, Scheme, registry.schemes, "wf.Euler(steps=100)")
+
+
+def _as_part(
+    given: _Part | str | None, base: type, known: Mapping[str, type[_Part]], example: str
+) -> _Part | None:
+    kind = base.__name__.lower()
     if isinstance(given, str):
-        return _named("scheme", given, registry.schemes)
+        return _named(kind, given, known)
     if given is not None:
-        checks.instance("scheme", given, Scheme, "wf.Euler(steps=100), or a name")
+        checks.instance(kind, given, base, f"{example}, or a name")
     return given
 
 

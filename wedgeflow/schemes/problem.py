@@ -62,8 +62,7 @@ class Problem:
     @cached_property
     def reflection(self) -> Reflection | None:
         """The reflecting sides and their pushes; None if every side absorbs."""
-        whole = self._moving and self._moving.whole
-        if whole and whole.process is self.process and whole.domain is self.domain:
+        if (whole := self._whole) and whole.domain is self.domain:
             return whole.reflection
         return self.process.reflection(self.domain)
 
@@ -147,10 +146,16 @@ class Problem:
         rows = np.arange(len(next(iter(parameters_with_rows(self.process).values()))))
         return with_rows(self.process, self._by_path(rows, 0, position))
 
+    @property
+    def _whole(self) -> Problem | None:
+        """The simulation's own problem, unless a scheme has since changed the process."""
+        whole = None if self._moving is None else self._moving.whole
+        return whole if whole and whole.process is self.process else None
+
     @cached_property
     def _constants(self) -> tuple[Array | None, Array | None]:
-        if self._moving is not None and self._moving.whole.process is self.process:
-            return self._moving.whole._constants
+        if whole := self._whole:
+            return whole._constants
         drift, diffusion = self.process.constant_drift, self.process.constant_diffusion
         has_rows = self._has_rows
         if drift is not None:
@@ -173,7 +178,7 @@ class Problem:
 
     @cached_property
     def _has_rows(self) -> bool:
-        return bool(parameters_with_rows(self.process))
+        return self._whole._has_rows if self._whole else bool(parameters_with_rows(self.process))
 
     @cached_property
     def _watched_sides(self) -> tuple[int, ...]:

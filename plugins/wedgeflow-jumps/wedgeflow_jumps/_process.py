@@ -111,11 +111,11 @@ class Jumps(wf.Wrapper):
         return found
 
     def _acting_wrappers(self) -> Iterator[wf.Wrapper]:
-        process: wf.Process = self
-        while isinstance(process, wf.Wrapper):
-            if process.acts_on_paths:
-                yield process
-            process = process.process
+        wrapper: wf.Wrapper | None = self
+        while wrapper is not None:
+            if wrapper.acts_on_paths:
+                yield wrapper
+            wrapper = wrapper.process.find(wf.Wrapper)
 
 
 @attrs.frozen

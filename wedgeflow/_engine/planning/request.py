@@ -62,11 +62,8 @@ class Request:
         return next((name for name, each in self.records.items() if each.order < math.inf), None)
 
     def _check_sides(self) -> None:
-        first, last, until = (
-            self.stretches[0].problem,
-            self.stretches[-1].problem,
-            self.problem.until,
-        )
+        first, last = self.stretches[0].problem, self.stretches[-1].problem
+        until = self.problem.until
         if any(each.problem._watched_sides != first._watched_sides for each in self.stretches):
             raise ValueError(
                 "Every piece must watch the same sides: write wf.Watched(wf.Piecewise(...))."
