@@ -370,3 +370,11 @@ def test_jumps_after_the_last_date_are_checked_when_the_simulation_is_built():
     process = GUIDE.Dividends(Jumps(PLAIN, 1, sideways), (0.5,), 1)
     with pytest.raises(ValueError, match="cannot be told from 0"):
         wf.Simulation(FLOOR, process, (0, 1), wf.FirstExit())
+
+
+@pytest.mark.parametrize("sampler", ["bridge", "conditional"])
+def test_a_jump_across_a_side_at_the_horizon_kills(sampler):
+    """No later step is there to notice that the path is outside."""
+    process = GUIDE.Dividends(PLAIN, (1.0,), 1)
+    simulation = wf.Simulation(wf.Quadrant(), process, (1, 40), wf.Killed(1), sampler=sampler)
+    assert_mean(simulation.sample(20_000, rng=0).weight, 0.5 - stats.norm.sf(2))

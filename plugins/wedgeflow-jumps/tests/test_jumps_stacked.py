@@ -132,3 +132,12 @@ def test_a_scheme_that_is_exact_in_time_is_not_so_between_jumps():
     assert_near(plain.estimate(lambda s: s.y, 1000, rng=0), 2)
     with pytest.warns(wf.AccuracyWarning, match="has a bias"):
         jumping.estimate(lambda s: s.y, 1000, rng=0)
+
+
+def test_pieces_with_different_rates_share_no_jumps_with_each_other():
+    """At half the rate, the later piece numbers its cells as the earlier one did."""
+    still, seen = wf.BrownianMotion(covariance=1e-12), []
+    process = wf.Piecewise([0.5], [Jumps(still, 6, step(1, 0)), Jumps(still, 3, step(0, 1))])
+    simulation = wf.Simulation(FAR, process, (0, 0), 1.0)
+    wf.contrast([simulation] * 2, [1, -1], lambda s: seen.append(s) or s.x, 5000, rng=0)
+    assert_mean((seen[0].x - 3) * (seen[0].y - 1.5), 0)
