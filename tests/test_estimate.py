@@ -1,5 +1,6 @@
 """Moments, intervals, tolerance and warnings."""
 
+import attrs
 import numpy as np
 import pytest
 from scipy import stats
@@ -129,3 +130,45 @@ def test_printing_names_the_method():
     simulation = setting_a()
     for text in (str(simulation), repr(simulation.estimate(square, 10))):
         assert all(word in text for word in ("BridgeSampler()", "Exact()", "exact sampling"))
+
+
+@pytest.mark.parametrize("options", [{}, {"qmc": True}, {"extrapolate": True}])
+@pytest.mark.parametrize("size", [1e170, 1e-170, 1e300, 1e-300])
+def test_the_size_of_a_payoff_changes_nothing(size, options):
+    simulation = attrs.evolve(DECAYING, scheme=wf.Euler(40))
+    unit, scaled = (
+        simulation.estimate(lambda s, c=c: c * s.x, 2**14, rng=0, **options) for c in (1, size)
+    )
+    for name in ("value", "standard_error", "residual_bias"):
+        assert getattr(scaled, name) / size == pytest.approx(getattr(unit, name), rel=1e-6)
+    assert "95% interval" in str(scaled)
+
+
+def test_an_estimate_serves_as_a_number():
+    one, two = wf.Estimate(4.25031, 0.1, 9, True), wf.Estimate(np.array([1, 2.5]), 0.1, 9, True)
+    assert (float(one), f"{one:.3f}", f"{one}") == (4.25031, "4.250", str(one))
+    assert f"{two:.1f}" == "[1.0, 2.5]"
+    with pytest.raises(TypeError, match="has 2 values"):
+        float(two)
+
+
+def test_samples_can_be_picked_from():
+    record = {"at": wf.At([0.5])}
+    ends = wf.Simulation(wf.Quadrant(), wf.Watched(PLAIN), [(1, 1), (2, 1)], 1, record=record)
+    ends = ends.sample(50, rng=0)
+    for paths in (ends.survival == 0, [7, 3], slice(1, None, 2), [], ends.x > 99):
+        for name, column in ends[paths].columns().items():
+            np.testing.assert_array_equal(column, ends.columns()[name][paths])
+        np.testing.assert_array_equal(ends[paths].recorded["at"], ends.recorded["at"][paths])
+    assert ends[3].x.tolist() == [ends.x[3]]
+    with pytest.raises(TypeError, match=r"columns\(\)"):
+        ends["x"]
+    with pytest.raises(ValueError, match="not known"):
+        setting_a(sampler="conditional").sample(5)[:2].time  # noqa: B018
+
+
+def test_no_public_class_prints_a_private_field():
+    assert repr(setting_a().law()).startswith("Law(domain=Wedge(")
+    for kind in filter(attrs.has, (getattr(wf, name) for name in wf.__all__)):
+        if "attrs generated" in kind.__repr__.__code__.co_filename:
+            assert not [each for each in attrs.fields(kind) if each.repr and each.name[0] == "_"]

@@ -32,6 +32,8 @@ def _unmeasured(estimate: Estimate) -> Array | None:
 class Estimate:
     """The mean of a payoff. It prints as its value ± the half-width of the 95% interval.
 
+    ``float(estimate)``, and a format such as ``f"{estimate:.3f}"``, give the value alone.
+
     Attributes
     ----------
     value, standard_error : float or ndarray
@@ -46,7 +48,8 @@ class Estimate:
         The sampler and scheme that were used.
     residual_bias : float, ndarray or None
         The bias still in `value`, as estimated from other grids on the same noise; its size
-        includes the noise of that estimate. It is 0 if `exact`, and None if it was not measured.
+        allows for the noise of that estimate, and for a lower order than was declared. It is 0 if
+        `exact`, and None if it was not measured.
     scrambles : int or None
         With Sobol points, the number of independent scrambles that the error comes from.
 
@@ -66,9 +69,15 @@ class Estimate:
         default=attrs.Factory(_unmeasured, takes_self=True), eq=by_value
     )
     scrambles: int | None = None
+    _freedom: Array | None = attrs.field(default=None, eq=by_value, kw_only=True)
+    """The degrees of freedom of the standard error, where only a few paths carry the variance."""
+    _caveats: tuple[str, ...] = attrs.field(default=(), kw_only=True)
 
     def confidence_interval(self, level: float = 0.95) -> ConfidenceInterval:
-        """The normal interval, or Student's for Sobol points. It leaves out `residual_bias`.
+        """An interval for the noise alone; it leaves out `residual_bias`.
+
+        It is the normal interval. With Sobol points, or where fewer than about 50 paths carry
+        the variance, as for a rare event, it is Student's.
 
         Parameters
         ----------
@@ -85,18 +94,35 @@ class Estimate:
         """
         if not 0 < checks.number("level", level) < 1:
             raise ValueError(f"level must be between 0 and 1, such as 0.95; got {level}.")
-        width = half_width(self.standard_error, self.scrambles, level)
+        width = half_width(self.standard_error, self.scrambles, self._freedom, level)
         return ConfidenceInterval(self.value - width, self.value + width)
 
+    def __float__(self) -> float:
+        if np.size(self.value) != 1:
+            raise TypeError(
+                f"This estimate has {np.size(self.value)} values, so it is no single number. "
+                "Read its attribute value."
+            )
+        return float(np.ravel(self.value)[0])
+
+    def __format__(self, spec: str) -> str:
+        """A format such as ``.3f`` gives the value alone, as it would for a number."""
+        if not spec:
+            return str(self)
+        return self._listed(format(each, spec) for each in np.ravel(self.value))
+
     def __str__(self) -> str:
-        widths = np.ravel(half_width(self.standard_error, self.scrambles))
+        widths = np.ravel(half_width(self.standard_error, self.scrambles, self._freedom))
         numbers = self._listed(map(_with_error, np.ravel(self.value), widths))
-        kind = "exact sampling" if self.exact else "approximate"
+        kind = exactness(self.exact, self._caveats)
         if self.bias is not None:
             kind += f", a bias of {self._roughly(self.bias)} removed"
         if self.residual_bias is not None and not self.exact:
             kind += f", residual bias {self._roughly(self.residual_bias)}"
-        interval = "95% interval" if widths.any() else "no path differed, so rare events go unseen"
+        interval = "95% interval"
+        if not widths.all():
+            where = "95% interval; at ± 0, " * bool(widths.any())
+            interval = f"{where}no path differed, so rare events go unseen"
         count = f"n = {self.n:,}" + f" in {self.scrambles} Sobol scrambles" * bool(self.scrambles)
         details = filter(None, [interval, count, self.method])
         return f"{numbers}, {kind} ({', '.join(details)})"
@@ -111,10 +137,21 @@ class Estimate:
         return ("[{}]" if np.ndim(self.value) else "{}").format(", ".join(texts))
 
 
-def half_width(standard_error: Array, scrambles: int | None, level: float = 0.95) -> Array:
+def exactness(exact: bool, caveats: tuple[str, ...]) -> str:
+    """How a simulation or an estimate describes itself."""
+    if exact and caveats:
+        return f"approximate only in that {' and '.join(caveats)}"
+    return "exact sampling" if exact else "approximate"
+
+
+def half_width(
+    standard_error: Array, scrambles: int | None, freedom: Array | None, level: float = 0.95
+) -> Array:
     """Half the width of a confidence interval."""
-    chance = 0.5 + level / 2
-    return standard_error * float(stdtrit(scrambles - 1, chance) if scrambles else ndtri(chance))
+    chance, most = 0.5 + level / 2, max(scrambles - 1, 1) if scrambles else math.inf
+    degrees = np.minimum(most, math.inf if freedom is None else freedom)
+    quantile = np.where(np.isinf(degrees), ndtri(chance), stdtrit(degrees, chance))
+    return standard_error * quantile[()]
 
 
 def _with_error(value: float, error: float) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import reprlib
 from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, final
@@ -31,6 +32,7 @@ class Samples:
     """The ends of ``n`` paths, in the user's coordinates.
 
     Reading something that the method could not know raises a ValueError that names one that can.
+    A mask, indices or a slice picks some of the paths, as in ``ends[ends.exited]``.
 
     Attributes
     ----------
@@ -103,9 +105,27 @@ class Samples:
     def __len__(self) -> int:
         return len(self._position)
 
+    def __getitem__(self, paths: ArrayLike | slice) -> Samples:
+        chosen = paths if isinstance(paths, slice) else np.atleast_1d(paths)
+        if not isinstance(chosen, slice) and not chosen.size:
+            chosen = chosen.astype(np.intp)
+        if not isinstance(chosen, slice) and (chosen.ndim > 1 or chosen.dtype.kind not in "biu"):
+            raise TypeError(
+                "Samples take a mask of paths, their indices or a slice, as in "
+                f"samples[samples.exited]; got {reprlib.repr(paths)}. For columns by name, use "
+                "samples.columns()."
+            )
+        given = arguments(self)
+        given |= {k: v[chosen] for k, v in given.items() if isinstance(v, np.ndarray)}
+        given["recorded"] = {name: values[chosen] for name, values in self._recorded.items()}
+        return Samples(**given)
+
+    __iter__ = None  # Python would otherwise loop over the paths one by one
+
     def __repr__(self) -> str:
         if "side" in self._unknown:
-            return f"Samples(n={len(self)}, mean survival={self.survival.mean():.4g})"
+            mean = self.survival.sum() / max(len(self), 1)
+            return f"Samples(n={len(self)}, mean survival={mean:.4g})"
         return f"Samples(n={len(self)}, exited={np.count_nonzero(self.exited)})"
 
     def __getstate__(self) -> dict[str, Any]:

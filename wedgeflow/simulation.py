@@ -26,7 +26,7 @@ from wedgeflow._engine.planning.plan import Plan
 from wedgeflow._engine.planning.request import Request
 from wedgeflow._engine.planning.starts import RandomStart, Start
 from wedgeflow.domains.base import Domain
-from wedgeflow.estimate import Estimate
+from wedgeflow.estimate import Estimate, exactness
 from wedgeflow.laws.law import Law
 from wedgeflow.laws.setting import no_closed_form
 from wedgeflow.processes.base import Process
@@ -106,7 +106,7 @@ class Simulation:
         names = ["domain", "process", "start", "until", "sampler", "scheme"]
         names += ["record"] * bool(self.record)
         lines = "".join(f"    {name}={checks.brief(getattr(self, name))},\n" for name in names)
-        return f"Simulation(\n{lines})  # {'exact sampling' if self.exact else 'approximate'}"
+        return f"Simulation(\n{lines})  # {exactness(self.exact, self._plan.caveats)}"
 
     @property
     def sampler(self) -> Sampler:

@@ -1,5 +1,6 @@
-"""The measured errors that docs/guides/paper.md quotes."""
+"""The measured errors that docs/guides/paper.md and docs/coverage.md quote."""
 
+from support import coverage as sweep
 from support.problems import metzler_error
 
 
@@ -10,4 +11,12 @@ def accuracy():
     return ()
 
 
-GROUPS = [accuracy]
+def coverage():
+    print("\nPercent of runs that cover or warn, and that warn")
+    for family in sweep.FAMILIES:
+        honest, warned = sweep.shares(family)
+        print(f"  {', '.join(family):<28}{100 * honest:6.1f}{100 * warned:6.1f}", flush=True)
+    return ()
+
+
+GROUPS = [accuracy, coverage]

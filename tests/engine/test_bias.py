@@ -53,16 +53,19 @@ def test_extrapolation_is_at_the_corners_order(monkeypatch):
     simulation, f, truth = network(0.9, 0, wf.Euler(16))
     assert_near(simulation.estimate(f, 2e5, rng=0, extrapolate=True), truth)
     monkeypatch.setattr(wf.SkorokhodSampler, "order", lambda self, step: 1.0)
-    with pytest.warns(wf.AccuracyWarning, match="does not converge at order 1"):
-        wrong = simulation.estimate(f, 2e5, rng=0, extrapolate=True)
-    assert wrong.value - truth > 10 * wrong.standard_error
+    with pytest.warns(wf.AccuracyWarning, match=r"not converge at order 1 .* at 0.[56]\d* or less"):
+        measured = simulation.estimate(f, 2e5, rng=0, extrapolate=True)
+    assert_near(measured, truth, measured.residual_bias)
+    # At the declared order, a third of the bias would have stayed.
+    assert abs(measured.value - truth) < measured.bias / 4
 
 
 def test_a_plain_run_reports_its_bias_from_a_pilot():
     simulation, f, truth = network(0.9, 0, wf.Euler(16))
     sizes = []
     estimate = simulation.estimate(lambda s: sizes.append(len(s)) or f(s), 4e5, rng=0)
-    assert estimate.residual_bias == pytest.approx(estimate.value - truth, rel=0.15)
+    # The pilot is too noisy to rule out a somewhat lower order, and allows for one.
+    assert 0.85 < estimate.residual_bias / (estimate.value - truth) < 1.7
     assert f"residual bias {estimate.residual_bias:+.2g}" in str(estimate)
     assert sum(sizes) == 400_000 + 2 * 25_000
     assert setting_a().estimate(square, 100).residual_bias == 0
@@ -267,19 +270,19 @@ def test_a_scheme_with_one_grid_says_that_its_bias_is_unknown():
 
 
 def test_paths_that_end_in_their_first_step_hide_no_bias():
-    """From 1, with drift −1, the area under a path until it meets 0 has mean 1."""
+    """From 1, with drift −1, the integral of y² until a path meets 0 has mean 4/3."""
 
     def area(scheme):
-        record = {"area": wf.Integral(lambda t, x: x[:, 1])}
+        record = {"area": wf.Integral(lambda t, x: x[:, 1] ** 2)}
         motion = wf.BrownianMotion((0, -1))
         simulation = wf.Simulation(
             wf.Wedge(np.pi), motion, (0, 1), 200, scheme=scheme, record=record
         )
         return simulation.estimate(lambda s: s.recorded["area"], 1e6, tolerance=0.1, rng=0)
 
-    assert_near(area(wf.Euler("auto")), 1, 0.05)
+    assert_near(area(wf.Euler("auto")), 4 / 3, 0.05)
     with pytest.warns(wf.AccuracyWarning) as caught:
-        assert area(wf.Euler(20)).value < 0.6
+        assert area(wf.Euler(20)).value < 1.1
     assert "within the first step" in str(caught[-1].message)
 
 

@@ -48,9 +48,9 @@ def test_noise_is_shared_still_when_it_is_drawn_only_for_the_living():
         wf.Simulation(wf.Quadrant((-0.3, -0.3)), PLAIN, (0, 0), 1.0, scheme=wf.Euler(k))
         for k in (5, 12)
     ]
-    first, second = seen_by_payoff(near, 2e4, rng=0)
+    first, second = seen_by_payoff(near, 8000, rng=0)
     both = ~first.exited & ~second.exited
-    assert 200 < both.sum() < 2000
+    assert 80 < both.sum() < 800
     np.testing.assert_allclose(first.position[both], second.position[both], atol=1e-12)
 
 

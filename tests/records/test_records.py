@@ -7,7 +7,7 @@ import tracemalloc
 import attrs
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, special, stats
 from support.identities import TANDEM, steady_start
 from support.oracle import wedge_survival
 from support.problems import PLAIN, REFLECTED, assert_law, assert_mean, assert_near, setting_a
@@ -136,7 +136,7 @@ def test_wide_records_get_small_chunks():
     simulation.estimate(lambda s: s.recorded["at"][:, 0, 0], 8000)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 8000 * 4000 * 16 / 5
+    assert peak < 8000 * 4000 * 16 / 3
     assert attrs.evolve(simulation, until=2).record == simulation.record
 
 
@@ -263,3 +263,19 @@ def test_dynkins_formula_holds_for_no_wrong_integral(kind):
     ends = simulation.sample(50_000, rng=0)
     with contextlib.nullcontext() if kind is wf.Integral else pytest.raises(AssertionError):
         assert_mean(np.exp(-ends.time) * ends.x - ends.recorded["generator"], 0)
+
+
+@pytest.mark.parametrize("options", [{}, {"qmc": True}])
+def test_an_integrand_never_sees_a_side(options):
+    """Some paths start on a side too. The mean is that of the killed density, by quadrature."""
+    record = {"log": wf.Integral(lambda t, x: np.log(x[:, 1]))}
+    simulation = wf.Simulation(
+        wf.Wedge(np.pi), PLAIN, [(0, 1), (0, 0)], wf.Killed(1), scheme=wf.Euler(32), record=record
+    )
+
+    def density(y, t):
+        alive = stats.norm.pdf(y, 1, t**0.5) - stats.norm.pdf(y, -1, t**0.5)
+        return np.log(y) * alive * special.erf(y / np.sqrt(2 * (1 - t)))
+
+    truth = integrate.dblquad(density, 0, 1, 0, 8, epsabs=1e-4)[0] / 2
+    assert_near(simulation.estimate(lambda s: s.recorded["log"], 2**15, rng=0, **options), truth)

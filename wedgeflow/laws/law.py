@@ -21,7 +21,7 @@ from wedgeflow.processes.base import Process
 
 
 @final
-@attrs.frozen
+@attrs.frozen(repr=False)
 class Law:
     """Closed forms for Brownian motion in a wedge; `Simulation.law` builds one.
 
@@ -38,11 +38,17 @@ class Law:
 
     _domain: Domain
     _process: Process
-    _start: Point | Array = attrs.field(eq=by_value, repr=checks.brief)
+    _start: Point | Array = attrs.field(eq=by_value)
     _horizon: float
 
     def __attrs_post_init__(self) -> None:
         self._setting  # noqa: B018 (it refuses what has no closed form)
+
+    def __repr__(self) -> str:
+        return (
+            f"Law(domain={self._domain!r}, process={self._process!r}, "
+            f"start={checks.brief(self._start)}, horizon={self._horizon!r})"
+        )
 
     def logpdf(self, points: ArrayLike) -> Array:
         """Log of `pdf`; it stays finite where that underflows.

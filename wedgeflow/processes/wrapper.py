@@ -68,6 +68,13 @@ class Wrapper(Process):
         """Why `advance_through` cannot cross a span like this step's, as a clause; or None."""
         return None
 
+    def caveat(self, step: Step) -> str | None:
+        """An error of `advance_through` in such a span, as a clause that gives its size; or None.
+
+        It must be too slight to count as a bias. Estimates print it in place of "exact sampling".
+        """
+        return None
+
     @property
     def acts_on_paths(self) -> bool:
         """Whether `advance_through` does anything. If so, the process has no closed-form laws."""

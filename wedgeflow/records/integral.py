@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.special import hyp1f1
 
 from wedgeflow._base import checks
-from wedgeflow._base.arrays import Array, Rows, read_only, shared
+from wedgeflow._base.arrays import Array, Rows, indices, read_only, shared, take_points
 from wedgeflow._base.times import SAME
 from wedgeflow.records.base import Record
 from wedgeflow.samples import Samples
@@ -41,7 +41,8 @@ class Integral(Record):
     """∫ exp(−discount·t)·(g(t, X) dt + boundary·dL), from ``since`` to the path's end, as ``(n,)``.
 
     It needs a scheme with steps. Within each, g is taken to be linear and the local time L to grow
-    evenly; the discount is integrated exactly.
+    evenly; the discount is integrated exactly. g is asked only about paths that no side has
+    absorbed, so in a path's last step it keeps the value that it had as the step began.
 
     Parameters
     ----------
@@ -91,30 +92,28 @@ class Integral(Record):
             return (
                 "boundary= needs local times; wrap the process in wf.Reflected, or drop boundary="
             )
+        self._rate_after(self.since, moved, np.zeros(()))  # so that a mistake in g shows at once
         return None
 
     def begin(self, start: Array) -> Array:
         """Columns for the integral so far, and for g where the path now is."""
-        kept = np.zeros((len(start), 2), order="F")
-        if self.since == 0:
-            kept[:, 1] = self._rate(0.0, start)
-        return kept
+        return np.zeros((len(start), 2), order="F")
 
     def update(
         self, kept: Array, paths: Rows, span: tuple[float, float], before: Array, moved: Samples
     ) -> None:
         (began, ended), (total, rate) = span, kept.T
-        if ended * SAME < self.since:
+        if began * SAME < self.since:
             return
-        new_rate = self._rate(ended, moved.position)
-        if began * SAME >= self.since:
-            elapsed = shared(moved.time)
-            early, late = self._discounts(began, ended, elapsed)
-            gain = early * elapsed * rate[paths] + late * elapsed * new_rate
-            if self.boundary is not None and moved.local_time is not None:
-                for cost, local_time in zip(self.boundary, moved.local_time.T, strict=True):
-                    gain += cost * (early + late) * local_time
-            total[paths] += gain
+        # A path that starts on an absorbing side takes no span, so g is first asked here.
+        old_rate = self._rate(began, before) if began <= self.since * SAME else rate[paths]
+        new_rate, elapsed = self._rate_after(ended, moved, old_rate), shared(moved.time)
+        early, late = self._discounts(began, ended, elapsed)
+        gain = early * elapsed * old_rate + late * elapsed * new_rate
+        if self.boundary is not None and moved.local_time is not None:
+            for cost, local_time in zip(self.boundary, moved.local_time.T, strict=True):
+                gain += cost * (early + late) * local_time
+        total[paths] += gain
         rate[paths] = new_rate
 
     def finish(self, kept: Array, ends: Samples) -> Array:
@@ -133,6 +132,15 @@ class Integral(Record):
             return found * (math.exp(-self.discount * began) / 2)
 
         return means(1), means(2)
+
+    def _rate_after(self, t: float, moved: Samples, old_rate: Array) -> Array:
+        """An absorbed path keeps its rate, since g may mean nothing on a side or beyond it."""
+        if not np.any(shared(moved._side) >= 0):
+            return self._rate(t, moved.position)
+        rate, alive = np.full(len(moved), old_rate), indices(moved._side < 0)
+        if alive.size:
+            rate[alive] = self._rate(t, take_points(moved.position, alive))
+        return rate
 
     def _rate(self, t: float, position: Array) -> Array:
         name = f"The integrand at t={t:g}"

@@ -48,7 +48,7 @@ class Step:
     diffusion: Array = attrs.field(factory=lambda: np.eye(2))
     reflection: Reflection | None = None
     refinable: bool = False
-    _noise: Array | SharedNoise | None = attrs.field(default=None, converter=as_noise)
+    _noise: Array | SharedNoise | None = attrs.field(default=None, converter=as_noise, repr=False)
 
     def __len__(self) -> int:
         return len(self.position)

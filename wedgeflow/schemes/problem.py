@@ -21,6 +21,8 @@ from wedgeflow.samplers.shared_noise import SharedNoise
 from wedgeflow.samplers.step import Step
 from wedgeflow.termination import Termination
 
+_FAINT = 1e-30
+
 
 class _Moving(NamedTuple):
     """The paths that a scheme is about to move, and the problem of the simulation that they are in.
@@ -92,17 +94,11 @@ class Problem:
         constant = self._constants[1]
         if constant is not None:
             return self._by_path(constant, 2, position)
-        name = f"The diffusion at t={t:g}"
-        process = self._by_path_process(position)
-        diffusion = checks.floats(name, process.diffusion_at(t, read_only(position)))
-        if diffusion.shape == (len(position), 2, 2):
-            diffusion = shared(diffusion)
-        elif diffusion.shape != (2, 2):
-            raise ValueError(
-                f"{name} must be an array of shape {(len(position), 2, 2)}, one matrix for each "
-                f"point; got shape {diffusion.shape}."
-            )
-        return checks.invertible(name, checks.finite(name, diffusion))
+        name, diffusion = f"The diffusion at t={t:g}", self._given_diffusion(t, position)
+        try:
+            return checks.invertible(name, diffusion)
+        except ValueError:
+            return checks.invertible(name, _with_faint_noise(diffusion))
 
     def step(self, t: float, position: Array, duration: float) -> Step:
         """A step on a time grid, with both coefficients frozen at its start."""
@@ -124,6 +120,18 @@ class Problem:
         if noise is not None and not noise.serves(len(position)):
             noise = None
         return Step(self.domain, position, duration, drift, diffusion, self.reflection, True, noise)
+
+    def _given_diffusion(self, t: float, position: Array) -> Array:
+        name, process = f"The diffusion at t={t:g}", self._by_path_process(position)
+        diffusion = checks.floats(name, process.diffusion_at(t, read_only(position)))
+        if diffusion.shape == (len(position), 2, 2):
+            diffusion = shared(diffusion)
+        elif diffusion.shape != (2, 2):
+            raise ValueError(
+                f"{name} must be an array of shape {(len(position), 2, 2)}, one matrix for each "
+                f"point; got shape {diffusion.shape}."
+            )
+        return checks.finite(name, diffusion)
 
     def _by_path(self, constant: Array, axes: int, position: Array) -> Array:
         """A constant coefficient, or each path's row of it."""
@@ -168,6 +176,12 @@ class Problem:
 
     # What follows is what the engine asks of a problem.
 
+    def _try_callbacks(self, t: float, position: Array) -> None:
+        """A σ that vanishes even where paths start is taken for a mistake."""
+        self.step(t, position, self.until.horizon)
+        if self._constants[1] is None:
+            checks.invertible(f"The diffusion at t={t:g}", self._given_diffusion(t, position))
+
     def _for_paths(
         self, domain: Domain, paths: Array | range, noise: SharedNoise | None
     ) -> Problem:
@@ -197,3 +211,12 @@ class Problem:
     @cached_property
     def _has_jumps(self) -> bool:
         return any(each.makes_jumps for each in acting_wrappers(self.process))
+
+
+def _with_faint_noise(diffusion: Array) -> Array:
+    """σ may vanish where a path has got to, as √max(v, 0) does, but a sampler must invert it.
+
+    So each row of zeros gets a noise far below rounding, in a direction that no other row has.
+    """
+    askew = np.eye(diffusion.shape[-1]) + 0.0137
+    return np.where(diffusion.any(axis=-1, keepdims=True), diffusion, _FAINT * askew)

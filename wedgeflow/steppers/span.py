@@ -41,13 +41,13 @@ class Span:
     time: Any
     duration: Any
     batch_size: int
-    _grid_time: float = attrs.field(kw_only=True)
+    _grid_time: float = attrs.field(kw_only=True, repr=False)
     """The time of the grid that came last, at which a scheme reads the coefficients."""
-    _paths: Array | range = attrs.field(kw_only=True)
-    _met: Array | None = attrs.field(default=None, kw_only=True)
+    _paths: Array | range = attrs.field(kw_only=True, repr=False)
+    _met: Array | None = attrs.field(default=None, kw_only=True, repr=False)
     """Which sides each path has met and gone on from, if hit times are kept."""
-    _noise: SharedNoise | None = attrs.field(default=None, kw_only=True)
-    _seed: np.random.SeedSequence | None = attrs.field(default=None, kw_only=True)
+    _noise: SharedNoise | None = attrs.field(default=None, kw_only=True, repr=False)
+    _seed: np.random.SeedSequence | None = attrs.field(default=None, kw_only=True, repr=False)
 
     def __len__(self) -> int:
         return len(self.position)

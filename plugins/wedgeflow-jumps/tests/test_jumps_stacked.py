@@ -141,3 +141,43 @@ def test_pieces_with_different_rates_share_no_jumps_with_each_other():
     simulation = wf.Simulation(FAR, process, (0, 0), 1.0)
     wf.contrast([simulation] * 2, [1, -1], lambda s: seen.append(s) or s.x, 5000, rng=0)
     assert_mean((seen[0].x - 3) * (seen[0].y - 1.5), 0)
+
+
+def falls(n, rng):
+    return -rng.exponential(size=(n, 2))
+
+
+@pytest.mark.parametrize("sides", [(), (0,), (0, 1)])
+def test_an_integrand_never_sees_where_a_jump_overshoots(sides):
+    process = wf.Reflected(Jumps(wf.BrownianMotion(), 2, falls), sides=sides)
+    record = {"root": wf.Integral(lambda t, x: np.sqrt(x).sum(axis=1))}
+    simulation = wf.Simulation(wf.Quadrant(), process, (1, 1), 1, scheme=wf.Euler(8), record=record)
+    assert simulation.sample(20_000, rng=0).recorded["root"].min() > 0
+
+
+@pytest.mark.slow
+def test_an_integral_keeps_its_order_with_jumps():
+    record = {"g": wf.Integral(lambda t, x: x[:, 1] ** 2)}
+    process = Jumps(wf.BrownianMotion(), 2, falls)
+
+    def change(steps):
+        pair = [
+            wf.Simulation(wf.Wedge(np.pi), process, (0, 1), 1, scheme=wf.Euler(k), record=record)
+            for k in (steps, 2 * steps)
+        ]
+        return wf.contrast(pair, [1, -1], lambda s: s.recorded["g"], 2e6, rng=0)
+
+    coarse, fine = change(8), change(32)
+    assert coarse.value > 10 * coarse.standard_error
+    assert_near(fine, coarse.value / 4**1.5)
+    assert fine.value < coarse.value / 4  # which is what order 1 would give
+
+
+def test_an_escape_is_not_printed_as_exact():
+    def printed(drift):
+        process = Jumps(wf.BrownianMotion((0, drift)), 1, falls)
+        simulation = wf.Simulation(wf.Wedge(np.pi), process, (0, 1), wf.FirstExit())
+        return str(simulation.estimate(lambda s: s.side, 200, rng=0)), repr(simulation)
+
+    assert all("1e-9" in text and "exact" not in text for text in printed(3))
+    assert all("exact sampling" in text for text in printed(0))

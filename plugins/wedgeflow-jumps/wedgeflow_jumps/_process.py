@@ -81,6 +81,11 @@ class Jumps(wf.Wrapper):
         found = self._escape_levels(step) if step.duration == math.inf else None
         return found if isinstance(found, str) else None
 
+    def caveat(self, step: wf.Step) -> str | None:
+        if step.duration < math.inf or self._escape_levels(step) is None:
+            return None
+        return "a path escapes once its chance of an exit is about 1e-9"
+
     def advance_through(
         self, inner: wf.Stepper, span: wf.Span, rng: np.random.Generator
     ) -> wf.Samples:

@@ -29,23 +29,25 @@ class Assessment:
     tolerance: float | None
 
     @cached_property
-    def standard_error(self) -> Array:
-        """With Sobol points, a payoff that jumps between levels can make all scrambles agree.
+    def value(self) -> Array:
+        return self.total.moments.mean - (0 if self.bias is None else self.bias.further)
 
-        Their means then lie on a lattice, and two more are imagined, one place to either side.
+    @cached_property
+    def standard_error(self) -> Array:
+        """With Sobol points, one or two paths of a scramble make most of its error.
+
+        A few scrambles can all miss such a path, so one more is imagined.
         """
         total = self.total
-        if total.scrambles is None:
-            return total.moments.standard_error
-        lattice = total.extremes.jumps() / total.moments.n
-        error: Array = np.hypot(total.scrambles.standard_error, 2**0.5 * lattice)
-        return error
+        error = total.moments.standard_error
+        if total.scrambles is not None:
+            unnoticed = total.extremes.one_path() / total.moments.n
+            error = np.hypot(total.scrambles.standard_error, unnoticed)
+        return error if self.bias is None else error * self.bias.widening
 
     @cached_property
     def half_width(self) -> Array:
-        if self._scrambles == 1:  # Student's law has no degree of freedom yet
-            return self.standard_error
-        return half_width(self.standard_error, self._scrambles)
+        return half_width(self.standard_error, self._scrambles, self._freedom)
 
     @cached_property
     def bias(self) -> Bias | None:
@@ -57,8 +59,8 @@ class Assessment:
             or not all(e.schemes or e.plan.exact for e in families)
         ):
             return None
-        order = min(each.working_order for each in families if each.schemes)
-        return Bias.of(total.grids, total.moments, order, self.job.extrapolate)
+        slowest = min((each for each in families if each.schemes), key=lambda e: e.working_order)
+        return Bias.of(slowest, total.grids, total.moments, self.job.extrapolate)
 
     @property
     def unseen(self) -> float:
@@ -79,18 +81,18 @@ class Assessment:
             return False
         stepped = any(each.plan.grid.steps > 1 for each in self.job.families)
         enough = max(_PATIENCE / (10 if stepped else 1), 3 / self.tolerance)
-        return bool(self.total.moments.squares.all()) or self.total.moments.n >= enough
+        return bool(self.total.moments.spread.all()) or self.total.moments.n >= enough
 
     def estimate(self) -> Estimate:
         total, plans = self.total, [each.plan for each in self.job.families]
-        exact, zero = all(plan.exact for plan in plans), np.zeros_like(total.moments.mean)
+        exact, zero = all(plan.exact for plan in plans), np.zeros_like(self.value)
 
         def shaped(values: Array) -> Array:
             return values.reshape(total.shape)[()]
 
         removed = zero if self.bias is None else self.bias.removable
         return Estimate(
-            shaped(total.moments.mean),
+            shaped(self.value),
             shaped(self.standard_error),
             total.moments.n,
             exact,
@@ -98,6 +100,8 @@ class Assessment:
             "; ".join(dict.fromkeys(plan.method for plan in plans)),
             shaped(self.bias.residual) if self.bias else shaped(zero) if exact else None,
             self._scrambles,
+            freedom=shaped(self._freedom) if np.isfinite(self._freedom).any() else None,
+            caveats=tuple(dict.fromkeys(each for plan in plans for each in plan.caveats)),
         )
 
     def warnings(self, bias_accepted: bool = False) -> list[str]:
@@ -111,9 +115,9 @@ class Assessment:
             warnings.append(f"{fault} {self._remedy}")
         if self.tolerance is None:
             return warnings
-        if not total.moments.squares.all():
+        if not total.moments.spread.all():
             warnings.append(
-                f"{self._name(total.moments.squares == 0)} did not vary over {n:,} paths, so "
+                f"{self._name(total.moments.spread == 0)} did not vary over {n:,} paths, so "
                 "nothing shows that the tolerance is met: an event too rare to be seen may matter. "
                 "For a rare exit, use Simulation.law(); for a constant, drop tolerance=."
             )
@@ -148,11 +152,11 @@ class Assessment:
         # Extrapolation gives the coarse grid a negative weight, so its mean can leave the range.
         if total.bounds is not None:
             highest, lowest = total.bounds[0], -total.bounds[1]
-            beyond = (moments.mean < 0) | ((moments.mean > 1 + 1e-12) & (highest <= 1))
+            beyond = (self.value < 0) | ((self.value > 1 + 1e-12) & (highest <= 1))
             if (impossible := (lowest >= 0) & beyond).any():
                 yield (
                     f"{self._name(impossible)} was extrapolated to a value that it cannot take, "
-                    f"{moments.mean[impossible][0]:.3g}, as with a negative probability."
+                    f"{self.value[impossible][0]:.3g}, as with a negative probability."
                 )
         # A bias is judged beside one path's spread, and not the interval, which any bias would
         # exceed if n were large enough.
@@ -163,11 +167,12 @@ class Assessment:
                 "not include it."
             )
         if self.job.extrapolate and (bad := bias.disorderly & (size > self.half_width)).any():
-            order = min(each.working_order for each in self.job.families)
+            declared = min(each.working_order for each in self.job.families)
+            measured = f" but at {bias.order[bad][0]:.2g} or less" * bool(bias.further[bad][0])
             yield (
-                f"{self._name(bad)} does not converge at order {order:.2g} on these grids, so "
-                f"extrapolation leaves a bias of about {bias.left[bad][0]:+.2g} or more, which the "
-                "interval does not include."
+                f"{self._name(bad)} does not converge at order {declared:.2g} on these grids"
+                f"{measured}, so extrapolation may leave a bias of {bias.residual[bad][0]:+.2g} "
+                "or more, which the interval does not include."
             )
         if self.tolerance is not None and (over := bias.sure & (size > self.tolerance)).any():
             yield (
@@ -182,11 +187,25 @@ class Assessment:
         if plan.grid.dt:
             remedy = f"Shorten the steps, as with dt={plan.grid.dt / 8:g}"
         better = plan.scheme._better_scheme(plan.problem)
-        return f"{remedy}; {better}." if better else f"{remedy}."
+        return (f"{remedy}; {better}." if better else f"{remedy}.") + self.hint
+
+    @property
+    def hint(self) -> str:
+        """The usual cause of a low order, where it may be the cause; to follow a remedy."""
+        if not any(e.diffusion_varies and e.plan.problem.reflection for e in self.job.families):
+            return ""
+        return (
+            " If σ vanishes on a reflecting side, as √v does, leave that side out and write "
+            "max(v, 0) for v in the coefficients."
+        )
 
     @property
     def _scrambles(self) -> int | None:
         return None if self.total.scrambles is None else self.total.scrambles.n
+
+    @cached_property
+    def _freedom(self) -> Array:
+        return self.total.extremes.degrees_of_freedom(self.total.moments)
 
     def _name(self, columns: Array) -> str:
         return f"Column {np.argmax(columns)} of the payoff" if self.total.shape else "The payoff"

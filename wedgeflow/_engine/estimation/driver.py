@@ -144,7 +144,7 @@ class Estimation:
         steps, assessment = self._first_grid_that_will_do(tolerance)
         error, families = _error(assessment), assessment.job.families
         # A payoff that has not varied gets its own warning, which is the one that matters.
-        if error <= tolerance or not assessment.total.moments.squares.all():
+        if error <= tolerance or not assessment.total.moments.spread.all():
             # A bias that was measured and is within the tolerance is no cause for a warning.
             measured = all(each.order for each in families) and assessment.unseen <= _UNSEEN
             return assessment.estimate(), assessment.warnings(measured and error <= tolerance)
@@ -152,6 +152,7 @@ class Estimation:
         if _too_coarse(assessment, tolerance):
             cause = f'steps="auto" reached its cap of {steps:,} steps'
             remedy = "Raise the tolerance, or give a larger number of steps yourself."
+            remedy += assessment.hint
         miss = f"{cause} at an error of {error:.2g}, above the tolerance of {tolerance:g}. {remedy}"
         return assessment.estimate(), [miss, *attrs.evolve(assessment, tolerance=None).warnings()]
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
+import math
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 
 import attrs
@@ -12,7 +13,7 @@ import numpy as np
 
 from wedgeflow._base.arrays import Array
 from wedgeflow._base.seeds import generator, root_seed
-from wedgeflow._engine.estimation.bias import differences
+from wedgeflow._engine.estimation.differences import Differences
 from wedgeflow._engine.estimation.moments import Moments
 from wedgeflow._engine.estimation.payoff import Payoff, weighted_payoff
 from wedgeflow._engine.estimation.richardson import GridFamily
@@ -28,6 +29,8 @@ from wedgeflow._engine.stepping.time_loop import run_alone, run_coupled, take_st
 from wedgeflow.samples import Samples
 
 _PERIOD = 2**20  # a long run has a pilot in each stretch of so many paths
+_FIRST_SLICE = 4096  # paths
+_VALUES = 2**21  # numbers that the payoffs of one slice of paths may read from records, and return
 
 
 @attrs.frozen(eq=False)
@@ -46,22 +49,19 @@ class Summarise:
     block: int | None
 
     def part(self, first: int, n: int) -> Summarise:
-        if self.chunks.cycle == 1:
-            return self
-        families = (attrs.evolve(each, plan=each.plan.part(first, n)) for each in self.families)
-        return attrs.evolve(self, families=tuple(families))
+        return self._with_plans(lambda plan: plan.part(first, n))
 
     def __call__(self, first: int, n: int, rng: np.random.Generator) -> Summary:
-        scramble, blocks = None, Chunks(n, n, n)
+        scramble, blocks, cycle = None, Chunks(n, n, n), self.chunks.cycle
         if self.block is not None:
             # The Sobol points go to the grid that matters most to the estimate.
             plans = [each.plans()[-1] if self.extrapolate else each.plan for each in self.families]
-            scramble = Scramble([plan.grid for plan in plans], plans[0].dimension, rng)
-            blocks = Chunks(n, self.block, self.block, self.chunks.cycle)
+            scramble = Scramble([plan.grid for plan in plans], plans[0].dimension, n // cycle, rng)
+            blocks = Chunks(n, self.block, self.block, cycle)
         summaries = (
-            self.part(start, size)._try(size, compared, scramble, rng)
-            for number in blocks.numbers
-            for start, size, compared in self._split(first, *blocks.span(number))
+            job._try(size, compared, scramble, rng)
+            for start, count in map(blocks.span, blocks.numbers)
+            for job, size, compared in self._split(first + start, count, rng)
         )
         total = functools.reduce(operator.add, summaries)
         if scramble is None:
@@ -70,23 +70,46 @@ class Summarise:
         grids = total.grids.as_one() if total.grids and self.extrapolate else total.grids
         return attrs.evolve(total, grids=grids, scrambles=total.moments.as_one())
 
-    def _split(self, offset: int, first: int, n: int) -> Iterator[tuple[int, int, bool]]:
-        """Runs of paths, and whether each is to be taken on three grids."""
-        first, cycle = first + offset, self.chunks.cycle
-        compared = n if any(each.schemes for each in self.families) else 0
-        if compared and not self.extrapolate:
-            # A pilot is about a sixteenth of the paths, or less if its grids are the finer ones.
-            dearer = 6 if any(each.schemes and each.own < 2 for each in self.families) else 1
-            pilot = min(max(self.chunks.n // 16, 2**14), _PERIOD // 16) // dearer
-            if cycle > n:  # a share of every chunk, so that all stretches of rows are seen
-                compared = -(-n // (16 * dearer))
-            else:
-                # The pilot is the first paths of each period, in whole cycles of rows.
-                phase = first % _PERIOD
-                wanted = pilot if phase + n > _PERIOD else max(pilot - phase, 0)
-                compared = min(n, -(-wanted // cycle) * cycle)
-        parts = (first, compared, True), (first + compared, n - compared, False)
-        return (part for part in parts if part[1])
+    def _with_plans(self, change: Callable[[Plan], Plan]) -> Summarise:
+        if self.chunks.cycle == 1:
+            return self
+        families = (attrs.evolve(each, plan=change(each.plan)) for each in self.families)
+        return attrs.evolve(self, families=tuple(families))
+
+    def _split(
+        self, first: int, n: int, rng: np.random.Generator
+    ) -> Iterator[tuple[Summarise, int, bool]]:
+        """Jobs for groups of paths, their sizes, and whether each is taken on three grids."""
+        compared, whole = self._compared(first, n), self.part(first, n)
+        # Less than a cycle of rows is chosen at random, since rows may come in any order.
+        shuffled = 0 < compared < n < self.chunks.cycle
+        groups = np.split(rng.permutation(n), [compared]) if shuffled else (None, None)
+        for size, rows, is_pilot in zip(
+            (compared, n - compared), groups, (True, False), strict=True
+        ):
+            if rows is not None:
+                yield whole._with_plans(operator.methodcaller("select", rows)), size, is_pilot
+            elif size:
+                yield whole, size, is_pilot
+
+    def _compared(self, first: int, n: int) -> int:
+        """How many of some paths are taken on three grids."""
+        if not any(each.schemes for each in self.families):
+            return 0
+        if self.extrapolate:
+            return n
+        # A pilot is about a sixteenth of the paths, or less if its grids are the finer ones.
+        dearer = 6 if any(each.schemes and each.own < 2 for each in self.families) else 1
+        pilot, cycle = (
+            min(max(self.chunks.n // 16, 2**14), _PERIOD // 16) // dearer,
+            self.chunks.cycle,
+        )
+        if cycle > n:  # a share of every chunk, so that all stretches of rows are seen
+            return math.ceil(n * min(1, pilot / min(self.chunks.n, _PERIOD)))
+        # The pilot is the first paths of each period, in whole cycles of rows.
+        phase = first % _PERIOD
+        wanted = pilot if phase + n > _PERIOD else max(pilot - phase, 0)
+        return min(n, -(-wanted // cycle) * cycle)
 
     def _try(
         self, n: int, compared: bool, scramble: Scramble | None, rng: np.random.Generator
@@ -105,33 +128,43 @@ class Summarise:
     def _summary(
         self, n: int, compared: bool, scramble: Scramble | None, rng: np.random.Generator
     ) -> Summary:
-        # The results and the payoffs are indexed by simulation, and then by grid.
+        # The results are indexed by simulation, and then by grid.
         plans = [each.plans() if compared else [each.plan] for each in self.families]
         noise = None if scramble is None else scramble.noise(n, self.chunks.cycle)
         results = _run(plans, n, noise, rng)
-        keep = sum(map(len, results)) > 1
+        own = [each.own if compared else 0 for each in self.families]
+        tally = sum((grids[i][1] for grids, i in zip(results, own, strict=True)), Tally())
+        ends = [[samples for samples, _ in grids] for grids in results]
+        # How wide a payoff is shows only when it is called, so it first gets a few of the paths.
+        done = n if n < 2 * _FIRST_SLICE else _FIRST_SLICE
+        total = self._of_payoffs(_sliced(ends, 0, done), compared)
+        width = sum(map(len, ends)) * (total.moments.mean.size + _numbers_recorded(ends[0][0]))
+        size = max(_VALUES // width // (1 + compared), 64)
+        for start in range(done, n, size):
+            total += self._of_payoffs(_sliced(ends, start, start + size), compared)
+        return attrs.evolve(total, tally=tally)
+
+    def _of_payoffs(self, ends: Sequence[Sequence[Samples]], compared: bool) -> Summary:
+        keep = sum(map(len, ends)) > 1
         payoffs = [
-            [weighted_payoff(f, ends, keep) for ends, _ in grids]
-            for f, grids in zip(self.f, results, strict=True)
+            [weighted_payoff(f, each, keep) for each in grids]
+            for f, grids in zip(self.f, ends, strict=True)
         ]
         if len(shapes := {values.shape[:-1] for grids in payoffs for values in grids}) > 1:
             raise ValueError(f"f must always return the same columns; got shapes {sorted(shapes)}.")
         shape = (() if self.weights is None else self.weights.shape[:-1]) + shapes.pop()
         own = [each.own if compared else 0 for each in self.families]
-        tally = sum((grids[i][1] for grids, i in zip(results, own, strict=True)), Tally())
         values = self._combined([grids[i] for grids, i in zip(payoffs, own, strict=True)])
         if not compared:
-            return Summary(shape, Moments.of(values), Extremes.of(values), tally)
+            return Summary(shape, Moments.of(values), Extremes.of(values))
         each_plan = map(GridFamily.compare, self.families, payoffs)
         limit, coarse, fine = map(self._combined, zip(*each_plan, strict=True))
-        changes, bounds = Moments.of(differences(values, limit, coarse, fine)), None
+        changes, bounds = Differences.moments(values, limit, coarse, fine), None
         if self.extrapolate:  # it can leave the payoff's range, which is kept to show when it has
             values, plain = limit, [values, self._combined([grids[-1] for grids in payoffs])]
             bounds = np.array([np.max(plain, axis=(0, 2)), -np.min(plain, axis=(0, 2))])
-        finest = [grids[-1][0] for grids in results]
-        lives = np.transpose(list(map(GridFamily.lives, self.families, finest)))
-        moments, extremes = Moments.of(values), Extremes.of(values)
-        return Summary(shape, moments, extremes, tally, changes, bounds, lives)
+        lives = np.transpose(list(map(GridFamily.lives, self.families, (e[-1] for e in ends))))
+        return Summary(shape, Moments.of(values), Extremes.of(values), changes, bounds, lives)
 
     def _combined(self, payoffs: Sequence[Array]) -> Array:
         """``(columns, n)`` values; without BLAS, whose rounding can depend on its threads."""
@@ -139,6 +172,16 @@ class Summarise:
             terms = map(np.multiply.outer, self.weights.T, payoffs)
             payoffs = [functools.reduce(operator.add, terms)]
         return payoffs[0].reshape(-1, payoffs[0].shape[-1])
+
+
+def _sliced(ends: list[list[Samples]], start: int, stop: int) -> list[list[Samples]]:
+    if not start and stop >= len(ends[0][0]):
+        return ends
+    return [[samples[start:stop] for samples in grids] for grids in ends]
+
+
+def _numbers_recorded(ends: Samples) -> int:
+    return sum(values[0].size for values in ends._recorded.values())
 
 
 def _run(

@@ -58,19 +58,28 @@ class GridFamily:
 
     @property
     def working_order(self) -> float:
-        """The order that is assumed."""
+        """The order that is assumed, until the grids show a lower one."""
         return self.order or 0.5
+
+    @property
+    def diffusion_varies(self) -> bool:
+        """Then it may vanish somewhere, which can lower the order to any extent."""
+        return any(each.problem.process.constant_diffusion is None for each in self.plan.pieces)
 
     def plans(self) -> list[Plan]:
         """One for each grid."""
         return [self.plan.with_scheme(scheme) for scheme in self.schemes] or [self.plan]
 
+    def biases(self, order: Array | float) -> tuple[Array, Array]:
+        """The biases of the coarsest and the middle grid at some order, if the finest has 1."""
+        coarsest, middle, finest = self.spans
+        return np.power(coarsest / finest, order), np.power(middle / finest, order)
+
     def compare(self, values: Sequence[Array]) -> tuple[Array, Array, Array]:
         """From each grid's payoffs: the limit, and the finest grid's bias by either pair."""
         if not self.schemes:
             return values[0], np.zeros_like(values[0]), np.zeros_like(values[0])
-        # If the finest grid has the bias B, the other two have a·B and b·B.
-        a, b, _ = (np.array(self.spans) / self.spans[-1]) ** self.working_order
+        a, b = self.biases(self.working_order)
         coarse, fine = (values[0] - values[1]) / (a - b), (values[1] - values[2]) / (b - 1)
         return values[2] - fine, coarse, fine
 

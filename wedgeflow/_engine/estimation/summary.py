@@ -41,12 +41,12 @@ class Summary:
     shape: tuple[int, ...]
     moments: Moments
     extremes: Extremes
-    tally: Tally
     grids: Moments | None = None
     bounds: Array | None = None
     lives: Array | None = None
     scrambles: Moments | None = None
     failure: str | None = None
+    tally: Tally = attrs.Factory(Tally)
 
     def __add__(self, other: Summary) -> Summary:
         if self.shape != other.shape:
@@ -57,12 +57,12 @@ class Summary:
             self.shape,
             self.moments + other.moments,
             self.extremes + other.extremes,
-            self.tally + other.tally,
             _merged(operator.add, self.grids, other.grids),
             _merged(np.maximum, self.bounds, other.bounds),
             _merged(operator.add, self.lives, other.lives),
             _merged(operator.add, self.scrambles, other.scrambles),
             self.failure or other.failure,
+            self.tally + other.tally,
         )
 
 

@@ -13,32 +13,62 @@ from wedgeflow._engine.estimation.moments import Moments
 _KEPT_FROM_CHUNK = 256
 _KEPT = 2048
 _FEWEST = 50
-_BLOCKS = 2048
+_BLOCKS = 2039  # a prime, since Sobol points that are a power of 2 apart are close neighbours
+_FAR_TAIL = 64  # paths
+_MANY = 100  # degrees of freedom, from which Student's law is taken to be normal
 
 
 @attrs.frozen(eq=False)
 class Extremes:
-    """The largest values of each payoff column and of its negative, shape (2, columns, kept)."""
+    """The largest ``values`` of each payoff column and of its negative, shape (2, columns, kept).
+
+    Below the ``floor``, some chunk has dropped its values. Rows in sorted order can put the whole
+    of a tail in one chunk, and what the others kept is then no part of it.
+    """
 
     values: Array
+    floor: Array
 
     @classmethod
     def of(cls, payoff: Array) -> Extremes:
         """From ``(columns, n)`` values. Maxima of blocks stand in for a sort of them all."""
         # Two of the very largest values seldom share a block, so little of the tail is lost.
-        depth = max(1, payoff.shape[1] // _BLOCKS)
-        blocks = payoff[:, : payoff.shape[1] // depth * depth].reshape(len(payoff), depth, -1)
+        depth, loose = divmod(payoff.shape[1], _BLOCKS)
+        highest = lowest = payoff
+        if depth > 1:
+            blocks, rest = payoff[:, loose:].reshape(-1, depth, _BLOCKS), payoff[:, :loose]
+            highest, lowest = blocks.max(axis=1), blocks.min(axis=1)
+            np.maximum(highest[:, :loose], rest, out=highest[:, :loose])
+            np.minimum(lowest[:, :loose], rest, out=lowest[:, :loose])
         kept = min(_KEPT_FROM_CHUNK, 1 + payoff.shape[1] // 8)
-        return cls(_largest(np.array([blocks.max(axis=1), -blocks.min(axis=1)]), kept))
+        values = _largest(np.array([highest, -lowest]), kept)
+        # The least of a handful of values may be any size by chance, and would hide the rest.
+        return cls(values, values.min(axis=-1) - (0 if kept > _FEWEST else np.inf))
 
     def __add__(self, other: Extremes) -> Extremes:
-        return Extremes(_largest(np.concatenate([self.values, other.values], axis=-1), _KEPT))
+        values = _largest(np.concatenate([self.values, other.values], axis=-1), _KEPT)
+        return Extremes(values, np.maximum(self.floor, other.floor))
 
-    def jumps(self) -> Array:
-        """The range of each column whose highest and lowest values both repeat; otherwise 0."""
-        top = np.sort(_largest(self.values, 2))
-        jumps: Array = top[..., -1].sum(axis=0) * (top[..., 0] == top[..., -1]).all(axis=0)
-        return jumps
+    def one_path(self) -> Array:
+        """How much one path could change a sum over Sobol points, unnoticed by a few scrambles.
+
+        In a long tail, that is the lead of the farthest value over the rest of the far tail. For a
+        payoff whose highest and lowest values both repeat, it is a jump to either side.
+        """
+        top = np.sort(_largest(self.values, _FAR_TAIL))
+        repeats = (top[..., -1] == top[..., -2:][..., 0]).all(axis=0)
+        jump = math.sqrt(2) * top[..., -1].sum(axis=0)
+        above, below = top[..., -1] - top[..., 0]
+        change: Array = np.where(repeats, jump, np.hypot(above, below))
+        return change
+
+    def degrees_of_freedom(self, moments: Moments) -> Array:
+        """Satterthwaite's, for a variance that few paths carry: 2k if k paths saw a rare event."""
+        with np.errstate(all="ignore"):
+            distance = self.values - np.array([moments.mean, -moments.mean])[..., None]
+            shares = np.square(distance / moments.spread[:, None])
+            freedom = 2 / np.square(shares).sum(axis=(0, 2))
+        return np.where(freedom < _MANY, freedom, np.inf)
 
     def warnings(self, moments: Moments) -> list[str]:
         """A complaint about a tail too heavy for a variance, if one value also carries 2% of it.
@@ -46,15 +76,14 @@ class Extremes:
         A tail like x^(−1/ξ) has a variance only for ξ < ½. The margin of a little over one
         standard error of ξ spares lognormal payoffs, whose ξ creeps down to 0 only very slowly.
         """
-        mean, squares = moments.mean, moments.squares
-        # Only the top of the pooled values is sure to be the top of all values.
         top = np.sort(_largest(self.values, max(_KEPT_FROM_CHUNK, self.values.shape[-1] // 2)))
-        for sign, tails in zip((1, -1), top, strict=True):
+        for sign, tails, floors in zip((1, -1), top, self.floor, strict=True):
             for column, tail in enumerate(tails):
-                excess = tail[tail > tail[0]] - tail[0]
-                distance = abs(tail[-1] - sign * mean[column])
+                threshold = max(tail[0], floors[column])
+                excess = tail[tail > threshold] - threshold
+                distance = abs(tail[-1] - sign * moments.mean[column])
                 # A fit needs distinct values, and a tail that carries little variance does no harm.
-                if len(np.unique(excess)) < _FEWEST or distance < math.sqrt(0.02 * squares[column]):
+                if len(np.unique(excess)) < _FEWEST or distance < 0.14 * moments.spread[column]:
                     continue
                 shape = _pareto_shape(excess)
                 if shape > 0.5 + 2 / math.sqrt(len(excess)):

@@ -17,7 +17,7 @@ _LARGE = 262_144
 """Chunks of a one-step run double up to this. It hides NumPy's overhead, during which a thread
 holds the GIL, while a chunk's arrays still fit in the heap that a worker retains."""
 
-_RECORDED_BYTES = 2**26
+_RECORDED_BYTES = 2**27
 _MOST_PATHS = 1e15
 
 
@@ -50,9 +50,10 @@ class Chunks:
         """The usual chunks, or smaller ones where the plans together keep much of each path."""
         plan = plans[0]
         simple = len(plans) == 1 and plan.grid.steps == 1 and not plan.grid.dates
-        # A record of many dates would make the usual chunk take gigabytes.
+        # A record of many dates would make the usual chunk take gigabytes. But each date costs a
+        # chunk the same overhead however few its paths, so the chunk is no smaller than it must be.
         kept = sum(each.bytes_recorded() + 64 for each in plans)
-        fitting = 1 << max(6, (_RECORDED_BYTES // kept).bit_length() - 1)
+        fitting = max(64, _RECORDED_BYTES // kept)
         largest = min(_LARGE if simple else _SMALL, fitting)
         return cls(n, min(smallest, largest), largest, max(each.cycle for each in plans))
 

@@ -11,7 +11,11 @@ from wedgeflow._engine.planning.grid import Grid
 from wedgeflow._engine.planning.plan import Piece, Plan, is_exact
 from wedgeflow._engine.planning.request import Request, Stretch
 from wedgeflow._engine.planning.trial import trial_objection
-from wedgeflow._engine.planning.wrappers import survival_objection, wrappers_objection
+from wedgeflow._engine.planning.wrappers import (
+    caveats,
+    survival_objection,
+    wrappers_objection,
+)
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.conditional import ConditionalSampler
 from wedgeflow.samplers.step import Step
@@ -61,6 +65,7 @@ def _with_scheme(
     if grid.steps > MOST_STEPS:
         return [Objection(scheme, f"it would take more than {MOST_STEPS:,} steps")]
     pieces: list[Piece] = []
+    admitted: list[str] = []
     exact = adds_no_bias(request, scheme)
     for stretch in request.stretches:
         problem, durations = stretch.problem, _durations(request, grid, stretch)
@@ -90,9 +95,11 @@ def _with_scheme(
             return objections or [Objection(asked, "it stands for no sampler that fits")]
         pieces.append(piece)
         exact &= unbiased
+        admitted += caveats(stretch, durations)
     rows = None if request.rows is None else np.arange(request.rows)
     records, cycle = dict(request.records), request.rows or 1
-    return Plan(tuple(pieces), scheme, grid, request.start, records, exact, rows, cycle)
+    notes = tuple(dict.fromkeys(admitted))
+    return Plan(tuple(pieces), scheme, grid, request.start, records, exact, rows, cycle, notes)
 
 
 def _ask(

@@ -12,7 +12,7 @@ import numpy as np
 
 from wedgeflow._base.arrays import Array, take_points
 from wedgeflow._engine.planning.grid import Grid
-from wedgeflow._engine.planning.starts import Start, probe, starting_points
+from wedgeflow._engine.planning.starts import FEW, Start, probe, starting_points
 from wedgeflow.processes.rows import with_rows
 from wedgeflow.processes.wrapper import WrapperStepper, acting_wrappers
 from wedgeflow.records.base import Record
@@ -59,6 +59,8 @@ class Plan:
         The numbers of the rows of parameters that are held here, in the order of the paths.
     cycle : int
         How many rows the whole simulation has; 1 if none.
+    caveats : tuple of str
+        The slight errors that the wrappers admit to, in their own words.
     first : int
         The number, in the whole run, of the first path.
     """
@@ -71,6 +73,7 @@ class Plan:
     exact: bool
     rows: Array | None
     cycle: int
+    caveats: tuple[str, ...] = ()
     first: int = 0
 
     @cached_property
@@ -109,13 +112,18 @@ class Plan:
         if n >= held and (first - self.first) % held == 0:
             return attrs.evolve(self, first=first)
         kept = (first - self.first + np.arange(min(n, held))) % held
+        return attrs.evolve(self.select(kept), first=first)
+
+    def select(self, kept: Array) -> Plan:
+        """The plan of some of the rows that are held here, in the order given."""
+        if self.rows is None:
+            return self
         start = take_points(self.start, kept) if isinstance(self.start, np.ndarray) else self.start
         pieces = []
         for piece in self.pieces:
             problem = attrs.evolve(piece.problem, process=with_rows(piece.problem.process, kept))
             pieces.append(attrs.evolve(piece, problem=problem))
-        rows = self.rows[kept]
-        return attrs.evolve(self, pieces=tuple(pieces), start=start, rows=rows, first=first)
+        return attrs.evolve(self, pieces=tuple(pieces), start=start, rows=self.rows[kept])
 
     def with_scheme(self, scheme: Scheme) -> Plan:
         """The same on the grid that another spacing of its scheme gives."""
@@ -144,7 +152,7 @@ class Plan:
         """What the records keep of one path."""
         if not self.records:
             return 0
-        points = probe(self.start, self.problem)
+        points = probe(self.start, self.problem)[:FEW]
         return Recorder(self.records, self.grid.end, points).nbytes // len(points)
 
 

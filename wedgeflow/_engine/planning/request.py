@@ -12,7 +12,7 @@ import numpy as np
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import ALL, Array
 from wedgeflow._base.times import within_horizon
-from wedgeflow._engine.planning.starts import Start, check_inside, probe
+from wedgeflow._engine.planning.starts import FEW, Start, check_inside, probe
 from wedgeflow.processes.piecewise import breaks, piece_at
 from wedgeflow.processes.rows import parameters_with_rows
 from wedgeflow.records.base import Record
@@ -50,7 +50,7 @@ class Request:
             process = piece_at(problem.process, since)
             own = problem if process is problem.process else attrs.evolve(problem, process=process)
             stretches.append(Stretch(since, own, probe(start, own)))
-            own.step(since, stretches[-1].points, problem.until.horizon)
+            own._try_callbacks(since, stretches[-1].points)
         request = cls(problem, start, records, tuple(stretches), rows)
         request._check_sides()
         request._check_records()
@@ -78,7 +78,7 @@ class Request:
             )
 
     def _check_records(self) -> None:
-        until, points = self.problem.until, self.stretches[0].points
+        until, points = self.problem.until, self.stretches[0].points[:FEW]
         for name, record in self.records.items():
             dates = tuple(sorted(record.dates))
             within_horizon(f"The dates of record {name!r}", dates, until.horizon)

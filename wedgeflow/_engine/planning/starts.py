@@ -18,7 +18,8 @@ from wedgeflow.schemes.problem import Problem
 RandomStart: TypeAlias = Callable[[int, np.random.Generator], ArrayLike]
 Start: TypeAlias = Point | Array | RandomStart
 
-_PROBES = 5  # starting points on which callbacks are tried; not 2, which would hide a transpose
+FEW = 5
+"""The fewest points on which callbacks are tried; not 2, which would hide a transpose."""
 
 
 def starting_points(start: Start, problem: Problem, n: int, rng: np.random.Generator) -> Array:
@@ -34,11 +35,10 @@ def starting_points(start: Start, problem: Problem, n: int, rng: np.random.Gener
     return np.broadcast_to(start, (n, len(start)))
 
 
-def probe(start: Start, problem: Problem, at_least: int = 0) -> Array:
-    """Starting points on which to try the parts: a few, or one for each covariance."""
-    matrices = [each for each in parameters_with_rows(problem.process).values() if each.ndim == 3]
-    n = max(_PROBES, at_least, *map(len, matrices))
-    return starting_points(start, problem, n, np.random.default_rng(0))
+def probe(start: Start, problem: Problem) -> Array:
+    """Starting points on which to ask the parts: one for each row of parameters, or else a few."""
+    rows = checks.common_rows(start=start, **parameters_with_rows(problem.process))
+    return starting_points(start, problem, max(FEW, rows or 0), np.random.default_rng(0))
 
 
 def check_inside(problem: Problem, points: Array) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 
 from wedgeflow._engine.planning.plan import Piece
 from wedgeflow._engine.planning.request import Request
+from wedgeflow._engine.planning.starts import FEW
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.half_plane import half_plane
 from wedgeflow.domains.side import middle
@@ -37,6 +38,7 @@ def needs_trial(request: Request) -> bool:
 def trial_objection(request: Request, piece: Piece, scheme: Scheme, step: Step) -> str | None:
     """Why a scheme and a sampler that have accepted a ``step`` still will not do; or None."""
     problem, duration = piece.problem, float(min(step.duration, _BRIEF) or _BRIEF)
+    step = step.select(slice(FEW))  # what a trial shows does not depend on the row
     legs = [(problem.domain, "between jumps needs a step")] if problem._has_jumps else []
     if problem._watched_sides and not piece.sampler.conditional:
         where = "that has crossed a watched line needs a step in a half-plane,"

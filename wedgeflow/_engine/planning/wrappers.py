@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Iterator
 
 import attrs
 
 from wedgeflow._engine.planning.request import Request, Stretch
-from wedgeflow._engine.planning.starts import probe
 from wedgeflow.domains.half_plane import region_left
 from wedgeflow.domains.skorokhod import push_back_objection
-from wedgeflow.processes.wrapper import acting_wrappers
+from wedgeflow.processes.wrapper import Wrapper, acting_wrappers
+from wedgeflow.samplers.step import Step
 from wedgeflow.schemes.base import Scheme
 from wedgeflow.schemes.problem import Problem
 
 
 def wrappers_objection(request: Request, stretch: Stretch, durations: list[float]) -> str | None:
     """Why the wrappers cannot cross spans of these durations, with any sampler; or None."""
-    problem, wrappers = stretch.problem, acting_wrappers(stretch.problem.process)
-    if not wrappers:
-        return None
+    problem = stretch.problem
     domain, reflection = problem.domain, problem.reflection
     if problem._has_jumps:
         if reflection is not None and (reason := push_back_objection(domain, reflection)):
@@ -27,18 +27,28 @@ def wrappers_objection(request: Request, stretch: Stretch, durations: list[float
         for name, record in request.records.items():
             if record.needs_continuity:
                 return f"its paths jump, and record {name!r} needs continuous ones; leave it out"
-    # A wrapper may object to a single row of parameters, or to what is left beyond a watched line.
-    step = problem.step(stretch.since, probe(request.start, problem, request.rows or 0), 1.0)
-    regions = [domain, *(region_left(domain, (side,))[0] for side in problem._watched_sides)]
+    answers = (wrapper.step_objection(step) for wrapper, step in _questions(stretch, durations))
+    return next(filter(None, answers), None)
+
+
+def caveats(stretch: Stretch, durations: list[float]) -> list[str]:
+    """The slight errors that the wrappers admit to, in spans that they have accepted."""
+    answers = (wrapper.caveat(step) for wrapper, step in _questions(stretch, durations))
+    return list(filter(None, answers))
+
+
+def _questions(stretch: Stretch, durations: list[float]) -> Iterator[tuple[Wrapper, Step]]:
+    """Each wrapper with each kind of step: of every row, and beyond each watched line too."""
+    problem, wrappers = stretch.problem, acting_wrappers(stretch.problem.process)
     for depth, wrapper in enumerate(wrappers):
+        step, domain = problem.step(stretch.since, stretch.points, 1.0), problem.domain
+        regions = [domain, *(region_left(domain, (side,))[0] for side in problem._watched_sides)]
         # How an endless span turns out depends on all wrappers of a kind together, as it does on
         # all of a path's jumps. The outermost of them can see the others, and answers for them.
         first = type(wrapper) not in map(type, wrappers[:depth])
         asked = [each for each in durations if first or each < math.inf]
-        steps = (attrs.evolve(step, domain=r, duration=t) for r in regions for t in asked)
-        if reason := next(filter(None, map(wrapper.step_objection, steps)), None):
-            return reason
-    return None
+        for region, duration in itertools.product(regions, asked):
+            yield wrapper, attrs.evolve(step, domain=region, duration=duration)
 
 
 def survival_objection(request: Request, problem: Problem, scheme: Scheme) -> str | None:

@@ -12,6 +12,7 @@ from wedgeflow._base.arrays import ALL, Array, Rows, cycled, indices, read_only,
 from wedgeflow._base.times import SAME
 from wedgeflow._engine.planning.plan import Plan
 from wedgeflow._engine.stepping.clock import Clock
+from wedgeflow._engine.stepping.escape import have_escaped, may_escape
 from wedgeflow._engine.stepping.tally import Tally
 from wedgeflow.records.recorder import Recorder
 from wedgeflow.samplers.shared_noise import SharedNoise
@@ -21,6 +22,7 @@ from wedgeflow.steppers.span import Span
 from wedgeflow.termination import checked_stops, checked_weight
 
 _NO_SIDE = np.array(-1)
+_EARLY = 2**10  # the step limit, over the time at which paths are first asked if they have escaped
 
 
 class Batch:
@@ -32,7 +34,9 @@ class Batch:
         self._recorder = Recorder(plan.records, self.until.horizon, start)
         self._unknown, self._asks_rule = plan.stepper._unknown(), self.until.needs_grid
         self._last: tuple[Array, Array] | None = None  # the times and sides after the final span
-        self._review, self._live_at_review = plan.grid.patience / 2, math.inf
+        # With no horizon, the run is reviewed each time that its time has doubled.
+        self._review = plan.grid.patience / (_EARLY if may_escape(plan) else 2)
+        self._live_at_review = math.inf
         # A path may start on a side, or where the rule stops it, and must not take a step first.
         begun = plan.stepper._begin(self.span(0.0))
         self.paths.add(begun)
@@ -93,10 +97,8 @@ class Batch:
             self._last = end_times(np.array(began), time, side, end) if began else time, side
             return
         self._retire(moved, began)
-        # With no horizon, a run goes on only while each doubling of its time ends half its paths.
-        if self.clock.now * SAME >= self._review:
-            halved = len(self.paths) <= self._live_at_review / 2
-            self._review, self._live_at_review = 2 * self._review * halved, len(self.paths)
+        if self.clock.now * SAME >= self._review and len(self.paths):
+            self._hold_review()
 
     def result(self) -> tuple[Samples, Tally]:
         """The ended paths as a payoff sees them, and what a warning may need to know of them."""
@@ -114,6 +116,21 @@ class Batch:
         if factor.ndim or factor != 1:
             ends = attrs.evolve(ends, weight=shared(ends.weight) * factor)
         return ends, tally
+
+    def _hold_review(self) -> None:
+        """From the step limit on, go on only while each doubling of the time ends half the paths.
+
+        Before it, paths that have escaped for good are taken to that limit in one step.
+        """
+        limit, live = self.plan.grid.patience, len(self.paths)
+        goes_on = self._review < limit or live <= self._live_at_review / 2
+        self._review, self._live_at_review = 2 * self._review * goes_on, live
+        if 0 < self._review <= limit and may_escape(self.plan):
+            steps = self.clock.whole_steps_ahead(limit)
+            span = self.span(self.clock.after(steps))
+            if steps > 1 and have_escaped(self.plan, span):
+                self._review, self._live_at_review = limit, 0
+                self.take_in(span, self.plan.stepper.advance(span, self.rng), steps)
 
     def _retire(self, moved: Samples, began: float) -> None:
         """End the paths that a side has absorbed, and then those that the rule stops."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
+import threading
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,21 +20,29 @@ _KNOTS = 32  # times at which Sobol points set the motion; more dimensions would
 _ENDLESS_REACH = 256  # the steps that those times span, where there is no horizon
 _BITS = 30
 
+# SciPy up to 1.14 loads its direction numbers on first use, and two threads that do so at once can
+# read a table that is half filled.
+_BUILDING = threading.Lock()
+
 
 class Scramble:
-    """One scrambled Sobol sequence, handed out in blocks as Brownian motions on some grids."""
+    """One scrambled Sobol sequence, handed out in blocks as Brownian motions on some grids.
 
-    def __init__(self, grids: Sequence[Grid], dimension: int, rng: np.random.Generator) -> None:
+    Each row of parameters gets ``size`` points in all, which is one in each of so many strata of
+    every coordinate.
+    """
+
+    def __init__(
+        self, grids: Sequence[Grid], dimension: int, size: int, rng: np.random.Generator
+    ) -> None:
         from scipy.stats.qmc import Sobol  # here, since scipy.stats is slow to import
 
-        self.knots, self.dimension, self.rng = _knots(grids), dimension, rng
-        dimensions = dimension * max(1, len(self.knots))
+        self.knots, self.dimension, self.size, self.rng = _knots(grids), dimension, size, rng
         # SciPy renamed this argument in version 1.15.
         keyword = "rng" if "rng" in inspect.signature(Sobol).parameters else "seed"
         seed: dict[str, Any] = {keyword: rng.integers(2**63)}
-        self._engine = Sobol(dimensions, bits=_BITS, **seed)
-        # The points lie on a lattice. A shift within its cell makes each of them uniform.
-        self._shift = rng.uniform(2.0**-20, 1 - 2.0**-20, (dimensions, 1)) * 2.0**-_BITS
+        with _BUILDING:
+            self._engine = Sobol(dimension * max(1, len(self.knots)), bits=_BITS, **seed)
 
     def noise(self, n: int, cycle: int) -> Noise:
         """The motions of the next ``n`` paths. They have ``cycle`` rows of parameters."""
@@ -46,11 +55,25 @@ class Scramble:
         # Every m-th Sobol point makes a poor sequence, so each row gets consecutive ones instead.
         if cycle > 1 and n % cycle == 0:
             points = points.reshape(cycle, n // cycle, -1).swapaxes(0, 1).reshape(n, -1)
-        normals = np.add(points.T, self._shift, order="C")
+        normals = np.array(points.T, order="C")
         for row in normals:
-            row[:] = normal_quantiles(row)
+            row[:] = normal_quantiles(self._dithered(row))
         rises = _rises(self.knots, normals.reshape(-1, self.dimension, n))
         return KnottedNoise(self.knots, rises, self.rng)
+
+    def _dithered(self, points: Array) -> Array:
+        """Move each point at random by up to one stratum, folding it back at 0 and 1.
+
+        Otherwise a jump of the payoff near the edge of a stratum would fall on the same side of
+        that stratum's point in nearly every scramble. They would all agree, and all be wrong. The
+        points stay exactly uniform, since the move is a whole number of their lattice's cells.
+        """
+        moved = self.rng.random(len(points))
+        moved *= 2 / self.size
+        moved += 2.0**-_BITS / 2 - 1 / self.size
+        moved += points
+        np.minimum(np.abs(moved), 2 - moved, out=moved)
+        return moved.clip(2.0**-53, 1 - 2.0**-53, out=moved)
 
 
 def _knots(grids: Sequence[Grid]) -> list[float]:
