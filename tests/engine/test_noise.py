@@ -136,8 +136,10 @@ def test_intervals_cover_at_the_right_rate(kind):
     run, exact = RUNS[kind]
     low, high = np.transpose([run(seed).confidence_interval() for seed in range(600)])
     errors = np.abs((low + high) / 2 - exact) / ((high - low) / 2)
-    assert stats.binomtest(np.count_nonzero(errors <= 1), 600, 0.95).pvalue > P_VALUE
-    assert stats.binomtest(np.count_nonzero(errors <= 0.7), 600, 0.95).pvalue < P_VALUE
+    # A Sobol interval allows for one path that no scramble saw, so it errs on the wide side.
+    side, too_narrow = ("less", 0.5) if "qmc" in kind else ("two-sided", 0.7)
+    assert stats.binomtest(np.count_nonzero(errors <= 1), 600, 0.95, side).pvalue > P_VALUE
+    assert stats.binomtest(np.count_nonzero(errors <= too_narrow), 600, 0.95, side).pvalue < P_VALUE
 
 
 def test_sobol_runs_round_n_up_and_use_students_t():
