@@ -31,7 +31,7 @@ PLUGIN_LINK = re.compile(r"\]\((?:\.\./)+(?:plugins/)?(wedgeflow-\w+)/README\.md
 PAGES = {
     "Simulations and results": "Simulation contrast Samples Estimate AccuracyWarning",
     "Laws": "Law StationaryLaw laws",
-    "Domains": "Wedge Quadrant polar",
+    "Domains": "Box Wedge Quadrant polar",
     "Processes": "BrownianMotion ItoProcess Reflected Watched Piecewise",
     "Terminations and records": "Horizon Killed FirstExit When At Integral",
     "Samplers and schemes": " ".join(

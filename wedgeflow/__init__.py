@@ -15,6 +15,7 @@ from wedgeflow._base.warning import AccuracyWarning
 from wedgeflow._contrast import contrast
 from wedgeflow._released import register_former_names
 from wedgeflow.domains.base import Domain, polar
+from wedgeflow.domains.box import Box
 from wedgeflow.domains.frame import Frame
 from wedgeflow.domains.quadrant import Quadrant
 from wedgeflow.domains.reflection import Reflection
@@ -36,8 +37,10 @@ from wedgeflow.records.integral import Integral
 from wedgeflow.registry.hookspecs import hookimpl
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.bessel import BesselSampler
+from wedgeflow.samplers.box import BoxSampler
 from wedgeflow.samplers.bridge import BridgeSampler
 from wedgeflow.samplers.conditional import ConditionalSampler
+from wedgeflow.samplers.halving import HalvingSampler
 from wedgeflow.samplers.images import ImageSampler
 from wedgeflow.samplers.metzler import MetzlerSampler
 from wedgeflow.samplers.skorokhod import SkorokhodSampler
@@ -62,6 +65,8 @@ __all__ = [
     "AccuracyWarning",
     "At",
     "BesselSampler",
+    "Box",
+    "BoxSampler",
     "BridgeSampler",
     "BrownianMotion",
     "ConditionalSampler",
@@ -72,6 +77,7 @@ __all__ = [
     "FirstExit",
     "Frame",
     "Girsanov",
+    "HalvingSampler",
     "Horizon",
     "ImageSampler",
     "Integral",

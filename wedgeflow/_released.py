@@ -12,6 +12,7 @@ from types import ModuleType
 import numpy as np
 
 from wedgeflow._base.warning import AccuracyWarning
+from wedgeflow.domains.base import Polyhedron
 from wedgeflow.domains.reflection import Reflection
 
 
@@ -26,6 +27,7 @@ _FORMER_NAMES = {
     ("wedgeflow._diagnostics", "AccuracyWarning"): AccuracyWarning,
     ("wedgeflow._choice", "Method"): _Discarded,
     ("wedgeflow._choice.request", "Method"): _Discarded,
+    ("wedgeflow.domains.base", "_Image"): Polyhedron,
     ("wedgeflow.processes.reflection", "Reflection"): Reflection,
     ("wedgeflow.samplers.step", "Lent"): np.ndarray,
 }

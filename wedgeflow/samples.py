@@ -38,7 +38,7 @@ class Samples:
     ----------
     domain : Domain
         Where the paths ran.
-    position : ndarray, shape (n, 2)
+    position : ndarray, shape (n, d)
         Where each path ended; NaN for one that never does.
     time : ndarray
         When each path ended; ``inf`` if it never does.
@@ -142,6 +142,10 @@ class Samples:
     @property
     def y(self) -> Array:
         """The second coordinate."""
+        if self.position.shape[1] < 2:
+            raise ValueError(
+                "Samples.y needs a second coordinate, and this domain has one: read x."
+            )
         return self.position[:, 1]
 
     @property
@@ -151,13 +155,16 @@ class Samples:
 
     @cached_property
     def radius(self) -> Array:
-        """Distance from the apex, which is the origin of side 0."""
-        x, y = apex = self.domain.sides[0].origin
+        """Distance from the apex, which is the origin of the first side that can be met."""
+        apex = next((side.origin for side in self.domain.sides if side.finite), (0.0,))
+        if len(apex) != 2:
+            return np.asarray(np.linalg.norm(self.position - apex, axis=1))
+        x, y = apex
         return norm(self.x, self.y) if apex == (0, 0) else norm(self.x - x, self.y - y)
 
     @cached_property
     def angle(self) -> Array:
-        """Angle about the apex, from side 0 into the domain."""
+        """Angle about the apex, from side 0 into the domain, in the plane."""
         return self.domain.angle_of(self.position)
 
     @property
@@ -192,8 +199,9 @@ class Samples:
     def columns(self) -> dict[str, Array]:
         """One-dimensional arrays by name, ready for ``pandas.DataFrame``.
 
-        Local times, hit times, survival, rows and records of one number a path are there if the
-        simulation had them.
+        The position is ``x`` in one dimension; ``x``, ``y``, ``radius`` and ``angle`` in two; and
+        ``x_0``, ``x_1`` and so on in more. Local times, hit times, survival, rows and records of
+        one number a path are there if the simulation had them.
 
         Returns
         -------
@@ -205,9 +213,13 @@ class Samples:
         >>> list(ends.columns())[:5]
         ['x', 'y', 'radius', 'angle', 'time']
         """
-        names = ["x", "y", "radius", "angle", "time", "exited", "side", "weight", "iterations"]
+        dimension = self._position.shape[1]
+        names = {1: ["x"], 2: ["x", "y", "radius", "angle"]}.get(dimension, [])
+        names += ["time", "exited", "side", "weight", "iterations"]
         names += [name for name in ("survival", "row") if getattr(self, f"_{name}") is not None]
         table = {n: getattr(self, n) for n in names if _NEEDS.get(n, n) not in self._unknown}
+        if dimension > 2 and "position" not in self._unknown:
+            table = {f"x_{i}": column for i, column in enumerate(self.position.T)} | table
         for name, values in (("local_time", self.local_time), ("hit_time", self._hit_time)):
             if values is not None:
                 table |= {f"{name}_{i}": column for i, column in enumerate(values.T)}

@@ -64,8 +64,8 @@ class Simulation:
     domain : Domain
     process : Process
     start : array_like or callable
-        A point; or ``(m, 2)`` rows, of which path i takes row i mod m; or a function
-        ``(n, rng) -> (n, 2)`` that draws starts. A function is called afresh for each chunk of
+        A point; or ``(m, d)`` rows, of which path i takes row i mod m; or a function
+        ``(n, rng) -> (n, d)`` that draws starts. A function is called afresh for each chunk of
         paths, so ``lambda n, rng: x[:n]`` would reuse the first rows of ``x``: pass ``x`` itself.
     until : float or Termination
         A number means `Horizon`.
@@ -225,7 +225,7 @@ class Simulation:
 
         Returns
         -------
-        ndarray, shape (n, len(times), 2)
+        ndarray, shape (n, len(times), d)
             A path that has ended stays where it ended.
 
         Examples
@@ -256,8 +256,9 @@ class Simulation:
             raise no_closed_form("for a random start")
         if self.until.needs_grid:
             raise no_closed_form(f"for until={self.until!r}")
-        process = unwatched(self.process)
-        if process is not self.process and not self.domain.contains(self.start).all():
+        given = self._request.problem.process
+        process = unwatched(given)
+        if process is not given and not self.domain.contains(self.start).all():
             raise no_closed_form("for a start beyond a watched side")
 
         return Law(self.domain, process, self.start, self.until.horizon)

@@ -36,7 +36,7 @@ class Termination(ABC):
         """The time at which every path ends; ``math.inf`` for none."""
 
     def stops(self, t: float, x: Array) -> Array:
-        """Which of the ``(n, 2)`` live points end at grid time ``t``, as ``(n,)`` booleans."""
+        """Which of the ``(n, d)`` live points end at grid time ``t``, as ``(n,)`` booleans."""
         return np.zeros(len(x), dtype=bool)
 
     def stops_given(self, t: float, x: Array, recorded: Mapping[str, Array]) -> Array:
@@ -220,7 +220,7 @@ class When(_BuiltIn):
     Parameters
     ----------
     predicate : callable
-        Maps a time and ``(n, 2)`` points to ``(n,)`` booleans.
+        Maps a time and ``(n, d)`` points to ``(n,)`` booleans.
     records : sequence of str, optional
         Names of the simulation's records. What each has kept so far is one more argument of the
         predicate, as in ``lambda t, x, cost: cost > 2``.

@@ -38,10 +38,6 @@ def second_queue(samples):
 
 def overflow(scheme, **method):
     """The tandem's first station, from empty, reaches 3 after a mean time of e³ − 4."""
-    from wedgeflow_polygon import Strip
-
-    process = wf.Reflected(wf.BrownianMotion((-1, 0), 2), sides=[0])
-    simulation = wf.Simulation(
-        Strip(0, 3), process, (0, 0), wf.FirstExit(), scheme=scheme, **method
-    )
+    process = wf.Reflected(wf.BrownianMotion(-1, 2), sides=[0])
+    simulation = wf.Simulation(wf.Box(0, 3), process, 0, wf.FirstExit(), scheme=scheme, **method)
     return simulation, lambda s: s.time, np.exp(3) - 4

@@ -1,6 +1,6 @@
 """Array conventions and the few primitives that every kernel uses.
 
-Points are ``(n, 2)`` arrays stored column by column, so that each coordinate is contiguous.
+Points are ``(n, d)`` arrays stored column by column, so that each coordinate is contiguous.
 A quantity that all paths share stays a scalar, or a broadcast view, for as long as it can.
 """
 
@@ -99,13 +99,45 @@ def determinant(matrix: Array) -> Array:
     return value
 
 
-def solve(matrix: Array, vectors: Array) -> tuple[Array, Array]:
+def solve(matrix: Array, vectors: Array) -> tuple[Array, ...]:
     """The components of ``matrix⁻¹·vector``, for one matrix or a stack."""
+    if matrix.shape[-1] != 2:
+        return tuple(np.einsum("...ij,...j->i...", np.linalg.inv(matrix), vectors))
     x, y, det = vectors[..., 0], vectors[..., 1], determinant(matrix)
     return (
         combine(matrix[..., 1, 1] / det, x, -matrix[..., 0, 1] / det, y),
         combine(-matrix[..., 1, 0] / det, x, matrix[..., 0, 0] / det, y),
     )
+
+
+def apply(matrix: Array, vectors: Array) -> Array:
+    """One matrix, or a stack with one for each path, times vectors that are a column a path."""
+    if matrix.ndim == 3:
+        return np.asarray(np.einsum("nij,jn->in", matrix, vectors, order="C"))
+    product: Array = matrix * vectors if len(vectors) == 1 else matrix @ vectors
+    return product
+
+
+def cholesky(covariance: Array) -> Array:
+    """The lower factor of a matrix or of each in a stack, on which LAPACK would be slow.
+
+    Where a matrix is not positive definite, the factor's diagonal has a zero or a NaN.
+    """
+    rest = np.array(covariance.T, order="C")  # any rows go last, and the matrices are symmetric
+    factor = np.zeros_like(rest)
+    with np.errstate(all="ignore"):
+        for j in range(len(rest)):
+            factor[j, j] = np.sqrt(rest[j, j])
+            factor[j, j + 1 :] = below = rest[j, j + 1 :] / factor[j, j]
+            rest[j + 1 :, j + 1 :] -= below * below[:, None]
+    return factor.T
+
+
+def independence(matrix: Array) -> Array:
+    """The least sine of the angle between a row and the span of those before it."""
+    lengths = np.linalg.norm(matrix, axis=-1, keepdims=True)
+    triangle = np.linalg.qr(np.swapaxes(matrix / np.where(lengths, lengths, 1), -1, -2), "r")
+    return np.asarray(np.abs(np.diagonal(triangle, axis1=-2, axis2=-1)).min(axis=-1))
 
 
 def norm(x: Array, y: Array) -> Array:

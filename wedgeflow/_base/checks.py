@@ -11,10 +11,10 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wedgeflow._base.arrays import Array, determinant, norm
+from wedgeflow._base.arrays import Array, determinant, independence, norm
 from wedgeflow._base.values import frozen_copy
 
-Point: TypeAlias = tuple[float, float]
+Point: TypeAlias = tuple[float, ...]
 Matrix: TypeAlias = tuple[tuple[float, ...], ...]
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 _Source = TypeVar("_Source")
@@ -112,20 +112,38 @@ def count(name: str, value: object, most: float) -> int:
     return int(size)
 
 
-def point(name: str, value: object) -> Point:
-    """A pair of finite numbers."""
-    x, y = shaped(name, value, (2,), "a pair of numbers (x, y)").tolist()
-    return x, y
+def point(name: str, value: object, dimension: int = 2) -> Point:
+    """One finite number for each coordinate. In one dimension a number is a point."""
+    expected = "a pair of numbers (x, y)" if dimension == 2 else f"of shape ({dimension},)"
+    array = finite(name, value, expected)
+    return tuple(shaped(name, _along_one_axis(array, dimension), (dimension,), expected).tolist())
 
 
 def point_or_rows(name: str, value: object) -> Point | Array:
-    """A pair of finite numbers, as a tuple; or m rows of them, as an array."""
-    expected = "a pair of numbers (x, y), or rows of them of shape (m, 2)"
+    """A point of any dimension, as a tuple; or m rows of them, as an array."""
+    expected = "one number for each of d coordinates, or rows of them of shape (m, d)"
     array = finite(name, value, expected)
-    if array.ndim == 2 and array.shape[1] == 2 and array.size:
-        return frozen_copy(array)
-    x, y = shaped(name, array, (2,), expected).tolist()
-    return x, y
+    if array.ndim > 2 or not array.size:
+        raise ValueError(f"{name} must be {expected}; got shape {array.shape}.")
+    return frozen_copy(array) if array.ndim == 2 else tuple(array.ravel().tolist())
+
+
+def in_dimension(name: str, value: ArrayLike, dimension: int, axes: int = 1) -> None:
+    """Insist that the last axes of a point, of a matrix or of their rows fit a domain."""
+    shape, own = np.shape(value), (dimension,) * axes
+    if shape[-axes:] != own:
+        raise ValueError(
+            f"{name} has shape {shape}, but the domain has dimension {dimension}. It must have "
+            f"shape {own}, or be rows of them of shape (m{f', {dimension}' * axes})."
+        )
+
+
+def for_each_path(name: str, value: object, shape: tuple[int, ...], expected: str) -> Array:
+    """Like `shaped`, for a callback's result. In one dimension a number a path will do."""
+    array = finite(name, value, expected)
+    if array.size == math.prod(shape) == shape[0] and array.shape[:1] == shape[:1]:
+        return array.reshape(shape)
+    return array if array.shape == shape else shaped(name, array, shape, expected)
 
 
 def common_rows(**values: object) -> int | None:
@@ -163,17 +181,24 @@ def chosen_sides(sides: tuple[int, ...] | None, count: int) -> tuple[int, ...]:
     return tuple(range(count)) if sides is None else sides
 
 
-def points(name: str, value: object) -> Array:
-    """Points along the last axis; NaN and infinity pass."""
-    array = floats(name, value)
-    if array.shape[-1:] != (2,):
-        raise ValueError(f"{name} must have shape (2,) or (..., 2); got shape {array.shape}.")
+def points(name: str, value: object, dimension: int = 2) -> Array:
+    """Points along the last axis; NaN and infinity pass. In one dimension numbers are points."""
+    array = _along_one_axis(floats(name, value), dimension)
+    if array.shape[-1:] != (dimension,):
+        raise ValueError(
+            f"{name} must have shape ({dimension},) or (..., {dimension}); got shape {array.shape}."
+        )
     return array
 
 
-def square(name: str, value: object) -> Array:
-    """A finite 2×2 matrix."""
-    return shaped(name, value, (2, 2), "a 2×2 matrix")
+def _along_one_axis(array: Array, dimension: int) -> Array:
+    is_numbers = dimension == 1 and array.ndim < 2 and array.shape != (1,)
+    return array[..., None] if is_numbers else array
+
+
+def square(name: str, value: object, dimension: int = 2) -> Array:
+    """A finite square matrix."""
+    return shaped(name, value, (dimension, dimension), f"a {dimension}×{dimension} matrix")
 
 
 def nested(matrix: Array) -> Matrix:
@@ -182,13 +207,18 @@ def nested(matrix: Array) -> Matrix:
 
 
 def invertible(name: str, matrix: Array) -> Array:
-    """A ``(2, 2)`` matrix, or a stack, whose rows are not parallel."""
-    lengths = norm(matrix[..., 0], matrix[..., 1])
-    singular = np.abs(determinant(matrix)) <= _SINGULAR * lengths[..., 0] * lengths[..., 1]
+    """A square matrix, or a stack, whose rows are independent."""
+    size = matrix.shape[-1]
+    if size == 2:
+        lengths = norm(matrix[..., 0], matrix[..., 1])
+        singular = np.abs(determinant(matrix)) <= _SINGULAR * lengths[..., 0] * lengths[..., 1]
+    else:
+        singular = ~(independence(matrix) > _SINGULAR)
     if singular.any():
         raise ValueError(
-            f"{name} is singular: {matrix[singular][0].tolist()}. It must be an invertible 2×2 "
-            "matrix, whose rows are neither zero nor parallel."
+            f"{name} is singular: {reprlib.repr(matrix[singular][0].tolist())}. It must be an "
+            f"invertible {size}×{size} matrix, with no row that is zero or a sum of multiples of "
+            "the others."
         )
     return matrix
 

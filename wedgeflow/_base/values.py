@@ -30,9 +30,28 @@ def frozen_copy(values: Array) -> Array:
     return owned
 
 
+class Unsized(tuple[Any, ...]):
+    """A vector or a multiple of the identity that was given as one number, in any dimension.
+
+    It reads as the planar one until a domain says otherwise.
+    """
+
+    __slots__ = ()
+
+    @classmethod
+    def identity(cls, scale: float, dimension: int = 2) -> Unsized:
+        return cls(map(tuple, np.diag([scale] * dimension).tolist()))
+
+
 def overrides(value: object, base: type, name: str) -> bool:
     """Whether an object's class has replaced a method of a base class."""
     return getattr(type(value), name) is not getattr(base, name)
+
+
+def planar_unless_declared(kind: Any, *methods: str) -> None:
+    """A subclass that rewrites one of these methods must itself say that it knows any dimension."""
+    if "any_dimension" not in vars(kind) and any(name in vars(kind) for name in methods):
+        kind.any_dimension = False
 
 
 def replaced(value: _Value, **changes: object) -> _Value:

@@ -1,1 +1,1 @@
-"""Geometry: regions of the plane bounded by straight sides."""
+"""Geometry: regions bounded by straight sides."""

@@ -13,14 +13,15 @@ from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, columns
-from wedgeflow.domains.side import ROUNDING, Side, image, neighbours, opening
+from wedgeflow.domains.side import ROUNDING, Side, image, middle, neighbours, opening
 
 
 class Domain(ABC):
-    """A region of the plane with straight sides.
+    """A region with straight sides, in the plane unless it gives another `dimension`.
 
     A subclass defines `sides`. Two rays from one apex make a wedge of any angle, which the
-    built-in samplers and laws take. Any other domain is convex, and brings its own `samplers`.
+    built-in samplers and laws take. Any other domain is convex, and brings its own `samplers`;
+    to stop paths, `HalvingSampler` will do.
 
     Examples
     --------
@@ -37,12 +38,17 @@ class Domain(ABC):
     def sides(self) -> tuple[Side, ...]:
         """The sides, in the order in which ``Samples.side`` numbers them."""
 
+    @property
+    def dimension(self) -> int:
+        """How many coordinates a point has."""
+        return 2
+
     def transformed(self, matrix: ArrayLike) -> Domain:
-        """The image under an invertible 2×2 matrix; each side keeps its number.
+        """The image under an invertible matrix; each side keeps its number.
 
         Parameters
         ----------
-        matrix : array_like, shape (2, 2)
+        matrix : array_like, shape (d, d)
 
         Returns
         -------
@@ -53,8 +59,8 @@ class Domain(ABC):
         >>> print(f"{wf.Quadrant().transformed([[1, 1], [0, 1]]).angle:.4f}")
         0.7854
         """
-        linear = checks.invertible("matrix", checks.square("matrix", matrix))
-        return _Image(tuple(image(side, linear) for side in self.sides), tuple(self.samplers()))
+        linear = checks.invertible("matrix", checks.square("matrix", matrix, self.dimension))
+        return Polyhedron(tuple(image(side, linear) for side in self.sides), tuple(self.samplers()))
 
     def samplers(self) -> Sequence[Any]:
         """`Sampler` instances that a simulation tries, before the built-ins, when given none."""
@@ -75,7 +81,7 @@ class Domain(ABC):
     @property
     def normals(self) -> Array:
         """Unit inward normals, one row a side."""
-        return np.array([side.normal for side in self.sides]).reshape(-1, 2)
+        return np.array([side.normal for side in self.sides]).reshape(-1, self.dimension)
 
     @property
     def neighbours(self) -> Array:
@@ -87,7 +93,7 @@ class Domain(ABC):
 
         Parameters
         ----------
-        points : array_like, shape (..., 2)
+        points : array_like, shape (..., d)
 
         Returns
         -------
@@ -98,7 +104,7 @@ class Domain(ABC):
         >>> wf.Quadrant().contains([(0, 1), (-1, 1)]).tolist()
         [True, False]
         """
-        array = checks.points("points", points)
+        array = self._points(points)
         least = -self._slack(array)
         inside = [side.height(array) >= least for side in self.sides] or [least <= 0]
         contained: Array = (np.logical_and if self.convex else np.logical_or).reduce(inside)
@@ -109,7 +115,7 @@ class Domain(ABC):
 
         Parameters
         ----------
-        points : array_like, shape (..., 2)
+        points : array_like, shape (..., d)
         side : int
 
         Returns
@@ -121,12 +127,18 @@ class Domain(ABC):
         >>> wf.Quadrant().touches([(0, 1), (1, 0)], side=0).tolist()
         [True, False]
         """
-        array = checks.points("points", points)
-        return self.sides[side].gap(array) <= self._slack(array)
+        array = self._points(points)
+        on: Array = self.sides[side].gap(array) <= self._slack(array)
+        # Outside the plane a side is a whole hyperplane, which runs on past the other sides.
+        return on & self.contains(array) if self.dimension > 2 and on.any() else on
 
     def angle_of(self, points: Array) -> Array:
         """Angle of points about the origin of side 0, from that side into the domain."""
-        sides, angle = self.sides, self._opening
+        if self.dimension != 2:
+            raise ValueError(
+                f"Only a plane has angles; this domain has dimension {self.dimension}."
+            )
+        sides, angle = [self.sides[number] for number in self._walls], self._opening
         if not sides:
             return np.asarray(np.arctan2(points[..., 1], points[..., 0]))
         along, height = sides[0].along(points), sides[0].height(points)
@@ -140,22 +152,50 @@ class Domain(ABC):
         return opening(self.sides)
 
     @property
+    def _walls(self) -> tuple[int, ...]:
+        """The numbers of the sides that can be met."""
+        return tuple(number for number, side in enumerate(self.sides) if side.finite)
+
+    @property
+    def _in_plane(self) -> tuple[Domain, tuple[int, ...]] | None:
+        """The same region as a planar method expects it, and the number here of each of its sides.
+
+        It is None if the domain will do as it is.
+        """
+        return None
+
+    @property
     def _reach(self) -> float:
         """The size of the coordinates that enter a height, beside those of the point."""
-        return max((math.hypot(*side.origin) for side in self.sides), default=0.0)
+        return max((math.hypot(*side.origin) for side in self.sides if side.finite), default=0.0)
+
+    @property
+    def _inner_point(self) -> Array:
+        """A point just inside the first side."""
+        side = self.sides[0]
+        return np.asarray(middle(side) + np.multiply(side.normal, 1e-9 * min(side.length, 1.0)))
+
+    def _points(self, points: ArrayLike) -> Array:
+        return checks.points("points", points, self.dimension)
 
     def _slack(self, points: Array) -> Array:
-        slack: Array = ROUNDING * (np.abs(points[..., 0]) + np.abs(points[..., 1]) + self._reach)
+        """How far rounding may have put points from a side that they are on."""
+        sizes = (np.abs(points[..., axis]) for axis in range(points.shape[-1]))
+        slack: Array = ROUNDING * sum(sizes, np.array(self._reach))
         return slack
 
 
 @final
 @attrs.frozen
-class _Image(Domain):
-    """What `Domain.transformed` gives unless a subclass knows better."""
+class Polyhedron(Domain):
+    """Nothing but sides. `Domain.transformed` gives one unless a subclass knows better."""
 
     sides: tuple[Side, ...]
     _samplers: tuple[Any, ...]
+
+    @property
+    def dimension(self) -> int:
+        return len(self.sides[0].origin) if self.sides else 2
 
     def samplers(self) -> Sequence[Any]:
         return self._samplers

@@ -55,3 +55,9 @@ def as_corner(domain: Domain) -> Corner | None:
     sides = tuple(domain.sides)
     angle = opening(sides)
     return None if angle is None else Rays(sides, angle)
+
+
+def corner_within(domain: Domain) -> tuple[Corner | None, list[int]]:
+    """As `as_corner`, with the domain's number for each ray. A box may have infinite sides too."""
+    region, numbers = domain._in_plane or (domain, (0, 1))
+    return as_corner(region), list(numbers)

@@ -1,4 +1,4 @@
-"""What is left of a wedge to a path that has crossed one of its sides' lines, or both."""
+"""What is left of a domain to a path that has crossed the lines of some of its sides."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from wedgeflow._base.arrays import Array
 from wedgeflow.domains.base import Domain
+from wedgeflow.domains.box import Box
 from wedgeflow.domains.side import Side
 from wedgeflow.domains.wedge import Wedge
 
@@ -36,11 +37,17 @@ def lines_met(domain: Domain, points: Array) -> Array:
     return np.moveaxis(np.array([side.height(points) <= slack for side in domain.sides]), 0, -1)
 
 
-def region_left(wedge: Domain, met: tuple[int, ...]) -> tuple[Domain, tuple[int, ...]]:
-    """The region that the lines not yet ``met`` bound, and the line of each of its sides."""
-    if not met:
-        return wedge, (0, 1)
-    if len(met) > 1 or wedge.flat:
+def region_left(domain: Domain, met: tuple[int, ...]) -> tuple[Domain, tuple[int, ...]]:
+    """The region that the lines not yet ``met`` bound, and the line of each of its sides.
+
+    The domain is a box or a convex wedge.
+    """
+    if not met or isinstance(domain, Box):
+        return _box_left(domain, met) if met else domain, tuple(range(len(domain.sides)))
+    if len(met) > 1 or domain.flat:
         return Plane(), ()
     other = 1 - met[0]
-    return half_plane(wedge.sides[other]), (other, other)
+    return half_plane(domain.sides[other]), (other, other)
+
+
+_box_left = lru_cache(maxsize=256)(Box._without)

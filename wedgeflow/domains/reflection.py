@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import final
 
 import attrs
@@ -32,9 +33,23 @@ class Reflection:
 
     def is_conormal(self, domain: Domain, diffusion: Array) -> bool:
         """Whether each push is along Σn, which is to say normal after whitening."""
+        if domain.dimension != 2:
+            conormals = diffusion @ np.swapaxes(diffusion, -1, -2) @ domain.normals.T
+            gains = (domain.normals.T * self.directions).sum(axis=0)
+            along = conormals * (gains / (domain.normals.T * conormals).sum(axis=-2))[..., None, :]
+            error = np.linalg.norm(along - self.directions, axis=-2)
+            return bool(np.all(error <= PARALLEL * np.linalg.norm(self.directions, axis=0)))
         transposed = np.swapaxes(diffusion, -1, -2)
         for normal, push in zip(domain.normals, self.directions.T, strict=True):
             x, y = transform(diffusion, *transform(transposed, *normal))
             if (abs(x * push[1] - y * push[0]) > PARALLEL * norm(x, y) * norm(*push)).any():
                 return False
         return True
+
+    def _among(self, sides: Sequence[int]) -> Reflection:
+        """That of some of the sides, numbered afresh."""
+        return Reflection(self.reflects[list(sides)], self.directions[:, list(sides)])
+
+    def _walls(self, domain: Domain) -> Array:
+        """The numbers of the reflecting sides that can be met."""
+        return np.array([wall for wall in domain._walls if self.reflects[wall]], dtype=np.intp)

@@ -12,7 +12,7 @@ from typing import Any, final
 import attrs
 import numpy as np
 
-from wedgeflow._base.arrays import Array, columns, combine, norm, read_only
+from wedgeflow._base.arrays import Array, columns, norm, read_only
 from wedgeflow._base.checks import Point
 from wedgeflow._base.values import grown
 
@@ -22,10 +22,9 @@ ROUNDING = 16 * np.finfo(float).eps
 _SKEW = 1e-9  # how far from orthonormal a side's two vectors may be
 
 
-def _pair(value: Any) -> Point:
+def _vector(value: Any) -> Point:
     try:
-        x, y = value
-        return float(x), float(y)
+        return tuple(map(float, value))
     except (TypeError, ValueError):
         raise TypeError(
             f"A side's origin, direction and normal must each be a pair (x, y); got {value!r}."
@@ -37,6 +36,8 @@ def _pair(value: Any) -> Point:
 @attrs.frozen
 class Side:
     """A segment, a ray or a whole line of a domain's boundary.
+
+    In any dimension but two, a side is a ``whole`` hyperplane, and its ``direction`` is zero.
 
     Parameters
     ----------
@@ -56,13 +57,18 @@ class Side:
     ((-inf, inf), 4.0)
     """
 
-    origin: Point = attrs.field(converter=_pair)
-    direction: Point = attrs.field(converter=_pair)
-    normal: Point = attrs.field(converter=_pair)
+    origin: Point = attrs.field(converter=_vector)
+    direction: Point = attrs.field(converter=_vector)
+    normal: Point = attrs.field(converter=_vector)
     length: float = attrs.field(default=math.inf, converter=float)
     whole: bool = attrs.field(default=False, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
+        if not len(self.origin) == len(self.direction) == len(self.normal):
+            raise TypeError(
+                "A side's origin, direction and normal must each be a pair (x, y), or have one "
+                f"other length; got {self.origin}, {self.direction} and {self.normal}."
+            )
         if self.whole and self.length != math.inf:
             raise ValueError(f"A whole line has no length; got {self.length:g}. Leave it out.")
 
@@ -70,6 +76,11 @@ class Side:
     def extent(self) -> tuple[float, float]:
         """The least and the greatest coordinate `along` the side."""
         return -math.inf if self.whole else 0.0, self.length
+
+    @property
+    def finite(self) -> bool:
+        """Whether the side can be met. An infinite wall of a `Box` cannot."""
+        return all(map(math.isfinite, self.origin))
 
     def along(self, points: Array) -> Array:
         """Coordinate of points along the side, from its origin."""
@@ -81,6 +92,8 @@ class Side:
 
     def gap(self, points: Array) -> Array:
         """Distance of points from the side itself."""
+        if self.whole or not self.finite:
+            return np.abs(self.height(points))
         along = self.along(points)
         return norm(along - np.clip(along, *self.extent), self.height(points))
 
@@ -89,13 +102,12 @@ class Side:
         return columns(*(o + d * along for o, d in zip(self.origin, self.direction, strict=True)))
 
     def _component(self, axis: Point, points: Array) -> Array:
-        a, b = np.array(axis)
-        component = combine(a, points[..., 0], b, points[..., 1])
-        return (
-            component
-            if self.origin == (0, 0)
-            else component - (a * self.origin[0] + b * self.origin[1])
-        )
+        # Most sides are along the axes, and the origin of one that is never met is infinite.
+        terms = [(index, weight) for index, weight in enumerate(axis) if weight]
+        parts = [weight * points[..., index] for index, weight in terms]
+        component: Array = sum(parts[1:], parts[0]) if parts else np.zeros(points.shape[:-1])
+        offset = sum(weight * self.origin[index] for index, weight in terms)
+        return component - offset if offset else component
 
 
 def middle(side: Side) -> Array:
@@ -106,11 +118,13 @@ def middle(side: Side) -> Array:
 def image(side: Side, matrix: Array) -> Side:
     """What an invertible matrix maps a side to."""
     direction, normal = matrix @ side.direction, np.linalg.solve(matrix.T, side.normal)
-    stretch = float(norm(*direction))
+    stretch, normal = math.hypot(*direction) or 1.0, normal / math.hypot(*normal)
     return Side(
-        matrix @ side.origin,
+        matrix @ side.origin
+        if side.finite
+        else [-math.copysign(math.inf, each) for each in normal],
         direction / stretch,
-        normal / norm(*normal),
+        normal,
         side.length * stretch,
         whole=side.whole,
     )
@@ -123,7 +137,7 @@ def opening(sides: tuple[Side, ...]) -> float | None:
 
 @lru_cache(maxsize=256)
 def _opening(first: Side, second: Side) -> float | None:
-    if not first.extent == second.extent == (0, math.inf):
+    if len(first.origin) != 2 or not first.extent == second.extent == (0, math.inf):
         return None
     if math.dist(first.origin, second.origin) > ROUNDING * math.hypot(*first.origin):
         return None
@@ -145,11 +159,11 @@ def neighbours(sides: tuple[Side, ...]) -> Array:
 
     Seen from inside a convex region the sides come in order, so each has only two candidates.
     """
-    found = np.full((len(sides), 2), -1)
-    if len(sides) > 1:
-        middles = np.array([middle(side) for side in sides])
+    found, real = np.full((len(sides), 2), -1), np.flatnonzero([side.finite for side in sides])
+    if len(real) > 1 and len(sides[0].origin) == 2:
+        middles = np.array([middle(sides[index]) for index in real])
         x, y = (middles - middles.mean(axis=0)).T
-        order = np.argsort(np.arctan2(y, x))
+        order = real[np.argsort(np.arctan2(y, x))]
         for index, *others in zip(order, np.roll(order, 1), np.roll(order, -1), strict=True):
             for end, along in enumerate(sides[index].extent):
                 if math.isfinite(along):

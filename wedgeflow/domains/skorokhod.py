@@ -3,6 +3,7 @@
 A free path would go to a depth qᵢ beyond the line of each side i. The local times L solve the
 complementarity problem R·L ≥ q and L ≥ 0, with equality wherever Lᵢ > 0, where
 Rᵢⱼ = normalᵢ·directionⱼ. A reflected step, a jump and a drift along a side all need that solution.
+It has a closed form for two sides in the plane, and `least_pushes` finds it in a box.
 """
 
 from __future__ import annotations
@@ -20,6 +21,9 @@ from wedgeflow._base.arrays import (
     take_points,
 )
 from wedgeflow.domains.base import Domain
+from wedgeflow.domains.box import Box
+from wedgeflow.domains.complementarity import least_pushes
+from wedgeflow.domains.existence import has_unique_pushes
 from wedgeflow.domains.reflection import PARALLEL, Reflection
 from wedgeflow.domains.side import ROUNDING
 
@@ -66,9 +70,11 @@ def holding_local_times(pushes: Array, motion: Array) -> Array:
 
 def push_back(domain: Domain, reflection: Reflection, points: Array) -> Array:
     """Bring points back over the reflecting sides, in place; return their local times."""
-    numbers = indices(reflection.reflects)
+    numbers = reflection._walls(domain)
     normals, pushes = domain.normals[numbers], reflection.directions[:, numbers]
     heights = [domain.sides[number].height(points) for number in numbers]
+    if isinstance(domain, Box):
+        return _push_into_box(domain, numbers, pushes, -np.array(heights), points)
     rows = indices(np.minimum(heights[0], heights[-1]) < 0)
     local = local_times(normals, pushes, *(-height[rows] for height in heights))
     pushed = (take_points(points, rows).T + pushes @ local).T
@@ -84,8 +90,15 @@ def push_back(domain: Domain, reflection: Reflection, points: Array) -> Array:
 
 def push_back_objection(domain: Domain, reflection: Reflection) -> str | None:
     """Why `push_back` has no single answer for a point far outside, as a clause; or None."""
-    numbers = indices(reflection.reflects)
+    numbers = reflection._walls(domain)
     normals, pushes = domain.normals[numbers], reflection.directions[:, numbers]
+    if isinstance(domain, Box):
+        if has_unique_pushes(normals @ pushes, numbers % domain.dimension):
+            return None
+        return (
+            "unless R is a P-matrix at each corner, a jump can be pushed back in several ways; "
+            "turn the directions inward"
+        )
     if not domain.convex:
         return "a jump out of a reflex wedge can be pushed back to either side; use a convex one"
     if len(numbers) > 2:
@@ -95,6 +108,21 @@ def push_back_objection(domain: Domain, reflection: Reflection) -> str | None:
             "with det R ≤ 0 a jump can be pushed back in several ways; turn the directions inward"
         )
     return None
+
+
+def _push_into_box(box: Box, numbers: Array, pushes: Array, depths: Array, points: Array) -> Array:
+    rows, normals = indices(depths.max(axis=0) > 0), box.normals[numbers]
+    local = least_pushes(normals @ pushes, depths[:, rows])
+    pushed = points[rows].T + pushes @ local
+    for number, own, normal in zip(numbers, local, normals, strict=True):
+        # A long push leaves a rounding error that is large beside the point that it leads to.
+        axis = number % box.dimension
+        level = box.sides[number].origin[axis]
+        pushed[axis, (own > 0) | (normal[axis] * (pushed[axis] - level) < 0)] = level
+    points[rows] = pushed.T
+    local_time = np.zeros((len(box.sides), len(points)))
+    local_time[np.ix_(numbers, rows)] = local
+    return local_time.T
 
 
 def _meet(normals: Array) -> bool:

@@ -138,18 +138,20 @@ class Law:
         >>> race.law().log_likelihood([0.4, 0.7, 2.0], [0, 1, -1]).round(4).tolist()
         [0.3124, -1.1971, -1.618]
         """
-        times, sides = _not_nan("time", time), _sides(side, censored=True)
+        setting, times = self._setting, _not_nan("time", time)
 
         def formula(problem: WedgeExit, side: int, t: Array) -> Array:
             return problem.log_survival(t) if side < 0 else problem.log_time_pdf(side, t)
 
-        setting = self._setting
-        return setting.by_side(
-            formula,
-            lambda: np.where((sides < 0) & (setting.reflects | (times < 0)), 0.0, -np.inf),
-            sides,
-            time=times,
-        )
+        def law(rays: Array) -> Array:
+            return setting.by_side(
+                formula,
+                lambda: np.where((rays < 0) & (setting.reflects | (times < 0)), 0.0, -np.inf),
+                rays,
+                time=times,
+            )
+
+        return setting.on_sides(side, law, np.logaddexp, censored=True)
 
     def exit_time_logpdf(
         self,
@@ -175,18 +177,21 @@ class Law:
         >>> print(f"{law.exit_time_logpdf(1e-4, side=0):.3f}")
         -4987.103
         """
-        if side is None:
-            first, second = (self.exit_time_logpdf(t, each, distance=distance) for each in (0, 1))
-            with np.errstate(all="ignore"):
-                either: Array = np.logaddexp(first, second)
-            return either
-        setting, sides, times = self._setting, _sides(side), _not_nan("t", t)
+        setting, times = self._setting, _not_nan("t", t)
         limits = {} if distance is None else _range(distance)
-        setting.shape(t=times, side=sides, **limits)
-        if limits and np.any(limits["low"] > limits["high"]):
-            raise ValueError("distance must be (low, high) with low ≤ high; swap the two.")
-        limits = {name: setting.radius(sides, each) for name, each in limits.items()}
-        return setting.by_side(WedgeExit.log_time_pdf, lambda: -np.inf, sides, t=times, **limits)
+
+        def law(rays: Array) -> Array:
+            setting.shape(t=times, side=rays, **limits)
+            if limits and np.any(limits["low"] > limits["high"]):
+                raise ValueError("distance must be (low, high) with low ≤ high; swap the two.")
+            radii = {name: setting.radius(rays, each) for name, each in limits.items()}
+            return setting.by_side(WedgeExit.log_time_pdf, lambda: -np.inf, rays, t=times, **radii)
+
+        if side is not None:
+            return setting.on_sides(side, law, np.logaddexp)
+        with np.errstate(all="ignore"):
+            either: Array = np.logaddexp(law(np.array(0)), law(np.array(1)))
+        return either
 
     def exit_time_pdf(
         self,
@@ -239,12 +244,15 @@ class Law:
         >>> print(f"{law.exit_pdf(1, distance=1, side=0):.5f}")
         0.08347
         """
-        setting, sides = self._setting, _sides(side)
-        times, distances = _not_nan("t", t), _not_nan("distance", distance)
-        setting.shape(t=times, distance=distances, side=sides)
-        radii = setting.radius(sides, distances)
-        density = setting.by_side(WedgeExit.pdf, lambda: 0.0, sides, t=times, distance=radii)
-        return setting.radius(sides, density)
+        setting, times, distances = self._setting, _not_nan("t", t), _not_nan("distance", distance)
+
+        def law(rays: Array) -> Array:
+            setting.shape(t=times, distance=distances, side=rays)
+            radii = setting.radius(rays, distances)
+            density = setting.by_side(WedgeExit.pdf, lambda: 0.0, rays, t=times, distance=radii)
+            return setting.radius(rays, density)
+
+        return setting.on_sides(side, law, np.add)
 
     def exit_probability(
         self, side: ArrayLike, t: ArrayLike = math.inf, *, after: ArrayLike = 0.0
@@ -270,15 +278,18 @@ class Law:
         >>> print(f"{law.exit_probability(0):.6f} {law.exit_probability(0, 9, after=8):.6e}")
         0.917056 4.464132e-18
         """
-        setting, sides = self._setting, _sides(side)
-        times, starts = _not_nan("t", t), _not_nan("after", after)
-        return setting.by_side(
-            WedgeExit.probability,
-            lambda: (times >= 0) & (starts <= 0) & (setting.start_side == sides),
-            sides,
-            t=times,
-            after=starts,
-        )
+        setting, times, starts = self._setting, _not_nan("t", t), _not_nan("after", after)
+
+        def law(rays: Array) -> Array:
+            return setting.by_side(
+                WedgeExit.probability,
+                lambda: (times >= 0) & (starts <= 0) & (setting.start_side == rays),
+                rays,
+                t=times,
+                after=starts,
+            )
+
+        return setting.on_sides(side, law, np.add)
 
     def both_hit_probability(self, t: ArrayLike) -> Array:
         """Chance that the motion, left to cross the sides, has met both their lines by time ``t``.
@@ -350,15 +361,6 @@ def _not_nan(name: str, value: ArrayLike) -> Array:
     if np.isnan(array).any():
         raise ValueError(f"{name} must not be NaN.")
     return array
-
-
-def _sides(value: ArrayLike, censored: bool = False) -> Array:
-    expected = "0 or 1, or -1 for a censored trial" if censored else "0 or 1"
-    sides = checks.floats("side", value, expected)
-    if (wrong := sides[(sides != 0) & (sides != 1) & ~((sides == -1) & censored)]).size:
-        hint = " For censored trials, use log_likelihood." if wrong[0] == -1 else ""
-        raise ValueError(f"side must be {expected}; got {wrong[0]:g}.{hint}")
-    return sides
 
 
 def _range(distance: tuple[ArrayLike, ArrayLike]) -> dict[str, Array]:

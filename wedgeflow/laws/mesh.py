@@ -15,6 +15,7 @@ from scipy import ndimage
 
 from wedgeflow._base.arrays import Array
 from wedgeflow.domains.base import Domain
+from wedgeflow.domains.corner import corner_within
 from wedgeflow.domains.frame import Frame
 from wedgeflow.laws.law import Law
 from wedgeflow.laws.stationary import StationaryLaw
@@ -70,7 +71,9 @@ def _extent(law: Law | StationaryLaw) -> tuple[Domain, Frame, float]:
     domain, process = (
         (law._domain, law._process) if isinstance(law, Law) else (law.domain, law.process)
     )
-    frame = Frame.of(domain, np.asarray(process.constant_diffusion, dtype=float))
+    frame = Frame.of(
+        corner_within(domain)[0] or domain, np.asarray(process.constant_diffusion, dtype=float)
+    )
     if isinstance(law, Law):
         centre, time = np.array(law._start), law._horizon
         speed = np.hypot(*frame.whiten_vector(np.asarray(process.constant_drift, dtype=float)))

@@ -6,13 +6,14 @@ from collections.abc import Callable, Iterator
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, determinant, indices, take, take_points
 from wedgeflow._base.interrupt import checkpoint
 from wedgeflow._special.heat_kernel import log_ratio
 from wedgeflow.domains.base import Domain
-from wedgeflow.domains.corner import as_corner
+from wedgeflow.domains.corner import corner_within
 from wedgeflow.domains.frame import Frame
 from wedgeflow.laws.exit import WedgeExit
 from wedgeflow.laws.objection import formula_objection
@@ -39,6 +40,8 @@ class Setting:
         The absorbing side that the start lies on or beyond, or −1.
     exit : WedgeExit
         The exit law, for rows that start inside and absorb.
+    numbers, count
+        The user's number for each ray of the wedge, and how many sides the user's domain has.
     """
 
     frame: Frame
@@ -48,13 +51,16 @@ class Setting:
     rows: int | None
     start_side: Array
     exit: WedgeExit
+    numbers: list[int]
+    count: int
 
     @staticmethod
     @np.errstate(all="ignore")
     def of(region: Domain, process: Process, start: Array) -> Setting:
         """Whiten a problem, or say why it has no closed form."""
-        if (domain := as_corner(region)) is None:
-            raise no_closed_form(f"in a {type(region).__name__}")
+        domain, numbers = corner_within(region)
+        if domain is None:
+            raise no_closed_form(f"in a {type(region).__name__} that is not a planar wedge")
         if objection := formula_objection(process):
             raise no_closed_form(f"for this process, as {objection}")
         coefficients = process.constant_drift, process.constant_diffusion
@@ -63,7 +69,8 @@ class Setting:
         drift, diffusion = (np.asarray(each, dtype=float) for each in coefficients)
         given = {"start": (start, 1), "drift": (drift, 1), "covariance": (diffusion, 2)}
         rows = checks.common_rows(**{k: v for k, (v, axes) in given.items() if v.ndim > axes})
-        frame, reflection = Frame.of(domain, diffusion), process.reflection(domain)
+        frame, reflection = Frame.of(domain, diffusion), process.reflection(region)
+        reflection = reflection and reflection._among(numbers)
 
         start_side = np.array(-1)
         if reflection is None:
@@ -79,7 +86,34 @@ class Setting:
         # Whitening may round a start that is barely inside onto a side.
         angle = np.clip(angle, 1e-30, np.nextafter(opening, 0))
         problem = WedgeExit(opening, radius, angle, *frame.whiten_vector(drift))
-        return Setting(frame, start, drift, reflection is not None, rows, start_side, problem)
+        reflects = reflection is not None
+        return Setting(
+            frame, start, drift, reflects, rows, start_side, problem, numbers, len(region.sides)
+        )
+
+    @np.errstate(all="ignore")
+    def on_sides(
+        self, side: ArrayLike, law: Callable[[Array], Array], add: np.ufunc, censored: bool = False
+    ) -> Array:
+        """A ``law`` of the wedge's rays, 0 and 1, for sides as the user's domain numbers them.
+
+        A box's one line is two rays, whose laws ``add`` up. Its infinite walls have none.
+        """
+        expected = "0 or 1" if self.count == 2 else f"from 0 to {self.count - 1}"
+        expected += ", or -1 for a censored trial" * censored
+        sides = checks.floats("side", side, expected)
+        if (
+            wrong := sides[(sides < -censored) | (sides >= self.count) | (np.rint(sides) != sides)]
+        ).size:
+            hint = " For censored trials, use log_likelihood." if wrong[0] == -1 else ""
+            raise ValueError(f"side must be {expected}; got {wrong[0]:g}.{hint}")
+        if self.numbers == list(range(self.count)):
+            return law(sides)
+        first, second = self.numbers
+        found = law(np.where(sides < 0, -1, sides != first))
+        if first == second:
+            found = np.where(sides < 0, found, add(found, law(np.ones_like(sides))))
+        return np.where(np.isin(sides, [-1, first, second]), found, add.identity)[()]
 
     def shape(self, **arguments: Array) -> tuple[int, ...]:
         """The shape to which arguments and the rows broadcast."""

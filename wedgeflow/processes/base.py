@@ -34,21 +34,30 @@ class Process(ABC):
 
     @abstractmethod
     def drift_at(self, t: float, x: Array) -> Array:
-        """The drift b at ``(n, 2)`` points, as ``(n, 2)``."""
+        """The drift b at ``(n, d)`` points, as ``(n, d)``."""
 
     @abstractmethod
     def diffusion_at(self, t: float, x: Array) -> Array:
-        """The diffusion σ at ``(n, 2)`` points, as ``(n, 2, 2)``, or ``(2, 2)`` for all."""
+        """The diffusion σ at ``(n, d)`` points, as ``(n, d, d)``, or ``(d, d)`` for all."""
 
     @property
     def constant_drift(self) -> Array | None:
-        """The ``(2,)`` drift, or its ``(m, 2)`` rows, if it depends on neither time nor place."""
+        """The ``(d,)`` drift, or its ``(m, d)`` rows, if it depends on neither time nor place."""
         return None
 
     @property
     def constant_diffusion(self) -> Array | None:
-        """Likewise the diffusion: ``(2, 2)``, or ``(m, 2, 2)``."""
+        """Likewise the diffusion: ``(d, d)``, or ``(m, d, d)``."""
         return None
+
+    def in_dimension(self, dimension: int) -> Process:
+        """The process that a simulation runs in a domain of this dimension.
+
+        Override it if arguments may leave the dimension open, as one variance for all does.
+        """
+        if all(each.in_dimension(dimension) is each for each in self._wrapped_processes()):
+            return self
+        return self._with_wrapped_processes(lambda each: each.in_dimension(dimension))
 
     def reflection(self, domain: Domain) -> Reflection | None:
         """How the sides of a domain reflect this process; None if they all absorb it."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import reprlib
 from typing import final
 
 import attrs
@@ -9,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
-from wedgeflow._base.arrays import Array
+from wedgeflow._base.arrays import Array, cholesky
 from wedgeflow._base.checks import Matrix, Point
-from wedgeflow._base.values import by_value, frozen_copy
+from wedgeflow._base.values import Unsized, by_value, frozen_copy, replaced
 from wedgeflow.processes.base import Process
 
 _ASYMMETRY = 1e-6  # admits matrices that were rounded to single precision
@@ -19,29 +20,40 @@ _ASYMMETRY = 1e-6  # admits matrices that were rounded to single precision
 
 def _drift(value: ArrayLike) -> Point | Array:
     if callable(value):
-        raise TypeError("drift must be a pair of numbers; for a function, use wf.ItoProcess.")
+        raise TypeError("drift must be numbers; for a function, use wf.ItoProcess.")
+    if isinstance(value, Unsized):
+        return Unsized(map(float, value))
     return checks.point_or_rows("drift", value)
 
 
 def _covariance(value: ArrayLike | None) -> Matrix | Array:
+    if isinstance(value, Unsized):
+        return value
     given = checks.finite("covariance", 1.0 if value is None else value)
-    if given.ndim and (given.shape[-2:] != (2, 2) or given.ndim > 3 or not given.size):
+    if given.ndim and not (
+        1 < given.ndim < 4 and 0 < given.shape[-1] == given.shape[-2] <= given.size
+    ):
         raise ValueError(
-            "covariance must be a 2×2 matrix, a scalar variance, or rows of shape (m, 2, 2); got "
-            f"shape {given.shape}. For two independent variances, pass np.diag([v0, v1])."
+            "covariance must be a d×d matrix, a scalar variance, or rows of shape (m, d, d); got "
+            f"shape {given.shape}. For independent variances, pass np.diag([v0, v1])."
         )
-    matrix = given if given.ndim else given * np.eye(2)
-    (a, c), (b, d) = matrix.T
-    valid = (a > 0) & (d > 0) & (abs(b - c) <= _ASYMMETRY * np.sqrt(abs(a * d)))
-    valid &= (b + c) ** 2 / 4 < a * d * (1 - 1e-15)
+    matrix = given if given.ndim else given.reshape(1, 1)
+    symmetric = (matrix + np.swapaxes(matrix, -1, -2)) / 2
+    variances, roots = (np.diagonal(m, axis1=-2, axis2=-1) for m in (matrix, cholesky(symmetric)))
+    scale = np.sqrt(np.abs(variances[..., None] * variances[..., None, :]))
+    valid = (np.abs(matrix - symmetric) <= _ASYMMETRY / 2 * scale).all(axis=(-2, -1))
+    # What the earlier coordinates leave of each variance must stand out from rounding.
+    valid &= (roots * roots > 1e-15 * (matrix.shape[-1] - 1) * variances).all(axis=-1)
     if not valid.all():
         row = int(np.argmin(valid))
-        got = f"{given[row].tolist()} in row {row}" if given.ndim == 3 else given.tolist()
+        got = reprlib.repr((given[row] if given.ndim == 3 else given).tolist())
         raise ValueError(
-            f"covariance must be symmetric positive definite; got {got}. Write it "
-            "as [[s0**2, rho*s0*s1], [rho*s0*s1, s1**2]] with s0, s1 > 0 and -1 < rho < 1."
+            f"covariance must be symmetric positive definite; got {got}"
+            f"{f' in row {row}' * (given.ndim == 3)}. Write entry i, j as rho[i, j]*s[i]*s[j], "
+            "with each s positive, and correlations rho whose eigenvalues are all positive."
         )
-    symmetric = (matrix + np.swapaxes(matrix, -1, -2)) / 2
+    if not given.ndim:
+        return Unsized.identity(float(given))
     return frozen_copy(symmetric) if given.ndim == 3 else checks.nested(symmetric)
 
 
@@ -51,14 +63,15 @@ class BrownianMotion(Process):
     """Brownian motion with constant coefficients.
 
     Either coefficient may have m rows, one for each trial or scenario. Path i of a simulation
-    then uses row i mod m, and the arguments of its laws broadcast against ``(m,)``.
+    then uses row i mod m, and the arguments of its laws broadcast against ``(m,)``. If neither
+    coefficient shows the dimension d, the motion takes that of its domain.
 
     Parameters
     ----------
-    drift : array_like, shape (2,) or (m, 2), optional
-        Mean displacement per unit time.
-    covariance : array_like, shape (2, 2) or (m, 2, 2), optional
-        Covariance per unit time, or one variance for both coordinates. The default is the identity.
+    drift : array_like, shape (d,) or (m, d), optional
+        Mean displacement per unit time; none by default. A number is a drift for d = 1.
+    covariance : array_like, shape (d, d) or (m, d, d), optional
+        Covariance per unit time, or one variance for each coordinate. The default is the identity.
 
     Examples
     --------
@@ -67,7 +80,7 @@ class BrownianMotion(Process):
     """
 
     drift: Point | Array = attrs.field(
-        default=(0, 0), converter=_drift, eq=by_value, repr=checks.brief
+        default=Unsized((0, 0)), converter=_drift, eq=by_value, repr=checks.brief
     )
     covariance: Matrix | Array = attrs.field(
         default=None, converter=_covariance, eq=by_value, repr=checks.brief
@@ -75,6 +88,14 @@ class BrownianMotion(Process):
 
     def __attrs_post_init__(self) -> None:
         checks.common_rows(drift=self.drift, covariance=self.covariance)
+        shapes = [np.shape(v) for v in (self.drift, self.covariance) if not isinstance(v, Unsized)]
+        if len({shape[-1] for shape in shapes}) > 1:
+            raise ValueError(
+                f"drift has shape {shapes[0]} and covariance has shape {shapes[1]}, so their "
+                "dimensions disagree. They must be (d,) and (d, d), each with any rows in front."
+            )
+        for name, value in self._sized(shapes[0][-1] if shapes else 2).items():
+            object.__setattr__(self, name, value)
 
     @property
     def constant_drift(self) -> Array:
@@ -82,21 +103,33 @@ class BrownianMotion(Process):
 
     @property
     def constant_diffusion(self) -> Array:
-        """Cholesky's factor, written out: LAPACK is slow on a stack of small matrices."""
-        covariance = np.asarray(self.covariance)
-        factor = np.zeros(covariance.shape, order="F")
-        factor[..., 0, 0] = first = np.sqrt(covariance[..., 0, 0])
-        factor[..., 1, 0] = shared = covariance[..., 1, 0] / first
-        factor[..., 1, 1] = np.sqrt(covariance[..., 1, 1] - shared * shared)
-        return factor
+        """Cholesky's factor of the covariance."""
+        return cholesky(np.asarray(self.covariance))
+
+    def in_dimension(self, dimension: int) -> BrownianMotion:
+        for name, axes in (("drift", 1), ("covariance", 2)):
+            if not isinstance(value := getattr(self, name), Unsized):
+                checks.in_dimension(name, value, dimension, axes)
+        sized = self._sized(dimension)
+        return replaced(self, **sized) if sized else self
 
     def drift_at(self, t: float, x: Array) -> Array:
-        return np.broadcast_to(_at_points("drift", self.constant_drift, 1, len(x)), (len(x), 2))
+        drift = self.in_dimension(np.shape(x)[-1]).constant_drift
+        return np.broadcast_to(_at_points("drift", drift, 1, len(x)), np.shape(x))
 
     def diffusion_at(self, t: float, x: Array) -> Array:
-        return np.broadcast_to(
-            _at_points("diffusion", self.constant_diffusion, 2, len(x)), (len(x), 2, 2)
-        )
+        n, dimension = np.shape(x)
+        diffusion = self.in_dimension(dimension).constant_diffusion
+        return np.broadcast_to(_at_points("diffusion", diffusion, 2, n), (n, dimension, dimension))
+
+    def _sized(self, dimension: int) -> dict[str, Unsized]:
+        """The coefficients that state no dimension and have another, as they are in this one."""
+        sized = {}
+        if isinstance(self.drift, Unsized) and len(self.drift) != dimension:
+            sized["drift"] = Unsized([0.0] * dimension)
+        if isinstance(self.covariance, Unsized) and len(self.covariance) != dimension:
+            sized["covariance"] = Unsized.identity(self.covariance[0][0], dimension)
+        return sized
 
 
 def _at_points(name: str, coefficient: Array, axes: int, n: int) -> Array:

@@ -12,17 +12,19 @@ from numpy.typing import ArrayLike
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array
 from wedgeflow._base.checks import Matrix
+from wedgeflow._base.values import Unsized, replaced
 from wedgeflow.processes.base import Process
 
 Coefficient: TypeAlias = Callable[[float, Array], Array]
 
 
 def _diffusion(value: Coefficient | ArrayLike | None) -> Coefficient | Matrix:
-    if callable(value):
+    if callable(value) or isinstance(value, Unsized):
         return value
-    matrix = checks.finite("diffusion", 1.0 if value is None else value)
-    matrix = checks.square("diffusion", matrix if matrix.ndim else matrix * np.eye(2))
-    return checks.nested(checks.invertible("diffusion", matrix))
+    given = checks.finite("diffusion", 1.0 if value is None else value)
+    matrix = checks.square("diffusion", given, len(given)) if given.ndim else given * np.eye(2)
+    checks.invertible("diffusion", matrix)
+    return checks.nested(matrix) if given.ndim else Unsized.identity(float(given))
 
 
 @final
@@ -33,10 +35,11 @@ class ItoProcess(Process):
     Parameters
     ----------
     drift : callable
-        ``drift(t, x)`` maps ``(n, 2)`` points to ``(n, 2)``.
+        ``drift(t, x)`` maps ``(n, d)`` points to ``(n, d)``.
     diffusion : array_like or callable, optional
-        σ, not the covariance σσᵀ: a 2×2 matrix, a multiple of the identity (1 by default), or
-        a function ``diffusion(t, x)`` that returns ``(n, 2, 2)``.
+        σ, not the covariance σσᵀ: a d×d matrix, a multiple of the identity (1 by default), or
+        a function ``diffusion(t, x)`` that returns ``(n, d, d)``. For d = 1 either function may
+        return one number a point.
 
     Examples
     --------
@@ -48,11 +51,16 @@ class ItoProcess(Process):
     diffusion: Coefficient | Matrix = attrs.field(default=None, converter=_diffusion)
 
     def __attrs_post_init__(self) -> None:
-        checks.function("drift", self.drift, "(t, x) -> (n, 2) (else use wf.BrownianMotion)")
+        checks.function("drift", self.drift, "(t, x) -> (n, d) (else use wf.BrownianMotion)")
 
     @property
     def constant_diffusion(self) -> Array | None:
         return None if callable(self.diffusion) else np.array(self.diffusion)
+
+    def in_dimension(self, dimension: int) -> ItoProcess:
+        if isinstance(self.diffusion, Unsized) and len(self.diffusion) != dimension:
+            return replaced(self, diffusion=Unsized.identity(self.diffusion[0][0], dimension))
+        return self
 
     def drift_at(self, t: float, x: Array) -> Array:
         return self.drift(t, x)
@@ -60,4 +68,5 @@ class ItoProcess(Process):
     def diffusion_at(self, t: float, x: Array) -> Array:
         if callable(self.diffusion):
             return self.diffusion(t, x)
-        return np.broadcast_to(np.array(self.diffusion), (len(x), 2, 2))
+        matrix = np.array(self.in_dimension(np.shape(x)[-1]).diffusion)
+        return np.broadcast_to(matrix, (len(x), *matrix.shape))

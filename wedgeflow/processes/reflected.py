@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
-from wedgeflow._base.arrays import determinant, norm
+from wedgeflow._base.arrays import determinant
 from wedgeflow._base.checks import Matrix
 from wedgeflow.domains.base import Domain
+from wedgeflow.domains.box import Box
+from wedgeflow.domains.existence import trapping_walls
 from wedgeflow.domains.reflection import PARALLEL, Reflection
 from wedgeflow.domains.skorokhod import has_one_solution
 from wedgeflow.processes.base import Process
@@ -22,10 +24,10 @@ def _directions(value: ArrayLike | None) -> Matrix | None:
     if value is None:
         return None
     matrix = checks.finite("directions", value)
-    if matrix.ndim != 2 or len(matrix) != 2:
+    if matrix.ndim != 2 or not matrix.size:
         raise ValueError(
-            "directions must be a matrix with 2 rows, whose column i is the push on side i; "
-            f"got shape {matrix.shape}."
+            "directions must be a matrix with a row for each coordinate, whose column i is the "
+            f"push on side i; got shape {matrix.shape}."
         )
     return checks.nested(matrix)
 
@@ -41,8 +43,9 @@ class Reflected(Wrapper):
         The motion away from the sides.
     directions : array_like, optional
         Column i is the push on side i: the matrix R of queueing theory. The default is the
-        unit inward normals. At each corner R must be completely-S: its determinant is positive,
-        or all its entries are. The columns of absorbing sides are ignored.
+        unit inward normals. Wherever sides meet, some positive mix of their pushes must point away
+        from all of them: R must be completely-S. For two sides, that is if its determinant is
+        positive, or all its entries are. The columns of absorbing sides are ignored.
     sides : sequence of int, optional
         The sides that reflect, all by default. The others absorb.
 
@@ -67,32 +70,45 @@ class Reflected(Wrapper):
     def reflection(self, domain: Domain) -> Reflection | None:
         every = range(len(domain.sides))
         sides = checks.chosen_sides(self.sides, len(every))
-        if not sides:
+        if not set(sides) & set(domain._walls):
             return None
         directions = domain.normals.T if self.directions is None else np.array(self.directions)
-        if directions.shape[1] != len(every):
+        if directions.shape != (shape := (domain.dimension, len(every))):
             raise ValueError(
-                f"directions must have one column for each of the {len(every)} sides; "
-                f"got {directions.shape[1]}."
+                f"directions must have shape {shape}: one row for each coordinate, and one column "
+                f"for each of the {len(every)} sides; got shape {directions.shape}."
             )
         reflects = np.isin(every, sides)
         reflection = Reflection(reflects, directions * reflects)
         if self.directions is not None:
             _check_inward(domain, reflection)
-            _check_corners(domain, reflection)
+            is_large_box = isinstance(domain, Box) and domain.dimension > 2
+            (_check_edges if is_large_box else _check_corners)(domain, reflection)
         return reflection
 
 
 def _check_inward(domain: Domain, reflection: Reflection) -> None:
-    for side in np.flatnonzero(reflection.reflects):
+    for side in reflection._walls(domain):
         push, normal = reflection.directions[:, side], domain.normals[side]
-        inward, slack = push @ normal, PARALLEL * norm(*push)
+        inward, slack = push @ normal, PARALLEL * np.linalg.norm(push)
         if inward <= slack:
             fault = "points outward from" if inward < -slack else "is tangent to"
             raise ValueError(
                 f"Column {side} of directions, {push.tolist()}, {fault} side {side}. It needs a "
                 f"positive component along that side's inward normal, {(normal + 0).tolist()}."
             )
+
+
+def _check_edges(box: Domain, reflection: Reflection) -> None:
+    numbers = reflection._walls(box)
+    matrix = box.normals[numbers] @ reflection.directions[:, numbers]
+    if (trap := trapping_walls(matrix, numbers % box.dimension)) is not None:
+        raise ValueError(
+            "directions must be able to push a path out of each edge and corner: R must be "
+            "completely-S, where R[i, j] = normal i · direction j. Sides "
+            f"{numbers[trap].tolist()} push against each other so hard that no positive mix of "
+            "their pushes points away from them all. Turn their directions towards the normals."
+        )
 
 
 def _check_corners(domain: Domain, reflection: Reflection) -> None:

@@ -9,6 +9,7 @@ import attrs
 from wedgeflow._base import checks
 from wedgeflow._base.values import replaced
 from wedgeflow.domains.base import Domain
+from wedgeflow.domains.box import Box
 from wedgeflow.domains.corner import as_corner
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.wrapper import Wrapper
@@ -20,13 +21,13 @@ class Watched(Wrapper):
     """A process that goes on across some sides' lines, and notes when it first met each.
 
     The times are in `Samples.hit_time`. A start on or beyond a watched line has met it at time 0.
-    The domain must be a convex wedge, and no side may reflect.
+    The domain must be a box or a convex wedge, and no side may reflect.
 
     Parameters
     ----------
     process : Process
     sides : sequence of int, optional
-        The sides whose lines are watched, both by default. The other's whole line absorbs.
+        The sides whose lines are watched, all by default. The others' whole lines absorb.
 
     Examples
     --------
@@ -53,13 +54,12 @@ def watched_sides(process: Process, domain: Domain) -> tuple[int, ...]:
     sides = () if watched is None else checks.chosen_sides(watched.sides, len(domain.sides))
     if not sides:
         return ()
-    corner = as_corner(domain)
-    if corner is None or not corner.convex:
+    if not (isinstance(domain, Box) or (as_corner(domain) and domain.convex)):
         raise ValueError(
-            f"Watched needs a convex wedge, whose sides' lines stay out of it; got {domain!r}. "
-            "Without Watched, Samples.hit_time gives the first side that is met."
+            "Watched needs a box or a convex wedge, whose sides' lines stay out of it; got "
+            f"{domain!r}. Without Watched, Samples.hit_time gives the first side that is met."
         )
-    if corner.flat and len(sides) < len(domain.sides):
+    if domain.flat and len(sides) < len(domain.sides):
         raise ValueError("A half-plane's sides are one line, so watch both: leave sides= out.")
     if process.reflection(domain) is not None:
         raise ValueError(

@@ -147,6 +147,11 @@ class WrapperStepper(Around):
                 f"{name} must return Samples of all {len(span)} paths, as inner.advance(span, rng) "
                 f"and Legs.result() do; got {moved!r}."
             )
+        if np.shape(moved._position) != span.position.shape:
+            raise ValueError(
+                f"{name} must give positions of shape {span.position.shape}; got shape "
+                f"{np.shape(moved._position)}."
+            )
         if moved.weight.shape != (len(span),):
             raise ValueError(f"{name} must give one weight a path; got shape {moved.weight.shape}.")
         checks.finite(f"The weight from {name}", shared(moved.weight))

@@ -24,7 +24,7 @@ def _times(value: ArrayLike) -> tuple[float, ...]:
 @final
 @attrs.frozen
 class At(Record):
-    """The positions at some times, as ``(n, len(times), 2)``; exact wherever `sample` is.
+    """The positions at some times, as ``(n, len(times), d)``; exact wherever `sample` is.
 
     A path that has ended stays where it ended.
 
@@ -52,7 +52,7 @@ class At(Record):
         return math.inf
 
     def begin(self, start: Array) -> Array:
-        kept = np.empty((len(start), len(self.times), 2), order="F")
+        kept = np.empty((len(start), len(self.times), start.shape[1]), order="F")
         kept[:, : self._reached(0.0)] = start[:, None]
         return kept
 

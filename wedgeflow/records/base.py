@@ -74,7 +74,7 @@ class Record(ABC):
 
     @abstractmethod
     def begin(self, start: Array) -> Array:
-        """A new array for what is kept of paths from ``(n, 2)`` starts; its first axis is n."""
+        """A new array for what is kept of paths from ``(n, d)`` starts; its first axis is n."""
 
     @abstractmethod
     def update(

@@ -47,7 +47,7 @@ class Integral(Record):
     Parameters
     ----------
     g : callable or None
-        ``g(t, x)`` maps a time and ``(n, 2)`` points to ``(n,)`` values.
+        ``g(t, x)`` maps a time and ``(n, d)`` points to ``(n,)`` values.
     discount : float, optional
         A rate, counted from time 0.
     boundary : array_like, optional

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from wedgeflow.domains.base import Domain
+from wedgeflow.domains.box import Box
 from wedgeflow.domains.quadrant import Quadrant
 from wedgeflow.domains.wedge import Wedge
 from wedgeflow.processes.base import Process
@@ -17,8 +18,10 @@ from wedgeflow.records.integral import Integral
 from wedgeflow.registry.hookspecs import hookimpl
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.bessel import BesselSampler
+from wedgeflow.samplers.box import BoxSampler
 from wedgeflow.samplers.bridge import BridgeSampler
 from wedgeflow.samplers.conditional import ConditionalSampler
+from wedgeflow.samplers.halving import HalvingSampler
 from wedgeflow.samplers.images import ImageSampler
 from wedgeflow.samplers.metzler import MetzlerSampler
 from wedgeflow.samplers.skorokhod import SkorokhodSampler
@@ -41,6 +44,8 @@ def wedgeflow_samplers() -> dict[str, type[Sampler]]:
         "bessel": BesselSampler,
         "metzler": MetzlerSampler,
         "conditional": ConditionalSampler,
+        "halving": HalvingSampler,
+        "box": BoxSampler,
     }
 
 
@@ -62,7 +67,7 @@ def wedgeflow_processes() -> dict[str, type[Process]]:
 
 @hookimpl
 def wedgeflow_domains() -> dict[str, type[Domain]]:
-    return {"wedge": Wedge, "quadrant": Quadrant}
+    return {"wedge": Wedge, "quadrant": Quadrant, "box": Box}
 
 
 @hookimpl

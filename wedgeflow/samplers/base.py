@@ -5,10 +5,14 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
+import attrs
 import numpy as np
 
+from wedgeflow._base.arrays import Array
+from wedgeflow._base.values import planar_unless_declared
+from wedgeflow.samplers._kernels.survival import line_survival
 from wedgeflow.samplers.step import Step
 from wedgeflow.samples import Samples
 
@@ -23,6 +27,13 @@ class Sampler(ABC):
 
     conditional: ClassVar[bool] = False
     """Whether paths move freely and carry `Samples.survival`, instead of stopping at a side."""
+
+    any_dimension: ClassVar[bool] = False
+    """Whether it is written for any dimension. If not, a simulation uses it only in the plane."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        planar_unless_declared(cls, "move", "advance")
 
     @abstractmethod
     def objection(self, step: Step) -> str | None:
@@ -74,3 +85,17 @@ class Sampler(ABC):
     def warning_for(self, chosen: Sampler) -> str | None:
         """What to tell a user who asked for this sampler, and of `stands_for` got ``chosen``."""
         return None
+
+    def _passing_through(self, met: Array) -> Sampler | None:
+        """The same for paths that each go through the sides that they have ``met``, if it can."""
+        return None
+
+    def _move_and_weigh(
+        self, step: Step, rng: np.random.Generator, stopping: tuple[int, ...]
+    ) -> Samples:
+        """A conditional move that also gives the chance of meeting none of the ``stopping`` sides.
+
+        In a wedge there is only one of those.
+        """
+        moved = self.advance(step, rng)
+        return attrs.evolve(moved, alive=line_survival(step, moved.position, *stopping))

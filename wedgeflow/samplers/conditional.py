@@ -11,9 +11,14 @@ from typing import ClassVar, final
 import attrs
 import numpy as np
 
+from wedgeflow.domains.box import Box
+from wedgeflow.domains.corner import as_corner
 from wedgeflow.samplers._kernels import needs
-from wedgeflow.samplers._kernels.survival import wedge_survival
+from wedgeflow.samplers._kernels.box_survival import box_survival, mixed
+from wedgeflow.samplers._kernels.survival import line_survival, wedge_survival
 from wedgeflow.samplers.base import Sampler
+from wedgeflow.samplers.in_plane import in_plane
+from wedgeflow.samplers.shared_noise import SharedNoise
 from wedgeflow.samplers.step import Step
 from wedgeflow.samples import Samples
 
@@ -25,7 +30,8 @@ class ConditionalSampler(Sampler):
 
     Under `Killed` that chance is the weight. With `Watched` a payoff reads it, and must be linear
     in it. It does not know when a side was met, which one, or where a stopped path is: asking
-    raises a ValueError.
+    raises a ValueError. Near three walls of a box, the chance is that given some points on the
+    path's way, and so is random with the right mean.
 
     Examples
     --------
@@ -36,10 +42,33 @@ class ConditionalSampler(Sampler):
     """
 
     conditional: ClassVar[bool] = True
+    any_dimension: ClassVar[bool] = True
 
     def objection(self, step: Step) -> str | None:
-        return needs.corner(step) or needs.absorbing(step) or needs.horizon(step)
+        shape = None if isinstance(step.domain, Box) else needs.corner(step)
+        return shape or needs.absorbing(step) or needs.horizon(step)
 
     def move(self, step: Step, rng: np.random.Generator) -> Samples:
-        end = step.free_end(rng)
-        return Samples(step.domain, end, step.duration, survival=wedge_survival(step, end))
+        return self._move_and_weigh(step, rng, ())
+
+    def _move_and_weigh(
+        self, step: Step, rng: np.random.Generator, stopping: tuple[int, ...]
+    ) -> Samples:
+        if as_corner((planar := in_plane(step)).domain) is not None:
+            end = step.free_end(rng)
+            chances = [
+                wedge_survival(planar, end),
+                *(line_survival(step, end, i) for i in stopping),
+            ]
+        else:
+            # Runs that share their noise are to share the midpoints too.
+            is_shared = isinstance(step._noise, SharedNoise)
+            noise = step.take_noise()
+            end = attrs.evolve(step, noise=noise).free_end(rng)
+            if is_shared and noise is not None:
+                keys = mixed(np.ascontiguousarray(noise[:, 0]).view(np.uint64))
+            else:
+                keys = rng.integers(2**64, size=len(step), dtype=np.uint64)
+            chances = list(box_survival(step, end, keys, stopping))
+        alive = chances[1] if stopping else None
+        return Samples(step.domain, end, step.duration, survival=chances[0], alive=alive)

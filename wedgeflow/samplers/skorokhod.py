@@ -17,6 +17,7 @@ import attrs
 import numpy as np
 
 from wedgeflow._base.arrays import (
+    Array,
     determinant,
     indices,
     norm,
@@ -92,14 +93,13 @@ class SkorokhodSampler(Sampler):
             return math.inf
         assert step.reflection is not None
         frame = step.frame
-        order = np.pi / 2 / frame.angle
+        angles = np.array(-np.inf)
         if step.reflection.reflects.all():
             (u, v), (x, y) = map(frame.whiten_vector, step.reflection.directions.T)
             cos, sin = unit(frame.angle)
             # Each push's angle from its own side, which is π/2 if it is normal.
             angles = np.arctan2(v, u) + np.arctan2(x * sin - y * cos, x * cos + y * sin)
-            order = np.minimum(order, 1 - (angles - np.pi) / frame.angle / 2)
-        return min(float(order.min()), 2.0)
+        return min(float(corner_order(frame.angle, angles).min()), 2.0)
 
     def move(self, step: Step, rng: np.random.Generator) -> Samples:
         assert step.reflection is not None
@@ -129,3 +129,8 @@ class SkorokhodSampler(Sampler):
             local_time[:, index][rows] = pushed[index]
             end[:, index][rows] += shift
         return Samples(domain, end, step.duration, local_time=local_time)
+
+
+def corner_order(opening: Array, angles: Array) -> Array:
+    """The order, given the sum of the pushes' ``angles``; that is ``-inf`` if a side absorbs."""
+    return np.asarray(np.minimum(np.pi / 2 / opening, 1 - (angles - np.pi) / opening / 2))

@@ -8,7 +8,7 @@ from typing import Any, final
 import attrs
 import numpy as np
 
-from wedgeflow._base.arrays import ALL, Array, Rows, combine, shared, take_points, transform
+from wedgeflow._base.arrays import ALL, Array, Rows, apply, combine, shared, take_points, transform
 from wedgeflow._base.values import grown
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.corner import as_corner
@@ -26,15 +26,15 @@ class Step:
     Attributes
     ----------
     domain : Domain
-    position : ndarray, shape (n, 2)
+    position : ndarray, shape (n, d)
         Points of the domain, to rounding. Read-only.
     duration : float or ndarray
         Positive; ``inf`` means until the first exit. An ``(n,)`` array gives each path a finite
         duration of its own.
     drift : ndarray or None
-        ``(2,)`` for all paths or ``(n, 2)``; None where there is none.
+        ``(d,)`` for all paths or ``(n, d)``; None where there is none.
     diffusion : ndarray
-        σ: ``(2, 2)`` for all paths or ``(n, 2, 2)``.
+        σ: ``(d, d)`` for all paths or ``(n, d, d)``.
     reflection : Reflection or None
         None if every side absorbs.
     refinable : bool
@@ -45,7 +45,7 @@ class Step:
     position: Array
     duration: Any
     drift: Array | None = None
-    diffusion: Array = attrs.field(factory=lambda: np.eye(2))
+    diffusion: Array = attrs.Factory(lambda self: np.eye(self.domain.dimension), takes_self=True)
     reflection: Reflection | None = None
     refinable: bool = False
     _noise: Array | SharedNoise | None = attrs.field(default=None, converter=as_noise, repr=False)
@@ -63,7 +63,7 @@ class Step:
 
     @property
     def noise(self) -> Array | None:
-        """The ``(n, 2)`` standard normals that drive the step, so that runs can share them.
+        """The ``(n, d)`` standard normals that drive the step, so that runs can share them.
 
         `free_end` uses them, and other code should get them from `take_noise`. A sampler that
         ignores them is still right.
@@ -72,7 +72,7 @@ class Step:
 
     @property
     def start(self) -> Array:
-        """`position`, as one ``(2,)`` point if all paths share it."""
+        """`position`, as one ``(d,)`` point if all paths share it."""
         return shared(self.position)
 
     def select(self, rows: Rows) -> Step:
@@ -99,6 +99,8 @@ class Step:
 
     def covariance(self, first: Array, second: Array) -> Array:
         """Covariance per unit time of the motion's components along two vectors."""
+        if len(first) != 2:
+            return np.asarray(((first @ self.diffusion) * (second @ self.diffusion)).sum(axis=-1))
         transposed = np.swapaxes(self.diffusion, -1, -2)
         a, b = transform(transposed, *first), transform(transposed, *second)
         return combine(a[0], b[0], a[1], b[1])
@@ -112,15 +114,17 @@ class Step:
         return None if noise is None else np.asarray(noise, dtype=float)
 
     def free_end(self, rng: np.random.Generator) -> Array:
-        """Draw the ``(n, 2)`` points that the paths would reach if there were no sides."""
+        """Draw the ``(n, d)`` points that the paths would reach if there were no sides."""
         given, time = self.take_noise(), np.asarray(self.duration)[..., None]
-        end = rng.standard_normal((2, len(self))) if given is None else np.empty((2, len(self)))
+        shape = self.position.shape[::-1]
+        end = rng.standard_normal(shape) if given is None else np.empty(shape)
         normals = end if given is None else given.T
         if time.ndim == 1:
-            noise = transform(self.diffusion * np.sqrt(time), *normals)
+            matrix = self.diffusion * np.sqrt(time)
         else:
-            noise = transform(self.diffusion, *(normals * np.sqrt(self.duration)))
-        for axis in range(2):
+            matrix, normals = self.diffusion, normals * np.sqrt(self.duration)
+        noise = transform(matrix, *normals) if len(end) == 2 else apply(matrix, normals)
+        for axis in range(len(end)):
             centre = self.start[..., axis]
             if self.drift is not None:
                 centre = centre + self.drift[..., axis] * self.duration

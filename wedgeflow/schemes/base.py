@@ -12,9 +12,12 @@ import numpy as np
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array
-from wedgeflow._base.values import overrides, replaced
+from wedgeflow._base.values import overrides, planar_unless_declared, replaced
+from wedgeflow.domains.box import Box
 from wedgeflow.samplers.base import Sampler
+from wedgeflow.samplers.box import BoxSampler
 from wedgeflow.samplers.bridge import BridgeSampler
+from wedgeflow.samplers.halving import HalvingSampler
 from wedgeflow.samplers.skorokhod import SkorokhodSampler
 from wedgeflow.samplers.step import Step
 from wedgeflow.samplers.winding import WindingSampler
@@ -40,6 +43,13 @@ class Scheme(ABC):
 
     has_steps: ClassVar[bool] = True
     """Whether the scheme can be put on a grid of steps, as extrapolation needs. `Exact` cannot."""
+
+    any_dimension: ClassVar[bool] = False
+    """Whether it is written for any dimension. If not, a simulation uses it only in the plane."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        planar_unless_declared(cls, "request", "advance")
 
     @abstractmethod
     def request(self, problem: Problem, t: float, position: Array, duration: float) -> Step:
@@ -88,7 +98,11 @@ class Scheme(ABC):
 
     def samplers(self, problem: Problem) -> Sequence[Sampler]:
         """The samplers that a simulation tries, in order, when given none."""
-        return BridgeSampler(), SkorokhodSampler(), WindingSampler()
+        domain = problem.domain
+        planar = BridgeSampler(), SkorokhodSampler(), WindingSampler()
+        if domain.dimension == 2 and not isinstance(domain, Box):
+            return planar
+        return *planar, HalvingSampler() if problem.reflection is None else BoxSampler()
 
     def with_steps(self, steps: int | str) -> Scheme:
         """The same scheme with another number of steps, or with ``"auto"``."""

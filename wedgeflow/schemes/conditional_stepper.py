@@ -15,7 +15,6 @@ import numpy as np
 
 from wedgeflow._base.arrays import Array, indices, put_points, shared, take_points
 from wedgeflow.domains.half_plane import lines_met
-from wedgeflow.samplers._kernels.survival import line_survival
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.step import Step
 from wedgeflow.samples import Samples
@@ -40,7 +39,7 @@ class ConditionalStepper(SchemeStepper):
     def advance(self, span: Span, rng: np.random.Generator) -> Samples:
         problem, sampler = self._problem_of(span, span._noise), self.sampler
         if self._has_two_chances:
-            sampler = _AlsoAlive(sampler, self.problem._stopping_sides[0])
+            sampler = _AlsoAlive(sampler, self.problem._stopping_sides)
         t, position = span._grid_time, span.position
         moved = self.scheme.advance(problem, sampler, t, position, span.duration, rng)
         return self._carrying(span, moved, moved.survival, moved._alive)
@@ -111,10 +110,10 @@ class ConditionalStepper(SchemeStepper):
 
 @attrs.frozen
 class _AlsoAlive(Sampler):
-    """A conditional sampler that also gives the chance of not meeting one side's whole line."""
+    """A conditional sampler that also gives the chance of meeting none of some sides' lines."""
 
     sampler: Sampler
-    side: int
+    sides: tuple[int, ...]
 
     conditional: ClassVar[bool] = True
 
@@ -122,8 +121,7 @@ class _AlsoAlive(Sampler):
         return None  # the sampler inside is asked as it moves
 
     def move(self, step: Step, rng: np.random.Generator) -> Samples:
-        moved = self.sampler.advance(step, rng)
-        return attrs.evolve(moved, alive=line_survival(step, moved.position, self.side))
+        return self.sampler._move_and_weigh(step, rng, self.sides)
 
 
 def unconditional(ends: Samples) -> Samples:

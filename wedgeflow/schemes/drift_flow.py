@@ -4,6 +4,9 @@ A path is followed event by event. It flies until it meets a side, slides along 
 there stops, sticks, slides on along the next side or, at a reflex apex, flies free. Where R is
 positive with det R ≤ 0, Skorokhod's problem has several solutions, and this is the one in which a
 path that slides into the vertex slides out along the next side.
+
+A box has too many edges for that. There the free end point is pushed back in one go, which differs
+only in a step where a path leaves a wall again, and so keeps the scheme's order of 1.
 """
 
 from __future__ import annotations
@@ -18,18 +21,23 @@ from wedgeflow._base.arrays import (
     take_points,
 )
 from wedgeflow.domains.base import Domain
-from wedgeflow.domains.skorokhod import holding_local_times
+from wedgeflow.domains.box import Box
+from wedgeflow.domains.corner import as_corner
+from wedgeflow.domains.crossing import side_crossed
+from wedgeflow.domains.skorokhod import holding_local_times, push_back
 from wedgeflow.samples import Samples
 from wedgeflow.schemes.problem import Problem
 
 
 def flow(problem: Problem, position: Array, velocity: Array, duration: Array | float) -> Samples:
-    """Follow ``(2,)`` or ``(n, 2)`` velocities for one duration, or for ``(n,)`` of them."""
+    """Follow ``(d,)`` or ``(n, d)`` velocities for one duration, or for ``(n,)`` of them."""
     domain, n, span = problem.domain, len(position), np.asarray(duration, dtype=float)
     end = np.add(position, velocity * span[..., None], order="F")
     beyond = [side.height(end) < 0 for side in domain.sides]
     if not any(each.any() for each in beyond):
         return Samples(domain, end, span)
+    if domain.dimension != 2 or (isinstance(domain, Box) and as_corner(domain) is None):
+        return _projected(problem, position, end, span)
 
     rows = indices(np.logical_or.reduce(beyond))
     velocity = take_points(np.broadcast_to(velocity, (n, 2)), rows)
@@ -43,6 +51,21 @@ def flow(problem: Problem, position: Array, velocity: Array, duration: Array | f
         group = indices(met == index)
         contact.slide(index, rows[group], velocity[group], clock[group], along[group])
     return Samples(domain, end, time, side, local_time=local_time)
+
+
+def _projected(problem: Problem, position: Array, end: Array, duration: Array) -> Samples:
+    """Push the free ends back, and stop the paths whose straight way there crosses a wall."""
+    domain, n, absorbing = problem.domain, len(position), problem.absorbing_sides
+    local_time = None if problem.reflection is None else push_back(domain, problem.reflection, end)
+    side, share = np.full(n, side_crossed(domain, absorbing, position, end)), np.ones(n)
+    for number in np.unique(side[side >= 0]):
+        rows, wall = indices(side == number), domain.sides[number]
+        before, after = np.maximum(wall.height(position[rows]), 0.0), wall.height(end[rows])
+        share[rows] = np.where(before > 0, before / (before - after), 0.0)
+        point = position[rows] + share[rows, None] * (end[rows] - position[rows])
+        end[rows] = point - np.outer(wall.height(point), wall.normal)
+    local_time = None if local_time is None else local_time * share[:, None]
+    return Samples(domain, end, duration * share, side, local_time=local_time)
 
 
 def _first_contact(domain: Domain, position: Array, velocity: Array) -> tuple[Array, Array, Array]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import attrs
 
 from wedgeflow._base.arrays import Array
@@ -34,6 +36,8 @@ class Euler(Stepped):
     >>> wf.Euler(50), wf.Euler("auto"), wf.Euler(dt=0.01)
     (Euler(steps=50), Euler(steps='auto'), Euler(dt=0.01))
     """
+
+    any_dimension: ClassVar[bool] = True
 
     def is_exact(self, problem: Problem) -> bool:
         return problem.is_constant

@@ -32,6 +32,7 @@ class Exact(Scheme):
     steps: int = attrs.field(default=1, init=False, repr=False)
 
     has_steps: ClassVar[bool] = False
+    any_dimension: ClassVar[bool] = True
 
     def objection(self, problem: Problem) -> str | None:
         if not problem.is_constant:

@@ -48,6 +48,7 @@ class Girsanov(Stepped):
 
     weighted: ClassVar[bool] = True
     keeps_survival: ClassVar[bool] = True
+    any_dimension: ClassVar[bool] = True
 
     def objection(self, problem: Problem) -> str | None:
         if problem.reflection is not None:

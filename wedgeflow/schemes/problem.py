@@ -71,9 +71,8 @@ class Problem:
     @property
     def absorbing_sides(self) -> list[int]:
         """The numbers of the sides that stop a path."""
-        if self.reflection is None:
-            return list(range(len(self.domain.sides)))
-        return [side for side, reflects in enumerate(self.reflection.reflects) if not reflects]
+        reflection = self.reflection
+        return [i for i in self.domain._walls if reflection is None or not reflection.reflects[i]]
 
     @property
     def is_constant(self) -> bool:
@@ -81,20 +80,24 @@ class Problem:
         return not any(constant is None for constant in self._constants)
 
     def drift(self, t: float, position: Array) -> Array | None:
-        """The drift as a `Step` holds it: ``(2,)``, ``(n, 2)``, or None if declared zero."""
+        """The drift as a `Step` holds it: ``(d,)``, ``(n, d)``, or None if declared zero."""
         constant = self._constants[0]
         if constant is not None:
             return self._by_path(constant, 1, position) if constant.any() else None
         drift = self._by_path_process(position).drift_at(t, read_only(position))
         expected = f"an array like x in drift(t, x), here of shape {position.shape}"
-        return shared(checks.shaped(f"The drift at t={t:g}", drift, position.shape, expected))
+        return shared(
+            checks.for_each_path(f"The drift at t={t:g}", drift, position.shape, expected)
+        )
 
     def diffusion(self, t: float, position: Array) -> Array:
-        """The diffusion as a `Step` holds it: ``(2, 2)`` or ``(n, 2, 2)``."""
+        """The diffusion as a `Step` holds it: ``(d, d)`` or ``(n, d, d)``."""
         constant = self._constants[1]
         if constant is not None:
             return self._by_path(constant, 2, position)
         name, diffusion = f"The diffusion at t={t:g}", self._given_diffusion(t, position)
+        if self.domain.dimension != 2:  # only the planar samplers need its inverse
+            return _with_faint_noise(diffusion)
         try:
             return checks.invertible(name, diffusion)
         except ValueError:
@@ -124,14 +127,12 @@ class Problem:
     def _given_diffusion(self, t: float, position: Array) -> Array:
         name, process = f"The diffusion at t={t:g}", self._by_path_process(position)
         diffusion = checks.floats(name, process.diffusion_at(t, read_only(position)))
-        if diffusion.shape == (len(position), 2, 2):
-            diffusion = shared(diffusion)
-        elif diffusion.shape != (2, 2):
-            raise ValueError(
-                f"{name} must be an array of shape {(len(position), 2, 2)}, one matrix for each "
-                f"point; got shape {diffusion.shape}."
-            )
-        return checks.finite(name, diffusion)
+        shape = (*position.shape, position.shape[1])
+        common = shared(diffusion) if diffusion.shape == shape else diffusion
+        if common.shape == shape[1:] or (common.shape, shape[1]) == ((), 1):
+            return checks.finite(name, common).reshape(shape[1:])
+        expected = f"an array of shape {shape}, one matrix for each point"
+        return checks.for_each_path(name, diffusion, shape, expected)
 
     def _by_path(self, constant: Array, axes: int, position: Array) -> Array:
         """A constant coefficient, or each path's row of it."""
@@ -165,14 +166,18 @@ class Problem:
         if whole := self._whole:
             return whole._constants
         drift, diffusion = self.process.constant_drift, self.process.constant_diffusion
-        has_rows = self._has_rows
         if drift is not None:
-            shape = (*np.shape(drift)[:-1] * has_rows, 2)
-            drift = checks.shaped("constant_drift", drift, shape, "a pair of numbers")
+            drift = self._constant("constant_drift", drift, 1)
         if diffusion is not None:
-            name, shape = "constant_diffusion", (*np.shape(diffusion)[:-2] * has_rows, 2, 2)
-            diffusion = checks.invertible(name, checks.shaped(name, diffusion, shape, "2×2"))
+            name = "constant_diffusion"
+            diffusion = checks.invertible(name, self._constant(name, diffusion, 2))
         return drift, diffusion
+
+    def _constant(self, name: str, value: Array, axes: int) -> Array:
+        dimension = self.domain.dimension
+        shape = (*np.shape(value)[:-axes] * self._has_rows, *[dimension] * axes)
+        expected = f"of shape {shape}, as the domain has dimension {dimension}"
+        return checks.shaped(f"{name} of {type(self.process).__name__}", value, shape, expected)
 
     # What follows is what the engine asks of a problem.
 
@@ -214,9 +219,10 @@ class Problem:
 
 
 def _with_faint_noise(diffusion: Array) -> Array:
-    """σ may vanish where a path has got to, as √max(v, 0) does, but a sampler must invert it.
+    """σ may vanish where a path has got to, as √max(v, 0) does, but a sampler divides by it.
 
     So each row of zeros gets a noise far below rounding, in a direction that no other row has.
     """
+    noisy = diffusion.any(axis=-1, keepdims=True)
     askew = np.eye(diffusion.shape[-1]) + 0.0137
-    return np.where(diffusion.any(axis=-1, keepdims=True), diffusion, _FAINT * askew)
+    return diffusion if noisy.all() else np.where(noisy, diffusion, _FAINT * askew)

@@ -35,7 +35,9 @@ class SchemeStepper(Stepper):
 
     def advance(self, span: Span, rng: np.random.Generator) -> Samples:
         problem, t = self._problem_of(span, span._noise), span._grid_time
-        sampler = self.sampler if span.domain.sides else _FreeSampler()
+        sampler = self.sampler if span.domain._walls else _FreeSampler()
+        if span._met is not None:
+            sampler = sampler._passing_through(span._met) or sampler
         return self.scheme.advance(problem, sampler, t, span.position, span.duration, rng)
 
     def jump(self, span: Span, target: Array) -> Samples:
@@ -45,7 +47,7 @@ class SchemeStepper(Stepper):
         local_time = None
         if problem.reflection is not None:
             local_time = push_back(span.domain, problem.reflection, landed)
-        side = side_crossed(span.domain, problem.absorbing_sides, span.position, landed)
+        side = side_crossed(span.domain, problem.absorbing_sides, span.position, landed, span._met)
         return Samples(span.domain, landed, 0.0, side, iterations=0, local_time=local_time)
 
     def coefficients(self, span: Span) -> Step:

@@ -11,6 +11,7 @@ import numpy as np
 from wedgeflow._base.arrays import ALL, Array, Rows, indices, put_points
 from wedgeflow._base.values import grown
 from wedgeflow.samplers.base import Sampler
+from wedgeflow.samplers.in_plane import in_plane
 from wedgeflow.samplers.step import Step
 from wedgeflow.samplers.winding import WindingSampler
 from wedgeflow.samples import Samples
@@ -48,6 +49,7 @@ class TwoStep(Stepped):
     """
 
     keeps_survival: ClassVar[bool] = True
+    any_dimension: ClassVar[bool] = True
 
     def is_exact(self, problem: Problem) -> bool:
         return problem.is_constant and not np.any(problem.process.constant_drift)
@@ -89,8 +91,9 @@ class TwoStep(Stepped):
         diffusion = problem.process.constant_diffusion
         if diffusion is None:
             return False
-        step = Step(problem.domain, np.zeros((1, 2)), 1.0, None, diffusion, problem.reflection)
-        return WindingSampler().objection(step) is None
+        origin = np.zeros((1, problem.domain.dimension))
+        step = Step(problem.domain, origin, 1.0, None, diffusion, problem.reflection)
+        return WindingSampler().objection(in_plane(step)) is None
 
 
 def _join(drifted: Samples, rows: Rows, moved: Samples, conditional: bool) -> Samples:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
-from wedgeflow._base.arrays import Array, indices, read_only, shared, take
+from wedgeflow._base.arrays import Array, indices, read_only, shared, take, take_points
 from wedgeflow._base.interrupt import checkpoint
 from wedgeflow._base.times import SAME
 from wedgeflow.samplers.shared_noise import SharedNoise
@@ -65,14 +65,14 @@ class Legs:
     def rest(self) -> Span:
         """What is left of the span to those paths: read their ``position`` and ``time`` here."""
         if self._rest is None:
-            span, live = self._span, self._cohort.live
+            span, live, met = self._span, self._cohort.live, self._cohort.met
             self._rest = attrs.evolve(
                 span,
                 position=read_only(self._cohort.position),
                 time=take(np.asarray(span.time), live) + self._elapsed,
                 duration=math.inf if self._endless else self._limit - self._elapsed,
                 paths=self.index if isinstance(span._paths, range) else span._paths[live],
-                met=self._cohort.met,
+                met=take_points(span._met, live) if met is None and span._met is not None else met,
             )
         return self._rest
 

@@ -77,7 +77,7 @@ class Span:
             time=take(self.time, rows) if np.ndim(self.time) else self.time,
             duration=take(self.duration, rows) if np.ndim(self.duration) else self.duration,
             paths=self._paths if isinstance(rows, slice) else self.paths[rows],
-            met=None,
+            met=None if self._met is None else take_points(self._met, rows),
             noise=None if normals is None else SharedNoise(take_points(normals, rows)),
         )
 

@@ -4,6 +4,9 @@ A path in a convex domain first meets a side's line on that side. What is left t
 region that the other lines bound, and in the end the whole space. By the strong Markov property,
 each stage is an ordinary stopped run from where the last one stopped, for the time that remains.
 So the steppers inside this one never know that a side is watched.
+
+Paths that have met the same lines go together. With many sides that would make too many groups, so
+where the sampler can let each path through the sides that it has met, all paths go as one.
 """
 
 from __future__ import annotations
@@ -30,9 +33,10 @@ class WatchedStepper(Around):
     """
 
     absorbing: tuple[int, ...]
+    together: bool
 
     def advance(self, span: Span, rng: np.random.Generator) -> Samples:
-        return Legs(_ToNextLine(self.inner, self.absorbing), span, rng).result()
+        return Legs(_ToNextLine(self.inner, self.absorbing, self.together), span, rng).result()
 
     def _begin(self, span: Span) -> Samples:
         met = lines_met(span.domain, shared(span.position))
@@ -48,19 +52,12 @@ class _ToNextLine(Around):
     """One stage for each path: it stops early, and unabsorbed, at a watched line."""
 
     absorbing: tuple[int, ...]
+    together: bool
 
     def advance(self, span: Span, rng: np.random.Generator) -> Samples:
-        domain, met, normals, groups = span.domain, span._met, span._take_noise(), []
+        domain, met = span.domain, span._met
         assert met is not None
-        for lines, rows in _stages(met):
-            region, numbers = region_left(domain, lines)
-            part = span._select(rows if len(rows) < len(span) else ALL, normals)
-            moved = self.inner.advance(attrs.evolve(part, domain=region), rng)
-            if lines and numbers:  # the region numbers its sides in its own way
-                moved = attrs.evolve(moved, side=np.take([*numbers, -1], moved.side))
-            groups.append((rows, moved))
-        moved = groups[0][1] if len(groups) == 1 else interleave(domain, len(span), groups)
-
+        moved = self.inner.advance(span, rng) if self.together else self._in_groups(span, met, rng)
         stopped = indices(moved.exited)
         exits, time = moved.side[stopped], moved.time[stopped]
         # A path can meet several lines at once: at a vertex, by a jump, or if they are one line.
@@ -74,14 +71,24 @@ class _ToNextLine(Around):
                 side[stopped[hit]] = number
         return attrs.evolve(moved, domain=domain, side=side, hit_time=hit_time)
 
+    def _in_groups(self, span: Span, met: Array, rng: np.random.Generator) -> Samples:
+        domain, normals, groups = span.domain, span._take_noise(), []
+        for lines, rows in _stages(met):
+            region, numbers = region_left(domain, lines)
+            part = span._select(rows if len(rows) < len(span) else ALL, normals)
+            moved = self.inner.advance(attrs.evolve(part, domain=region, met=None), rng)
+            if lines and numbers:  # the region numbers its sides in its own way
+                moved = attrs.evolve(moved, side=np.take([*numbers, -1], moved.side))
+            groups.append((rows, moved))
+        return groups[0][1] if len(groups) == 1 else interleave(domain, len(span), groups)
+
 
 def _stages(met: Array) -> Iterator[tuple[tuple[int, ...], Array]]:
     """Each set of lines that some paths have met, and the indices of those paths."""
-    sides = range(met.shape[1])
-    code = np.zeros(len(met), np.min_scalar_type(1 << len(sides)))
-    for side in sides:
-        code |= met[:, side] * code.dtype.type(1 << side)
-    while (least := code.min()) < 1 << len(sides):
-        rows = indices(code == least)
-        yield tuple(side for side in sides if least >> side & 1), rows
-        code[rows] = 1 << len(sides)
+    waiting = np.ones(len(met), dtype=bool)
+    while waiting[first := waiting.argmax()]:
+        alike = waiting.copy()
+        for column in met.T:
+            alike &= column == column[first]
+        yield tuple(indices(met[first]).tolist()), indices(alike)
+        waiting ^= alike

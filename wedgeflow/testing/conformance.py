@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable
 from functools import partial
@@ -12,6 +13,7 @@ from scipy import stats
 
 from wedgeflow._base.arrays import Array
 from wedgeflow.domains.base import Domain
+from wedgeflow.domains.corner import as_corner
 from wedgeflow.domains.reflection import Reflection
 from wedgeflow.laws.law import Law
 from wedgeflow.processes.base import Process
@@ -19,7 +21,14 @@ from wedgeflow.samples import Samples
 from wedgeflow.schemes.euler import Euler
 from wedgeflow.simulation import Simulation
 from wedgeflow.termination import Killed
-from wedgeflow.testing.verdicts import P_VALUE, require, require_centred
+from wedgeflow.testing.verdicts import (
+    P_VALUE,
+    coefficients,
+    moments_of_noise,
+    require,
+    require_centred,
+    sized,
+)
 
 _QUANTILES = np.array([0.005, 0.1, 0.3, 0.5, 0.7, 0.9, 0.995])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
@@ -38,15 +47,17 @@ def check(simulation: Simulation, n: int, seed: np.random.SeedSequence) -> None:
     draws = [simulation.sample(n, rng=first)]
     if math.isfinite(simulation.until.horizon):
         scheme = Euler(steps=max(4, simulation.scheme.steps))
-        per_path = attrs.evolve(simulation, process=_PerPath(simulation.process), scheme=scheme)
+        per_path = attrs.evolve(simulation, process=_PerPath(sized(simulation)), scheme=scheme)
         draws.append(per_path.sample(n, rng=second))
     for samples in draws:
         _check_contract(simulation, samples)
     if not simulation.exact:
         return
     try:
-        law = simulation.law()
+        law = simulation.law() if as_corner(simulation.domain) else None
     except ValueError:
+        law = None
+    if law is None:
         _check_same_law(draws)
     else:
         pilot = simulation.sample(min(n, 10_000), rng=third)
@@ -61,8 +72,9 @@ def check_survival(simulation: Simulation, n: int, seed: np.random.SeedSequence)
     for each, own in zip((killed, stopping), seed.spawn(2), strict=True):
         samples = each.sample(n, rng=own)
         require(np.all((samples.survival >= 0) & (samples.survival <= 1)), "survival is no chance")
-        x, y = (samples.position - np.array(simulation.start)).T
-        moments.append(samples.weight * np.array([np.ones(n), x, y, x * x, x * y, y * y]))
+        terms = [np.ones(n), *(samples.position - np.array(simulation.start)).T]
+        products = [a * b for a, b in itertools.combinations_with_replacement(terms, 2)]
+        moments.append(samples.weight * np.array(products))
     for values in moments[0] - moments[1]:
         require_centred(values, "the error in a moment weighted by survival")
 
@@ -75,7 +87,8 @@ class _PerPath(Process):
 
     @property
     def constant_drift(self) -> Array | None:
-        return None if np.any(self.process.constant_drift) else np.zeros(2)
+        drift = self.process.constant_drift
+        return None if np.any(drift) else drift
 
     def drift_at(self, t: float, x: Array) -> Array:
         return np.array(self.process.drift_at(t, x))
@@ -106,29 +119,28 @@ def _check_contract(simulation: Simulation, samples: Samples) -> None:
         require(np.all(samples.local_time >= 0), "local time must not be negative")
     noise_is_known = samples.local_time is not None or (reflection is None and simulation.exact)
     # In a wedge an exit time can have too heavy a tail for optional stopping.
-    confined = len(domain.sides) > 1 and all(s.whole or s.length < math.inf for s in domain.sides)
+    normals = domain.normals[list(domain._walls)]
+    facing = domain.convex and (normals @ normals.T < -1 + 1e-12).any()
+    confined = facing or all(side.length < math.inf for side in domain.sides)
     if noise_is_known and (math.isfinite(horizon) or confined):
         _check_noise(simulation, samples, reflection)
 
 
 def _check_noise(simulation: Simulation, samples: Samples, reflection: Reflection | None) -> None:
     """The noise W that the path implies must make W and W⊗W − t martingales."""
-    drift, diffusion = simulation.process.constant_drift, simulation.process.constant_diffusion
-    assert drift is not None
-    assert diffusion is not None
+    drift, diffusion = coefficients(simulation)
     moved = samples.position - np.array(simulation.start) - np.outer(samples.time, drift)
     if reflection is not None and samples.local_time is not None:
         moved -= samples.local_time @ reflection.directions.T
-    u, v = np.linalg.solve(diffusion, moved.T)
-    martingales = (u, v, u * v, u * u - samples.time, v * v - samples.time)
-    for name, values in zip(("W₀", "W₁", "W₀W₁", "W₀² − t", "W₁² − t"), martingales, strict=True):
+    for name, values in moments_of_noise(np.linalg.solve(diffusion, moved.T), samples.time):
         require_centred(values, f"the martingale {name} of the noise")
 
 
 def _check_same_law(draws: list[Samples]) -> None:
     for other in draws[1:]:
-        for name in ("x", "y", "time"):
-            one, several = (getattr(samples, name).round(9) for samples in (draws[0], other))
+        tables = draws[0].columns(), other.columns()
+        for name in (name for name in tables[0] if name[0] in "xy" or name == "time"):
+            one, several = (table[name].round(9) for table in tables)
             p = stats.ks_2samp(one, several, method="asymp").pvalue
             require(
                 p > P_VALUE, f"one step and several give different laws of {name} (p = {p:.1e})"

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import linalg
 
 import wedgeflow as wf
 from wedgeflow._base import checks
@@ -39,14 +40,22 @@ def check_domain(domain: wf.Domain, start: ArrayLike, *, n: int = 50_000, rng: i
     >>> wf.testing.check_domain(wf.Wedge(4.0, apex=(1, 0)), start=(0, 1))
     """
     check_value(domain, wf.Domain)
-    point = checks.point("start", start)
+    point = checks.point("start", start, domain.dimension)
     require(domain.contains(point), f"{domain!r} does not contain the start")
-    _check_sides(domain)
-    for matrix in np.array([[[2, 1], [-0.5, 1]], [[0.5, 1], [1, -1]]]):
+    if domain.dimension == 2:
+        _check_sides(domain)
+    for index, side in enumerate(domain.sides):
+        is_unit = len(side.normal) == len(point) and math.isclose(
+            math.hypot(*side.normal), 1, rel_tol=1e-5
+        )
+        require(is_unit, f"side {index} needs a unit normal of dimension {len(point)}")
+    for corner in np.array([[[2, 1], [-0.5, 1]], [[0.5, 1], [1, -1]]]):
+        matrix = linalg.block_diag(corner, np.eye(len(point)))[: len(point), : len(point)]
         image = domain.transformed(matrix)
         keeps = len(image.sides) == len(domain.sides) and all(
             new.gap(matrix @ middle(old)) < 1e-9
             for old, new in zip(domain.sides, image.sides, strict=True)
+            if old.finite
         )
         require(keeps, f"transformed({matrix.tolist()}) must map each side to the same number")
         require(image.contains(matrix @ point), "transformed must map inside to inside")
@@ -61,15 +70,16 @@ def check_domain(domain: wf.Domain, start: ArrayLike, *, n: int = 50_000, rng: i
 
 def _check_sides(domain: wf.Domain) -> None:
     sides, normals = domain.sides, domain.normals
-    for index, side in enumerate(sides):
+    walls = {number: sides[number] for number in domain._walls}
+    for index, side in walls.items():
         axes = np.array([side.direction, side.normal])
         require(np.allclose(axes @ axes.T, np.eye(2)), f"side {index} needs orthonormal vectors")
         require(np.allclose(normals[index], side.normal), f"normals disagrees with side {index}")
         nudge = 1e-9 * min(side.length, 1) * axes[1]
         inward = domain.contains(middle(side) + nudge) and not domain.contains(middle(side) - nudge)
         require(inward, f"side {index} must bound the domain, with its normal pointing in")
-    for index, (side, neighbours) in enumerate(zip(sides, domain.neighbours, strict=True)):
-        for along, other in zip(np.array(side.extent), neighbours, strict=True):
+    for index, side in walls.items():
+        for along, other in zip(np.array(side.extent), domain.neighbours[index], strict=True):
             if math.isfinite(along):
                 meets = other >= 0 and sides[other].gap(side.at(along)) < 1e-9
                 require(meets, f"side {index} ends without meeting another side")

@@ -29,6 +29,7 @@ def check_process(
     ----------
     process : Process
     start : array_like, optional
+        Its length is the dimension in which the process is checked.
     mean, covariance : array_like, optional
         The true moments at time 1 from ``start``, far from any side. They are compared with a run
         of the process's own scheme if it has one, or else of Euler's, extrapolated unless exact.
@@ -45,10 +46,14 @@ def check_process(
     >>> wf.testing.check_process(wf.BrownianMotion((1, 0)), mean=(2, 1), n=1000)
     """
     check_value(process, wf.Process)
-    origin = np.array(checks.point("start", start))
-    far = wf.Quadrant(corner=origin - 1e6)
+    origin = np.array(checks.point("start", start, np.size(start)))
+    far = wf.Quadrant(origin - 1e6) if len(origin) == 2 else wf.Box(origin - 1e6)
+    try:
+        process = process.in_dimension(len(origin))
+    except ValueError as error:
+        raise AssertionError(f"{error} Give a start of the process's own dimension.") from error
     problem = wf.Problem(far, process, wf.Horizon(1.0))
-    points = origin * np.random.default_rng(rng).uniform(0.8, 1.2, (7, 2))
+    points = origin * np.random.default_rng(rng).uniform(0.8, 1.2, (7, len(origin)))
     for name, constant in (
         ("drift", process.constant_drift),
         ("diffusion", process.constant_diffusion),
@@ -61,9 +66,7 @@ def check_process(
                 raise AssertionError(str(error)) from error
             together = np.asarray(coefficient(t, points))
             alone = np.array([coefficient(t, point[None]) for point in points])
-            same = np.allclose(
-                together, alone.reshape(7, *together.shape[-(1 + (name != "drift")) :])
-            )
+            same = np.allclose(together.reshape(-1, alone[0].size), alone.reshape(7, -1))
             require(same, f"{name}_at gives a point a value that depends on the other points")
             agrees = constant is None or np.allclose(together, constant)
             require(agrees, f"constant_{name} disagrees with {name}_at")
@@ -95,14 +98,17 @@ def _check_moments(
     simulation: wf.Simulation, mean: Array, covariance: ArrayLike | None, n: int, rng: int
 ) -> None:
     def moments(samples: wf.Samples) -> Array:
-        x, y = (samples.position - mean).T
-        return np.column_stack([x, y] if covariance is None else [x, y, x * x, x * y, y * x, y * y])
+        moved = samples.position - mean
+        products = (moved[:, :, None] * moved[:, None]).reshape(len(moved), -1)
+        return moved if covariance is None else np.hstack([moved, products])
 
-    expected = np.concatenate([np.zeros(2), np.ravel([] if covariance is None else covariance)])
+    expected = np.concatenate(
+        [np.zeros(mean.size), np.ravel([] if covariance is None else covariance)]
+    )
     found = simulation.estimate(moments, n, rng=rng, extrapolate=not simulation.exact)
     close = np.abs(found.value - expected) <= STANDARD_ERRORS * found.standard_error
     require(
         close.all(),
-        f"the mean at time 1 is off {np.ravel(mean).tolist()} by the first two of {found}; "
+        f"the mean at time 1 is off {np.ravel(mean).tolist()} by the first {mean.size} of {found}; "
         f"any others are the second moments about it, and all should be {expected.tolist()}",
     )

@@ -13,8 +13,6 @@ from wedgeflow._base import checks
 from wedgeflow.testing import conformance, short_steps
 from wedgeflow.testing.verdicts import check_value, require
 
-_COVARIANCE = np.array([[1.0, -0.6], [-0.6, 1.44]])
-
 
 def check_sampler(
     sampler: wf.Sampler,
@@ -43,8 +41,9 @@ def check_sampler(
     ----------
     sampler : Sampler
     domain, start : optional
-        A domain and a point inside it, to use instead of the standard wedges. The problems have
-        unit variance and horizon, so pick a domain about 1 to 3 across.
+        A domain and a point inside it, to use instead of the standard wedges and, for a sampler of
+        `Sampler.any_dimension`, boxes. The problems have unit variance and horizon, so pick a
+        domain about 1 to 3 across.
     n, rng : int, optional
         Paths for each problem, and the seed.
 
@@ -69,7 +68,7 @@ def check_sampler(
     n = checks.count("n", n, 1e9)
     if (domain is None) != (start is None):
         raise ValueError("Give domain and start together, or neither.")
-    places = _wedges() if domain is None else [(domain, start)]
+    places = _wedges() + _boxes() * sampler.any_dimension if domain is None else [(domain, start)]
     checked = []
     for index, problem in enumerate(p for place in places for p in _problems(*place)):
         try:
@@ -109,19 +108,28 @@ def _wedges() -> list[tuple[wf.Domain, ArrayLike | None]]:
     ]
 
 
+def _boxes() -> list[tuple[wf.Domain, ArrayLike | None]]:
+    return [(wf.Box(-1, 1.5), 0), (wf.Box(0, (2, np.inf, 3)), (0.7, 1, 2))]
+
+
 def _problems(
     domain: wf.Domain, start: ArrayLike | None
-) -> Iterator[tuple[wf.Domain, wf.Process, tuple[float, float], wf.Termination]]:
-    point, conormal = checks.point("start", start), _COVARIANCE @ domain.normals.T
-    plain, drifting = wf.BrownianMotion(), wf.BrownianMotion((0.6, -0.4), _COVARIANCE)
+) -> Iterator[tuple[wf.Domain, wf.Process, tuple[float, ...], wf.Termination]]:
+    d = domain.dimension
+    # Neighbouring coordinates pull against each other, and each push leans towards the next axis.
+    scale, beside = np.resize([1.0, 1.2], d), np.eye(d, k=1)
+    covariance = np.outer(scale, scale) * (np.eye(d) - (beside + beside.T) / (2 if d < 3 else 3))
+    point, drift = checks.point("start", start, d), np.resize([0.6, -0.4], d)
+    conormal = covariance @ domain.normals.T
+    plain, drifting = wf.BrownianMotion(), wf.BrownianMotion(drift, covariance)
     for process in (plain, drifting):
         yield domain, process, point, wf.Horizon(1.0)
         yield domain, process, point, wf.FirstExit()
     for reflected in (
         wf.Reflected(plain),
-        wf.Reflected(wf.BrownianMotion(covariance=_COVARIANCE), directions=conormal),
-        wf.Reflected(wf.BrownianMotion((-0.6, 0.4))),
-        wf.Reflected(plain, sides=[0]),
-        wf.Reflected(plain, directions=[[1, -0.5], [0.5, 1]] @ domain.normals.T),
+        wf.Reflected(wf.BrownianMotion(covariance=covariance), directions=conormal),
+        wf.Reflected(wf.BrownianMotion(-drift)),
+        wf.Reflected(plain, sides=domain._walls[:1]),
+        wf.Reflected(plain, directions=(np.eye(d) + (beside.T - beside) / 2) @ domain.normals.T),
     ):
         yield domain, reflected, point, wf.Horizon(1.0)

@@ -7,7 +7,8 @@ f(X) − c·t a martingale whatever the local times are, and stopping it at a si
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 
 import attrs
 import numpy as np
@@ -16,12 +17,18 @@ from scipy import linalg, stats
 import wedgeflow as wf
 from wedgeflow._base.arrays import Array
 from wedgeflow.domains.side import middle
-from wedgeflow.testing.verdicts import P_VALUE, require, require_centred
+from wedgeflow.testing.verdicts import (
+    P_VALUE,
+    coefficients,
+    moments_of_noise,
+    require,
+    require_centred,
+    sized,
+)
 
 _CLEAR = 12  # standard deviations of a step, between its place and the sides that it must not see
 _MOST_SIDES = 6
 _STEPS, _BIAS = 32, 0.15  # an inexact sampler's steps, and its allowance in standard deviations
-_SYMMETRIC = np.array([[[1, 0], [0, 0]], [[0, 1], [1, 0]], [[0, 0], [0, 1]]])
 
 
 def check(simulation: wf.Simulation, n: int, seed: np.random.SeedSequence) -> None:
@@ -50,8 +57,12 @@ def check(simulation: wf.Simulation, n: int, seed: np.random.SeedSequence) -> No
 def _places(domain: wf.Domain, start: Array) -> Iterator[tuple[str, Array, list[int]]]:
     """Names, points and the sides through them: the start, and some sides and their corners."""
     yield "from the start", start, []
-    sides, corners = domain.sides, set()
-    for index in range(0, len(sides), -(-len(sides) // _MOST_SIDES)):
+    sides, corners, walls = domain.sides, set(), domain._walls
+    visited = walls[:: -(-len(walls) // _MOST_SIDES)]
+    if domain.dimension != 2:
+        yield from _feet(domain, start, visited)
+        return
+    for index in visited:
         yield f"beside side {index}", middle(sides[index]), [index]
         for along, other in zip(sides[index].extent, domain.neighbours[index], strict=True):
             pair = sorted([index, int(other)])
@@ -60,9 +71,20 @@ def _places(domain: wf.Domain, start: Array) -> Iterator[tuple[str, Array, list[
                 yield f"in the corner of sides {pair}", sides[index].at(np.array(along)), pair
 
 
+def _feet(
+    domain: wf.Domain, start: Array, sides: Sequence[int]
+) -> Iterator[tuple[str, Array, list[int]]]:
+    """The points nearest to the start on each side, and on any edge that it has with the next."""
+    for near in [*([side] for side in sides), *map(list, itertools.pairwise(sides))]:
+        heights = [domain.sides[side].height(start) for side in near]
+        foot = start - np.linalg.pinv(domain.normals[near]) @ heights
+        if all(domain.touches(foot, side) for side in near):
+            yield f"beside sides {near}", foot, near
+
+
 def _shortened(simulation: wf.Simulation, place: Array, near: list[int]) -> wf.Simulation:
     """A run from just off a place, with its drift raised to matter as much as over unit time."""
-    domain, process = simulation.domain, simulation.process
+    domain, process = simulation.domain, sized(simulation)
     motion = process.find(wf.BrownianMotion)
     assert motion is not None
     gaps = [side.gap(place) for index, side in enumerate(domain.sides) if index not in near]
@@ -88,12 +110,12 @@ def _check_free(simulation: wf.Simulation, samples: wf.Samples) -> None:
     what = "a step too short to reach a side"
     require(not samples.exited.any(), f"{what} must not exit")
     require(samples.local_time is None or not samples.local_time.any(), f"{what} has local time")
-    (drift, diffusion), time = _coefficients(simulation), simulation.until.horizon
+    (drift, diffusion), time = coefficients(simulation), simulation.until.horizon
     moved = samples.position - np.array(simulation.start) - drift * time
-    u, v = np.linalg.solve(diffusion * np.sqrt(time), moved.T)
-    for values in (u, v, u * v, u * u - 1, v * v - 1):
+    noise = np.linalg.solve(diffusion * np.sqrt(time), moved.T)
+    for _, values in moments_of_noise(noise, 1.0):
         require_centred(values, f"in {what}, the error in the mean or covariance of free motion")
-    for values in (u, v, (u + v) / np.sqrt(2)):
+    for values in (*noise, noise.sum(axis=0) / np.sqrt(len(noise))):
         p = stats.kstest(values, "norm", method="asymp").pvalue
         require(p > P_VALUE, f"{what} is not Gaussian, as free motion is (p = {p:.1e})")
 
@@ -102,20 +124,26 @@ def _martingales(
     simulation: wf.Simulation, samples: wf.Samples, place: Array, near: list[int]
 ) -> Iterator[Array]:
     """The changes in those f that are linear or quadratic, and in one exponential."""
-    domain, (drift, diffusion) = simulation.domain, _coefficients(simulation)
+    domain, (drift, diffusion) = simulation.domain, coefficients(simulation)
     covariance, time = diffusion @ diffusion.T, samples.time
     before, after = np.array(simulation.start) - place, samples.position - place
     reflection = simulation.process.reflection(domain)
     mirrors = [
-        (domain.sides[index], reflection.directions[:, index])
+        (domain.normals[index], reflection.directions[:, index])
         for index in near
         if reflection is not None and reflection.reflects[index]
     ]
-    for slope in _solutions([push for _, push in mirrors], 2):
+    for slope in _solutions([push for _, push in mirrors], len(place)):
         yield (after - before) @ slope - slope @ drift * time
-    conditions = [_SYMMETRIC @ side.direction @ push for side, push in mirrors]
-    for weights in _solutions([*conditions, *(_SYMMETRIC @ drift).T], 3):
-        form = np.tensordot(weights, _SYMMETRIC, 1)
+    pairs = itertools.combinations_with_replacement(np.eye(len(place)), 2)
+    symmetric = np.array([np.outer(a, b) + np.outer(b, a) for a, b in pairs])
+    conditions = [
+        symmetric @ along @ push
+        for normal, push in mirrors
+        for along in _solutions([normal], len(place))
+    ]
+    for weights in _solutions([*conditions, *(symmetric @ drift).T], len(symmetric)):
+        form = np.tensordot(weights, symmetric, 1)
         change = (after @ form * after).sum(axis=1) - before @ form @ before
         yield change - np.sum(form * covariance) * time
     if len(near) == 1:
@@ -130,8 +158,3 @@ def _solutions(conditions: list[Array], unknowns: int) -> Array:
     """A basis of the vectors that are orthogonal to all the conditions."""
     rows = [each / (np.linalg.norm(each) or 1) for each in conditions]
     return np.asarray(linalg.null_space([np.zeros(unknowns), *rows], rcond=1e-9).T)
-
-
-def _coefficients(simulation: wf.Simulation) -> tuple[Array, Array]:
-    process = simulation.process
-    return np.asarray(process.constant_drift), np.asarray(process.constant_diffusion)

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
 import pickle
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
 
 from wedgeflow._base.arrays import Array
+from wedgeflow.processes.base import Process
+from wedgeflow.simulation import Simulation
 
 P_VALUE = 1e-7
 STANDARD_ERRORS = 5.5
@@ -26,6 +30,24 @@ def require_centred(values: Array, name: str, bias: float = 0.0) -> None:
         abs(mean) <= spread * (STANDARD_ERRORS / np.sqrt(len(values)) + bias),
         f"{name} has mean {mean:.3g} ± {spread / np.sqrt(len(values)):.1g}, not 0",
     )
+
+
+def moments_of_noise(noise: Array, time: Array | float) -> Iterator[tuple[str, Array]]:
+    """Names and values whose means are 0, if the rows are independent Brownian motions."""
+    yield from ((f"W[{i}]", each) for i, each in enumerate(noise))
+    for i, j in itertools.combinations_with_replacement(range(len(noise)), 2):
+        yield f"W[{i}]·W[{j}]" + " − t" * (i == j), noise[i] * noise[j] - time * (i == j)
+
+
+def sized(simulation: Simulation) -> Process:
+    """A simulation's process, in the dimension of its domain."""
+    return simulation.process.in_dimension(simulation.domain.dimension)
+
+
+def coefficients(simulation: Simulation) -> tuple[Array, Array]:
+    """Its constant drift and diffusion."""
+    process = sized(simulation)
+    return np.asarray(process.constant_drift), np.asarray(process.constant_diffusion)
 
 
 def check_value(part: object, base: type) -> None:

@@ -369,7 +369,7 @@ def test_refusals(domain, process, until, options, message):
         ((PLAIN, -1, claims), "not negative"),
         ((PLAIN, "often", claims), "one number"),
         ((PLAIN, 1, 0.5), "function"),
-        ((PLAIN, 1, lambda n, rng: rng.random(n)), r"shape \(n, 2\)"),
+        ((PLAIN, 1, lambda n, rng: rng.random((2, n))), r"shape \(n, d\)"),
         ((PLAIN, 1, lambda n, rng: np.full((n, 2), np.nan)), "finite"),
         ((PLAIN, 1, lambda n, rng: np.ma.masked_all((n, 2))), "masked"),
         ((wf.BrownianMotion, 1, claims), "process must be"),

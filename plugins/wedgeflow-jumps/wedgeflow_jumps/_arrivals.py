@@ -23,6 +23,8 @@ class Arrivals(NamedTuple):
 
     rate: float
     size: Size
+    dimension: int | None
+    """That of the domain, once it is known."""
 
     def sizes(self, n: int, rng: np.random.Generator) -> Array:
         """What ``size`` returns, checked."""
@@ -30,10 +32,12 @@ class Arrivals(NamedTuple):
         if np.ma.is_masked(drawn) or np.iscomplexobj(drawn):
             raise TypeError("size(n, rng) must return plain real numbers, not masked or complex.")
         sizes = np.asarray(drawn, dtype=float)
-        if sizes.shape != (n, 2):
+        sizes, given = sizes[:, None] if sizes.ndim == 1 else sizes, sizes.shape
+        d = self.dimension or "d"
+        if sizes.ndim != 2 or sizes.shape != (n, self.dimension or sizes.shape[1]):
             raise ValueError(
-                f"size(n, rng) must return shape (n, 2), here ({n}, 2); got {sizes.shape}. For "
-                "jumps in x alone, return np.outer(amounts, (1, 0))."
+                f"size(n, rng) must return shape (n, {d}), here ({n}, {d}); got {given}. For "
+                "jumps in x alone in the plane, return np.outer(amounts, (1, 0))."
             )
         if not np.isfinite(sizes).all():
             raise ValueError("size(n, rng) must return finite numbers; got NaN or infinity.")

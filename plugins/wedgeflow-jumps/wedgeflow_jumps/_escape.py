@@ -29,12 +29,18 @@ def levels(kinds: Sequence[Arrivals], step: wf.Step) -> Array | str | None:
     A path has escaped from a convex domain when it is above all of them, and from a reflex one
     when it is above either.
     """
-    domain, normals = step.domain, step.domain.normals
-    if len(normals) > 1 and all(side.whole or side.length < math.inf for side in domain.sides):
+    domain, sides = step.domain, _sides(step.domain)
+    normals = np.reshape([side.normal for side in sides], (-1, domain.dimension))
+    # Between two walls that face each other, or inside a polygon, no path gets away.
+    facing = domain.convex and (normals @ normals.T < -1 + 1e-14).any()
+    if facing or (sides and all(side.length < math.inf for side in sides)):
         return None
     rate, pilot = _pilot(kinds)
-    rises, drift = normals @ pilot.T, np.zeros(2) if step.drift is None else step.drift
-    climb = normals @ drift.reshape(-1, 2).T + rate * rises.mean(axis=1)[:, None]
+    rises, drift = (
+        normals @ pilot.T,
+        np.zeros(domain.dimension) if step.drift is None else step.drift,
+    )
+    climb = normals @ np.atleast_2d(drift).T + rate * rises.mean(axis=1)[:, None]
     doubt = _SURE * rate * rises.std(axis=1)[:, None] / math.sqrt(_PILOT)
     away, towards = climb > doubt, climb < -doubt
     escapes = away.all(axis=0) if domain.convex else away.any(axis=0)
@@ -71,8 +77,14 @@ def _pilot(kinds: Sequence[Arrivals]) -> tuple[float, Array]:
 
 def escaped(domain: wf.Domain, points: Array, heights: Array) -> Array:
     """Which points are above their `levels`."""
-    above = [side.height(points) > level for side, level in zip(domain.sides, heights, strict=True)]
+    above = [
+        side.height(points) > level for side, level in zip(_sides(domain), heights, strict=True)
+    ]
     return np.asarray(np.all(above, axis=0) if domain.convex else np.any(above, axis=0))
+
+
+def _sides(domain: wf.Domain) -> list[wf.Side]:
+    return [side for side in domain.sides if side.finite]
 
 
 def _is_thin(step: wf.Step, jump_covariance: Array) -> Array:

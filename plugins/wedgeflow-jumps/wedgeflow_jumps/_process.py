@@ -41,15 +41,14 @@ class Jumps(wf.Wrapper):
     rate : float
         The mean number of jumps in unit time.
     size : callable
-        ``size(n, rng)`` draws ``(n, 2)`` independent jumps, using only ``rng``.
+        ``size(n, rng)`` draws ``(n, d)`` independent jumps, using only ``rng``. For d = 1, ``(n,)``
+        will do.
 
     Examples
     --------
-    >>> def claims(n, rng):
-    ...     return np.outer(rng.exponential(size=n), (0, -1))
-    >>> surplus = Jumps(wf.BrownianMotion((0, 2)), 1.0, claims)
-    >>> ruin = wf.Simulation(wf.Wedge(np.pi), surplus, (0, 1), 5.0)
-    >>> ruin.exact, bool(ruin.sample(100, rng=0).y.min() < 0)
+    >>> surplus = Jumps(wf.BrownianMotion(2), 1.0, lambda n, rng: -rng.exponential(size=n))
+    >>> ruin = wf.Simulation(wf.Box(low=0), surplus, 1, 5.0)
+    >>> ruin.exact, bool(ruin.sample(100, rng=0).x.min() < 0)
     (True, True)
     """
 
@@ -64,12 +63,16 @@ class Jumps(wf.Wrapper):
         if not isinstance(self.process, wf.Process):
             raise TypeError(f"process must be one like wf.BrownianMotion(); got {self.process!r}.")
         if not callable(self.size):
-            raise TypeError(f"size must be a function (n, rng) -> (n, 2); got {self.size!r}.")
-        Arrivals(self.rate, self.size).sizes(5, np.random.default_rng(0))
+            raise TypeError(f"size must be a function (n, rng) -> (n, d); got {self.size!r}.")
+        Arrivals(self.rate, self.size, None).sizes(5, np.random.default_rng(0))
 
     @property
     def acts_on_paths(self) -> bool:
         return self.rate > 0
+
+    def in_dimension(self, dimension: int) -> wf.Process:
+        Arrivals(self.rate, self.size, dimension).sizes(5, np.random.default_rng(0))
+        return super().in_dimension(dimension)
 
     def schemes(self) -> Sequence[wf.Scheme]:
         """Any scheme will do. This one is offered since programs may compare a default with it."""
@@ -93,7 +96,8 @@ class Jumps(wf.Wrapper):
         levels = self._escape_levels(inner.coefficients(span)) if endless else None
         if isinstance(levels, str):
             raise ValueError(f"Jumps cannot run without a horizon here: {levels}.")
-        jumps, legs = Arrivals(self.rate, self.size).within(span, rng), wf.Legs(inner, span, rng)
+        jumps = Arrivals(self.rate, self.size, span.domain.dimension).within(span, rng)
+        legs = wf.Legs(inner, span, rng)
         while legs.advance(*jumps.waits(legs)):
             legs.jump(np.add(legs.rest.position, jumps.sizes(legs), order="F"))
             if levels is not None:
@@ -104,7 +108,8 @@ class Jumps(wf.Wrapper):
     def _escape_levels(self, step: wf.Step) -> Array | str | None:
         """Whether a path comes back depends on every kind of jump that it makes."""
         acting = list(self._acting_wrappers())
-        kinds = [Arrivals(each.rate, each.size) for each in acting if isinstance(each, Jumps)]
+        d = step.domain.dimension
+        kinds = [Arrivals(each.rate, each.size, d) for each in acting if isinstance(each, Jumps)]
         others = [each for each in acting if not isinstance(each, Jumps)]
         found = _escape.levels(kinds, step)
         # An escape cuts a path short, and so would cut short whatever those were doing to it.

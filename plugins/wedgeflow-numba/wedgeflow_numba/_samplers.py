@@ -84,6 +84,10 @@ class NumbaConditionalSampler(_Compiled):
     twin: ClassVar[wf.Sampler] = wf.ConditionalSampler()
     conditional: ClassVar[bool] = True
 
+    def objection(self, step: wf.Step) -> str | None:
+        """Its twin also takes a box, and the bridge sampler says why that is no wedge."""
+        return self.twin.objection(step) or wf.BridgeSampler().objection(step)
+
     def move(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
         from wedgeflow_numba._kernels import conditional
 

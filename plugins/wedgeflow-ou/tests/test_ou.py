@@ -30,7 +30,21 @@ def test_stopped_in_a_wedge():
     assert abs(estimate.value - 2.85905) < 4.5 * estimate.standard_error
 
 
-@pytest.mark.parametrize("arguments", [{"rate": np.nan}, {"mean": (1, 2, 3)}, {"covariance": -1}])
+@pytest.mark.parametrize("arguments", [{"rate": np.nan}, {"mean": [[1, 2]]}, {"covariance": -1}])
 def test_bad_parameters(arguments):
     with pytest.raises(ValueError, match="got"):
         OrnsteinUhlenbeck(**arguments)
+
+
+@pytest.mark.parametrize("d", [1, 3])
+def test_numbers_stand_for_every_coordinate_of_the_domain(d):
+    process, start = OrnsteinUhlenbeck(rate=2, mean=3, covariance=0.5), np.ones(d)
+    mean, variance = np.full(d, 3 - 2 * np.exp(-2)), -np.expm1(-4) / 8
+    wf.testing.check_process(
+        process, start=start, mean=mean, covariance=variance * np.eye(d), n=5000
+    )
+
+
+def test_another_dimension_than_the_domains_is_refused():
+    with pytest.raises(ValueError, match=r"mean has shape \(3,\).*dimension 2"):
+        wf.Simulation(wf.Quadrant(), OrnsteinUhlenbeck(mean=(1, 2, 3)), (1, 1), 1, scheme="euler")

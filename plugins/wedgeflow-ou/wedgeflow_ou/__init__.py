@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import attrs
@@ -13,12 +14,18 @@ import wedgeflow as wf
 __all__ = ["OrnsteinUhlenbeck"]
 
 
-def _pair(value: ArrayLike) -> tuple[float, float]:
+class _ForAll(tuple[float, ...]):
+    """One number that was given for every coordinate, however many there turn out to be."""
+
+    __slots__ = ()
+
+
+def _numbers(value: ArrayLike) -> tuple[float, ...]:
     array = np.asarray(value, dtype=float)
-    if array.shape not in ((), (2,)) or not np.isfinite(array).all():
+    if array.ndim > 1 or not array.size or not np.isfinite(array).all():
         raise ValueError(f"Expected a finite number, or one for each coordinate; got {value!r}.")
-    first, second = np.broadcast_to(array, 2).tolist()
-    return first, second
+    kind = _ForAll if isinstance(value, _ForAll) or not array.ndim else tuple
+    return kind(array.tolist() if array.ndim else [float(array)] * 2)
 
 
 def _covariance(value: ArrayLike | None) -> tuple[tuple[float, ...], ...]:
@@ -37,7 +44,7 @@ class OrnsteinUhlenbeck(wf.Process):
     rate, mean : array_like, optional
         One number, or one for each coordinate.
     covariance : array_like, optional
-        A 2×2 matrix, or one variance for both coordinates.
+        A d×d matrix, or one variance for each coordinate.
 
     Examples
     --------
@@ -45,16 +52,33 @@ class OrnsteinUhlenbeck(wf.Process):
     [[2.0, 0.0]]
     """
 
-    rate: tuple[float, float] = attrs.field(default=(1, 1), converter=_pair)
-    mean: tuple[float, float] = attrs.field(default=(0, 0), converter=_pair)
+    rate: tuple[float, ...] = attrs.field(default=_ForAll((1, 1)), converter=_numbers)
+    mean: tuple[float, ...] = attrs.field(default=_ForAll((0, 0)), converter=_numbers)
     covariance: tuple[tuple[float, ...], ...] = attrs.field(default=None, converter=_covariance)
+
+    def in_dimension(self, dimension: int) -> OrnsteinUhlenbeck:
+        noise = wf.BrownianMotion(covariance=self.covariance).in_dimension(dimension)
+        sized: dict[str, Any] = {"covariance": noise.covariance}
+        for name, given in (("rate", self.rate), ("mean", self.mean)):
+            sized[name] = _ForAll(given[:1] * dimension) if isinstance(given, _ForAll) else given
+            if len(sized[name]) != dimension:
+                raise ValueError(
+                    f"{name} has shape ({len(given)},), but the domain has dimension {dimension}. "
+                    f"It must be one number, or have shape ({dimension},)."
+                )
+        if all(getattr(self, name) == value for name, value in sized.items()):
+            return self
+        own = copy.copy(self)  # the converters would take a multiple of the identity back to 2×2
+        for name, value in sized.items():
+            object.__setattr__(own, name, value)
+        return own
 
     def drift_at(self, t: float, x: NDArray[Any]) -> NDArray[Any]:
         drift: NDArray[Any] = (self.mean - x) * self.rate
         return drift
 
     def diffusion_at(self, t: float, x: NDArray[Any]) -> NDArray[Any]:
-        return np.broadcast_to(self.constant_diffusion, (len(x), 2, 2))
+        return np.broadcast_to(self.constant_diffusion, (len(x), *np.shape(self.covariance)))
 
     @property
     def constant_diffusion(self) -> NDArray[Any]:

@@ -59,7 +59,8 @@ class Outline:
 
     def variances(self, step: wf.Step) -> Array:
         """Variance per unit time across each side: shape ``(sides, 1)``, or ``(sides, n)``."""
-        return variance(self.normal[..., None], sigma_of(step))
+        columns = step.diffusion.T.reshape(2, 2, -1)
+        return np.asarray(sum(dot(self.normal[..., None], column) ** 2 for column in columns))
 
     def onto(self, side: Array, points: Array) -> Array:
         """For each of ``(2, n)`` points, the nearest point of the side with its number."""
@@ -92,19 +93,3 @@ def dot(first: Array, second: Array) -> Array:
     """Products of vectors whose components are along the first axis."""
     product: Array = first[0] * second[0] + first[1] * second[1]
     return product
-
-
-def sigma_of(step: wf.Step) -> Array:
-    """The columns of σ, with paths last: shape ``(2, 2, 1)`` or ``(2, 2, n)``."""
-    return step.diffusion.T.reshape(2, 2, -1)
-
-
-def variance(vector: Array, sigma: Array) -> Array:
-    """Variance per unit time of the motion's component along vectors."""
-    total: Array = dot(vector, sigma[0]) ** 2 + dot(vector, sigma[1]) ** 2
-    return total
-
-
-def pick(values: Array, rows: Array) -> Array:
-    """Select along the last axis, unless all share one value there."""
-    return values if values.shape[-1] == 1 else values.take(rows, axis=-1)

@@ -11,7 +11,6 @@ import wedgeflow as wf
 from wedgeflow_polygon import _lines
 from wedgeflow_polygon._outline import outline_of
 from wedgeflow_polygon._reflected import order, reflect
-from wedgeflow_polygon._stopped import stop
 
 
 @attrs.frozen
@@ -31,7 +30,9 @@ class PolygonSampler(wf.Sampler):
     def objection(self, step: wf.Step) -> str | None:
         outline = outline_of(step.domain)
         if outline.parallel:
-            return _lines.objection(step)
+            return (
+                None if step.reflection is None else wf.BoxSampler().objection(_lines.in_box(step))
+            )
         if not outline.closed:
             return "it needs a Polygon, a Strip, or sides that each end where the next begins"
         if step.reflection is not None and not (step.refinable and np.all(step.duration < np.inf)):
@@ -48,6 +49,8 @@ class PolygonSampler(wf.Sampler):
         return order(step, step.reflection)
 
     def move(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
+        if step.reflection is None:
+            return wf.HalvingSampler().move(step, rng)
         if outline_of(step.domain).parallel:
-            return _lines.move(step, rng)
-        return stop(step, rng) if step.reflection is None else reflect(step, step.reflection, rng)
+            return _lines.reflect(step, rng)
+        return reflect(step, step.reflection, rng)

@@ -1,4 +1,4 @@
-"""The region between two parallel lines, for questions about one coordinate."""
+"""The region between two parallel lines."""
 
 from __future__ import annotations
 
@@ -17,8 +17,8 @@ def _level(value: float) -> float:
         raise TypeError(f"low and high must each be a number; got {value!r}.")
     if not math.isfinite(value):
         raise ValueError(
-            f"low and high must be finite; got {value}. For one barrier, use the half-plane "
-            "wf.Wedge(math.pi, apex=..., rotation=...)."
+            f"low and high must be finite; got {value}. For one barrier, use wf.Box, whose walls "
+            "may be infinite, or the half-plane wf.Wedge(math.pi)."
         )
     return float(value)
 

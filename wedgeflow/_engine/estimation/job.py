@@ -56,7 +56,8 @@ class Summarise:
         if self.block is not None:
             # The Sobol points go to the grid that matters most to the estimate.
             plans = [each.plans()[-1] if self.extrapolate else each.plan for each in self.families]
-            scramble = Scramble([plan.grid for plan in plans], plans[0].dimension, n // cycle, rng)
+            dimension = max(plan.dimension for plan in plans)
+            scramble = Scramble([plan.grid for plan in plans], dimension, n // cycle, rng)
             blocks = Chunks(n, self.block, self.block, cycle)
         summaries = (
             job._try(size, compared, scramble, rng)
@@ -201,5 +202,5 @@ def _run(
         run_alone(batches[0][0])
     elif not (alone and take_steps_at_once(batches[0])):
         every = [batch for grids in batches for batch in grids]
-        run_coupled(every, noise or Noise(plans[0][0].dimension, n, rng))
+        run_coupled(every, noise or Noise(max(each.plan.dimension for each in every), n, rng))
     return [[batch.result() for batch in grids] for grids in batches]

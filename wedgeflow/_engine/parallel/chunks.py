@@ -54,7 +54,9 @@ class Chunks:
         # chunk the same overhead however few its paths, so the chunk is no smaller than it must be.
         kept = sum(each.bytes_recorded() + 64 for each in plans)
         fitting = max(64, _RECORDED_BYTES // kept)
-        largest = min(_LARGE if simple else _SMALL, fitting)
+        # Each doubling of the dimension halves a chunk, so that its arrays keep their size.
+        halvings = max(0, max(each.dimension for each in plans).bit_length() - 2)
+        largest = min((_LARGE if simple else _SMALL) >> halvings or 1, fitting)
         return cls(n, min(smallest, largest), largest, max(each.cycle for each in plans))
 
     @property

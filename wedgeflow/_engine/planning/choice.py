@@ -62,6 +62,9 @@ def _with_scheme(
     dates = [each.since for each in request.stretches]
     dates += [date for record in request.records.values() for date in record.dates]
     grid = Grid.of(scheme, request.problem.until.horizon, dates)
+    dimension = request.problem.domain.dimension
+    if reason := _planar_objection(scheme, dimension):
+        return [Objection(scheme, reason)]
     if grid.steps > MOST_STEPS:
         return [Objection(scheme, f"it would take more than {MOST_STEPS:,} steps")]
     pieces: list[Piece] = []
@@ -77,9 +80,10 @@ def _with_scheme(
             return [Objection(scheme, f"it has no time grid for record {name!r}")]
         if reason := wrappers_objection(request, stretch, durations):
             return [Objection(scheme, reason)]
-        # A domain's own samplers go first, as the built-in ones know only wedges.
+        # A domain's own samplers go first, as they know it best.
         usual: list[Sampler] = [ConditionalSampler()] * conditional
         usual += [*problem.domain.samplers(), *scheme.samplers(problem)]
+        usual = [each for each in usual if not _planar_objection(each, dimension)] or usual
         candidates = usual if asked is None else asked.stands_for(usual)
         if conditional or pieces:  # paths cannot carry chances in one piece and stop in the next
             wanted = conditional or pieces[0].sampler.conditional
@@ -106,15 +110,27 @@ def _ask(
     request: Request, piece: Piece, scheme: Scheme, steps: list[Step], may_err: bool
 ) -> tuple[str | None, bool]:
     """Any objection to a piece's sampler, and whether it is exact. The dearest question is last."""
+    if reason := _planar_objection(piece.sampler, piece.problem.domain.dimension):
+        return reason, False
     with np.errstate(all="ignore"):
-        reason = next(filter(None, map(piece.sampler.objection, steps)), None)
-        unbiased = reason is None and all(map(piece.sampler.is_exact, steps))
+        reason = next(filter(None, map(piece.fitted.objection, steps)), None)
+        unbiased = reason is None and all(map(piece.fitted.is_exact, steps))
     if reason is None and piece.sampler.conditional:
         reason = survival_objection(request, piece.problem, scheme)
     # A user who gave a grid has accepted an error that shrinks with its steps.
     if reason is None and not (unbiased or may_err or steps[0].refinable):
         reason = "it is not exact"
     return reason or trial_objection(request, piece, scheme, steps[0]), unbiased
+
+
+def _planar_objection(part: Sampler | Scheme, dimension: int) -> str | None:
+    """A method that was written for the plane might run elsewhere, and give a wrong law."""
+    if dimension == 2 or part.any_dimension:
+        return None
+    return (
+        f"it is written for two dimensions, and the domain has {dimension}; a class of your own "
+        "that is right in any says so by any_dimension = True"
+    )
 
 
 def _durations(request: Request, grid: Grid, stretch: Stretch) -> list[float]:

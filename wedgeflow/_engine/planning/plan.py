@@ -18,6 +18,7 @@ from wedgeflow.processes.wrapper import WrapperStepper, acting_wrappers
 from wedgeflow.records.base import Record
 from wedgeflow.records.recorder import Recorder
 from wedgeflow.samplers.base import Sampler
+from wedgeflow.samplers.in_plane import InPlane, in_plane
 from wedgeflow.schemes.base import Scheme
 from wedgeflow.schemes.conditional_stepper import ConditionalStepper
 from wedgeflow.schemes.problem import Problem
@@ -35,18 +36,32 @@ class Piece:
     problem: Problem
     sampler: Sampler
 
+    @cached_property
+    def fitted(self) -> Sampler:
+        """The sampler, for steps in the problem's own domain."""
+        is_direct = self.sampler.any_dimension or self.problem.domain._in_plane is None
+        return self.sampler if is_direct else InPlane(self.sampler)
+
     def stepper(self, scheme: Scheme) -> Stepper:
         """The scheme with the sampler, inside each wrapper of the process in turn."""
         problem, conditional = self.problem, self.sampler.conditional
         innermost = ConditionalStepper if conditional else SchemeStepper
-        stepper: Stepper = innermost(problem, scheme, self.sampler)
+        stepper: Stepper = innermost(problem, scheme, self.fitted)
         for wrapper in reversed(acting_wrappers(problem.process)):
             stepper = WrapperStepper(stepper, wrapper)
         # Watching goes outside the wrappers, wherever it was written, so that it notes a line that
         # any of them crosses. A conditional sampler stops at no line, and needs no help to go on.
         if problem._watched_sides and not conditional:
-            stepper = WatchedStepper(stepper, problem._stopping_sides)
+            stepper = WatchedStepper(stepper, problem._stopping_sides, self._passes_sides(scheme))
         return stepper
+
+    def _passes_sides(self, scheme: Scheme) -> bool:
+        """Whether nothing but the sampler needs to know which sides each path has met."""
+        problem = self.problem
+        # Without a horizon, a wrapper may look at the sides to tell when a path has escaped.
+        looks = math.isinf(problem.until.horizon) and acting_wrappers(problem.process)
+        can = self.sampler._passing_through(np.zeros((0, 0), dtype=bool)) is not None
+        return can and scheme._is_one_step(problem) and not looks
 
 
 @attrs.frozen(eq=False)
@@ -90,7 +105,7 @@ class Plan:
 
     @property
     def dimension(self) -> int:
-        return int(self.problem.domain.normals.shape[1])
+        return self.problem.domain.dimension
 
     @property
     def method(self) -> str:
@@ -141,8 +156,9 @@ class Plan:
             points = probe(self.start, piece.problem)
             step = self.scheme.request(piece.problem, piece.since, points, duration)
             with np.errstate(all="ignore"):
-                if not piece.sampler.is_exact(step):
-                    orders.append(_declared_order(piece.sampler, step))
+                if not piece.fitted.is_exact(step):
+                    own = step if piece.fitted is piece.sampler else in_plane(step)
+                    orders.append(_declared_order(piece.sampler, own))
             if not is_exact(self.scheme, piece.problem):
                 orders.append(_declared_order(self.scheme, piece.problem))
                 orders += [1.0] * piece.problem._has_jumps  # for the reason given in `is_exact`

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import attrs
 import numpy as np
@@ -17,9 +18,24 @@ from wedgeflow.processes.piecewise import breaks, piece_at
 from wedgeflow.processes.rows import parameters_with_rows
 from wedgeflow.records.base import Record
 from wedgeflow.records.recorder import Recorder
-from wedgeflow.samples import Samples
+from wedgeflow.samples import NotKnown, Samples
 from wedgeflow.schemes.problem import Problem
 from wedgeflow.termination import checked_stops
+
+
+@contextlib.contextmanager
+def planar_parts_refused(dimension: int) -> Iterator[None]:
+    """Outside the plane, a part that fails on its first few paths may have been written for it."""
+    try:
+        yield
+    except (IndexError, ValueError) as error:
+        if dimension == 2 or isinstance(error, NotKnown | checks.NotFinite):
+            raise
+        raise ValueError(
+            f"{str(error).rstrip('.')}. The domain has dimension {dimension}, so points have shape "
+            f"(n, {dimension}). A process, record or rule written for two, of shape (n, 2), "
+            "cannot run in it."
+        ) from error
 
 
 @attrs.frozen(eq=False)
@@ -44,16 +60,22 @@ class Request:
     @classmethod
     def of(cls, problem: Problem, start: Start, records: Mapping[str, Record]) -> Request:
         """Try each callback once, so that a mistake in it shows before any run."""
+        dimension = problem.domain.dimension
+        if not callable(start):
+            checks.in_dimension("start", start, dimension)
+        problem = attrs.evolve(problem, process=problem.process.in_dimension(dimension))
         rows = checks.common_rows(start=start, **parameters_with_rows(problem.process))
         stretches = []
         for since in (0.0, *breaks(problem.process, problem.until.horizon)):
             process = piece_at(problem.process, since)
             own = problem if process is problem.process else attrs.evolve(problem, process=process)
             stretches.append(Stretch(since, own, probe(start, own)))
-            own._try_callbacks(since, stretches[-1].points)
+            with planar_parts_refused(dimension):
+                own._try_callbacks(since, stretches[-1].points)
         request = cls(problem, start, records, tuple(stretches), rows)
         request._check_sides()
-        request._check_records()
+        with planar_parts_refused(dimension):
+            request._check_records()
         return request
 
     @property
@@ -72,8 +94,9 @@ class Request:
             check_inside(first, np.atleast_2d(self.start))
         # Only the last piece counts here: a path that outlives the others stays in it for ever.
         if math.isinf(until.horizon) and not (until.needs_grid or last._stopping_sides):
+            fate = "reflects" if last.reflection else "is at infinity"
             raise ValueError(
-                f"Every side {'is watched' if last._watched_sides else 'reflects'}, so "
+                f"Every side {'is watched' if last._watched_sides else fate}, so "
                 f"until={until!r} would never end. Give a horizon, such as until=1.0."
             )
 

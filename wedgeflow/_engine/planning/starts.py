@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, cycled, read_only
 from wedgeflow._base.checks import Point
-from wedgeflow.domains.half_plane import half_plane
+from wedgeflow.domains.half_plane import region_left
 from wedgeflow.processes.rows import parameters_with_rows
 from wedgeflow.schemes.problem import Problem
 
@@ -25,9 +25,9 @@ FEW = 5
 def starting_points(start: Start, problem: Problem, n: int, rng: np.random.Generator) -> Array:
     """A read-only row for each of ``n`` paths."""
     if callable(start):
-        shape = n, problem.domain.normals.shape[1]
+        shape = n, problem.domain.dimension
         expected = f"of shape (n, {shape[1]}) = {shape}"
-        drawn = checks.shaped("start(n, rng)", start(n, rng), shape, expected)
+        drawn = checks.for_each_path("start(n, rng)", start(n, rng), shape, expected)
         check_inside(problem, drawn)  # fixed starts are checked once, when a simulation is built
         return read_only(np.array(drawn, order="F"))
     if isinstance(start, np.ndarray):
@@ -43,13 +43,10 @@ def probe(start: Start, problem: Problem) -> Array:
 
 def check_inside(problem: Problem, points: Array) -> None:
     """Insist that points lie in the domain, or else beyond watched lines only."""
-    domain, regions = problem.domain, [problem.domain]
-    if problem._watched_sides:
-        regions = [half_plane(domain.sides[side]) for side in problem._stopping_sides]
-    for region in regions:
-        if not (inside := region.contains(points)).all():
-            raise ValueError(
-                f"start must lie in the domain; {tuple(points[~inside][0].tolist())} is outside "
-                f"{domain!r}. Points are Cartesian (wf.polar converts), and a Quadrant lies above "
-                "its corner unless its signs are -1. A start may be beyond a side of wf.Watched."
-            )
+    domain = problem.domain
+    if not (inside := region_left(domain, problem._watched_sides)[0].contains(points)).all():
+        raise ValueError(
+            f"start must lie in the domain; {tuple(points[~inside][0].tolist())} is outside "
+            f"{domain!r}. Points are Cartesian (wf.polar converts), and a Quadrant lies above "
+            "its corner unless its signs are -1. A start may be beyond a side of wf.Watched."
+        )

@@ -10,13 +10,14 @@ from typing import Any
 import attrs
 import numpy as np
 
+from wedgeflow._base.arrays import ALL
 from wedgeflow._engine.planning.plan import Piece
-from wedgeflow._engine.planning.request import Request
+from wedgeflow._engine.planning.request import Request, planar_parts_refused
 from wedgeflow._engine.planning.starts import FEW
 from wedgeflow.domains.base import Domain
-from wedgeflow.domains.half_plane import half_plane
-from wedgeflow.domains.side import middle
+from wedgeflow.domains.half_plane import region_left
 from wedgeflow.processes.wrapper import acting_wrappers
+from wedgeflow.records.recorder import Recorder
 from wedgeflow.samplers.step import Step
 from wedgeflow.samples import NotKnown
 from wedgeflow.schemes.base import Scheme
@@ -25,7 +26,6 @@ from wedgeflow.schemes.stepper import SchemeStepper
 from wedgeflow.steppers.span import Span
 
 _BRIEF = 1e-3
-_INSIDE = 1e-9
 
 
 def needs_trial(request: Request) -> bool:
@@ -41,19 +41,25 @@ def trial_objection(request: Request, piece: Piece, scheme: Scheme, step: Step) 
     step = step.select(slice(FEW))  # what a trial shows does not depend on the row
     legs = [(problem.domain, "between jumps needs a step")] if problem._has_jumps else []
     if problem._watched_sides and not piece.sampler.conditional:
-        where = "that has crossed a watched line needs a step in a half-plane,"
-        legs.append((half_plane(problem.domain.sides[0]), where))
+        where = (
+            "that has crossed a watched line needs a step in the half-plane or box that is left,"
+        )
+        crossed = problem._watched_sides[-1:] * (len(problem.domain._walls) > 1)
+        region = region_left(problem.domain, () if problem.domain.flat else crossed)[0]
+        legs.append((region, where))
     for region, where in legs:
         if reason := _leg_objection(piece, scheme, step, region, duration):
             return f"{reason}; a path {where} with a duration of its own"
 
     records = {name: each for name, each in request.records.items() if each._may_object}
-    if not (records or acting_wrappers(problem.process)):
+    dimension = problem.domain.dimension
+    if not (records or acting_wrappers(problem.process) or (dimension != 2 and request.records)):
         return None
     # Any other error is a fault in a wrapper, and its author is better served by the traceback.
     try:
         span = _span(piece, step, problem.domain, duration)
-        moved = piece.stepper(scheme).advance(span, np.random.default_rng(0))
+        with planar_parts_refused(dimension):
+            moved = piece.stepper(scheme).advance(span, np.random.default_rng(0))
     except NotKnown as error:
         return f"it does not suit a wrapper of the process, as {str(error).rstrip('.')}"
     # A piece that does not reflect adds nothing to the local times of those that do.
@@ -62,6 +68,11 @@ def trial_objection(request: Request, piece: Piece, scheme: Scheme, step: Step) 
     for name, record in records.items():
         if reason := record.objection(moved):
             return f"it does not suit record {name!r}, whose {reason}"
+    if dimension != 2 and request.records:
+        with planar_parts_refused(dimension):
+            recorder = Recorder(request.records, problem.until.horizon, span.position)
+            times, rng = (piece.since, piece.since + duration), np.random.default_rng(0)
+            recorder.update(ALL, times, span.position, moved, lambda: step, rng)
     return None
 
 
@@ -72,9 +83,9 @@ def _leg_objection(
     durations = np.full(len(step), duration)
     try:
         with np.errstate(all="ignore"):
-            reason = piece.sampler.objection(attrs.evolve(step, domain=region, duration=durations))
+            reason = piece.fitted.objection(attrs.evolve(step, domain=region, duration=durations))
         if reason is None:
-            stepper = SchemeStepper(piece.problem, scheme, piece.sampler)
+            stepper = SchemeStepper(piece.problem, scheme, piece.fitted)
             stepper.advance(_span(piece, step, region, durations), np.random.default_rng(0))
     except (TypeError, ValueError) as error:
         return f"it fails with {scheme!r} ({error})"
@@ -82,11 +93,9 @@ def _leg_objection(
 
 
 def _span(piece: Piece, step: Step, region: Domain, duration: Any) -> Span:
-    """A start that has no span to take gives way to a point just inside side 0."""
+    """A start that has no span to take gives way to a point inside."""
     problem, n = Problem(region, piece.problem.process, piece.problem.until), len(step)
-    side = region.sides[0]
-    inside = middle(side) + np.multiply(side.normal, _INSIDE * min(side.length, 1.0))
     fit = region.contains(step.position) & (problem.side_at(step.position) < 0)
-    position, t = np.where(fit[:, None], step.position, inside), piece.since
-    met = np.zeros((n, len(region.sides)), dtype=bool)
+    position, t = np.where(fit[:, None], step.position, region._inner_point), piece.since
+    met = np.zeros((n, len(region.sides)), dtype=bool) if piece.problem._watched_sides else None
     return Span(region, position, t, duration, n, grid_time=t, paths=range(n), met=met)

@@ -75,7 +75,8 @@ class Batch:
     def advance(
         self, noise: Array | None = None, seed: np.random.SeedSequence | None = None
     ) -> None:
-        """Cross the next span of the grid."""
+        """Cross the next span of the grid. The noise may have columns for a larger dimension."""
+        noise = None if noise is None else noise[:, : self.plan.dimension]
         span = self.span(self.clock.next, noise, seed)
         self.take_in(span, self.plan.stepper.advance(span, self.rng))
 

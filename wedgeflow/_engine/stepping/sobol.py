@@ -17,6 +17,7 @@ from wedgeflow._engine.stepping.noise import KnottedNoise, Noise
 from wedgeflow._special.normal import normal_quantiles
 
 _KNOTS = 32  # times at which Sobol points set the motion; more dimensions would not help
+_COORDINATES = 128  # of a Sobol point, at most, unless one knot needs more
 _ENDLESS_REACH = 256  # the steps that those times span, where there is no horizon
 _BITS = 30
 
@@ -37,7 +38,8 @@ class Scramble:
     ) -> None:
         from scipy.stats.qmc import Sobol  # here, since scipy.stats is slow to import
 
-        self.knots, self.dimension, self.size, self.rng = _knots(grids), dimension, size, rng
+        self.dimension, self.size, self.rng = dimension, size, rng
+        self.knots = _knots(grids, min(_KNOTS, max(1, _COORDINATES // dimension)))
         # SciPy renamed this argument in version 1.15.
         keyword = "rng" if "rng" in inspect.signature(Sobol).parameters else "seed"
         seed: dict[str, Any] = {keyword: rng.integers(2**63)}
@@ -76,17 +78,17 @@ class Scramble:
         return moved.clip(2.0**-53, 1 - 2.0**-53, out=moved)
 
 
-def _knots(grids: Sequence[Grid]) -> list[float]:
+def _knots(grids: Sequence[Grid], most: int) -> list[float]:
     """The grids' times; or, if those are too many, some that are spread evenly among them."""
     times = {t for grid in grids for t in grid.dates}
     for grid in grids:
         # With no horizon most paths end early, and knots in the far future would be wasted.
         steps = min(grid.steps, _ENDLESS_REACH) if grid.patience < math.inf else grid.steps
-        times |= {grid.time(-(-steps * k // _KNOTS)) for k in range(1, _KNOTS + 1)}
+        times |= {grid.time(-(-steps * k // most)) for k in range(1, most + 1)}
     ordered = np.array(sorted(t for t in times if 0 < t < math.inf))
     # Two knots within rounding of each other would make a rise of no length.
     ordered = ordered[ordered * SAME < np.append(ordered[1:], np.inf)]
-    chosen = np.unique(-(-len(ordered) * np.arange(1, _KNOTS + 1) // _KNOTS) - 1)
+    chosen = np.unique(-(-len(ordered) * np.arange(1, most + 1) // most) - 1)
     return ordered[chosen].tolist() if len(ordered) else []
 
 

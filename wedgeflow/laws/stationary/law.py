@@ -17,6 +17,7 @@ from wedgeflow._base.arrays import Array, indices
 from wedgeflow._base.interrupt import checkpoint
 from wedgeflow._base.warning import AccuracyWarning
 from wedgeflow.domains.base import Domain
+from wedgeflow.domains.corner import corner_within
 from wedgeflow.laws.stationary import inputs
 from wedgeflow.laws.stationary.moments import about_origin
 from wedgeflow.laws.stationary.solution import Solution
@@ -64,7 +65,8 @@ class StationaryLaw:
     @property
     def local_time_rate(self) -> Array:
         """Local time per unit time on each side: −R⁻¹μ, the idle rates of a network."""
-        return self._solution.standard.rates.copy()
+        rates, numbers = self._solution.standard.rates, corner_within(self.domain)[1]
+        return np.bincount(numbers, rates, len(self.domain.sides))
 
     def mean(self) -> Array:
         """The mean position.

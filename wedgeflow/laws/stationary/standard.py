@@ -15,7 +15,7 @@ import numpy as np
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, determinant, solve
 from wedgeflow.domains.base import Domain, angle_in_wedge
-from wedgeflow.domains.corner import as_corner
+from wedgeflow.domains.corner import corner_within
 from wedgeflow.domains.frame import Frame
 from wedgeflow.laws.objection import formula_objection
 from wedgeflow.laws.stationary.transform import Transform
@@ -92,10 +92,12 @@ def coefficients(domain: Domain, process: Process) -> tuple[Frame, Array, Array]
     """The frame, drift and pushes of a problem that the formulas cover; a ValueError otherwise."""
     checks.instance("domain", domain, Domain, "wf.Quadrant()")
     checks.instance("process", process, Process, "wf.Reflected(wf.BrownianMotion((-1, -1)))")
-    if (corner := as_corner(domain)) is None:
+    corner, numbers = corner_within(domain)
+    if corner is None:
         raise _unsupported(
             f"in a {type(domain).__name__}: it needs a wedge, two rays from one apex"
         )
+    process = process.in_dimension(2)
     drift, diffusion = process.constant_drift, process.constant_diffusion
     if drift is None or diffusion is None:
         raise _unsupported("for a drift or diffusion that varies: both must be constant")
@@ -116,10 +118,11 @@ def coefficients(domain: Domain, process: Process) -> tuple[Frame, Array, Array]
         )
     watched_sides(process, domain)  # which refuses them beside reflection
     reflection = process.reflection(domain)
+    reflection = reflection and reflection._among(numbers)
     if reflection is None or not reflection.reflects.all():
         absorbing = "both sides absorb"
         if reflection is not None:
-            absorbing = f"side {reflection.reflects.argmin()} absorbs"
+            absorbing = f"side {numbers[reflection.reflects.argmin()]} absorbs"
         raise ValueError(
             f"There is no stationary law, since {absorbing}. Make both reflect, with "
             "wf.Reflected(process, directions=...) and no sides=."

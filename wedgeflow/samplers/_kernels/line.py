@@ -76,16 +76,18 @@ def side_correlation(step: Step) -> Array:
 
 
 def paired_exponentials(step: Step, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Exponentials for the depths below two sides: the same one with chance ρ², if ρ > 0.
-
-    ρ is `side_correlation`. With independent ones, a wedge close to a half-plane would push
-    too hard all along its sides.
-    """
+    """Exponentials for the depths below the two sides of a wedge."""
     first, second = rng.standard_exponential((2, len(step)))
-    correlation = side_correlation(step)
+    return first, shared_exponential(first, second, side_correlation(step))
+
+
+def shared_exponential(first: Array, second: Array, correlation: Array) -> Array:
+    """An exponential that is the ``first`` with chance ρ², if the correlation ρ is positive.
+
+    With independent depths, two sides that almost coincide would push too hard all along them.
+    """
     if np.all(correlation <= 0):
-        return first, second
-    wait = -np.log1p(
-        -(correlation.clip(0.0, 1.0) ** 2)
-    )  # what is left after it is exponential again
-    return first, np.where(second > wait, second - wait, first)
+        return second
+    # What is left of the second after this wait is exponential again.
+    wait = -np.log1p(-(correlation.clip(0.0, 1.0) ** 2))
+    return np.where(second > wait, second - wait, first)

@@ -1,14 +1,15 @@
 """Pictures of a simulation or a law. Each function draws on ``ax``, or a new Axes, and returns it.
 
 Side i has the same colour in all of them. The two axes share one scale, so that angles are true,
-unless that would leave a sliver. This module needs the ``plot`` extra, matplotlib.
+unless that would leave a sliver. In more than two dimensions a picture shows two ``coordinates``,
+and in one it shows the position against time. This module needs the ``plot`` extra, matplotlib.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
-import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -16,13 +17,9 @@ from wedgeflow._base import checks, extras
 from wedgeflow._base.arrays import Array
 from wedgeflow._base.checks import Seed
 from wedgeflow.domains.base import Domain
-from wedgeflow.domains.side import Side
-from wedgeflow.domains.view import View
 from wedgeflow.laws.law import Law
 from wedgeflow.laws.mesh import Mesh
 from wedgeflow.laws.stationary import StationaryLaw
-from wedgeflow.processes.base import Process
-from wedgeflow.processes.piecewise import piece_at
 from wedgeflow.processes.watched import watched_sides
 from wedgeflow.samples import Samples
 from wedgeflow.simulation import Simulation
@@ -31,24 +28,28 @@ try:
     import matplotlib.pyplot as plt
     from matplotlib.axes import Axes
     from matplotlib.collections import LineCollection
-    from matplotlib.patches import PathPatch
-    from matplotlib.path import Path
+
+    from wedgeflow.plot._stage import MOST_DOTS, Stage
 except ImportError as error:
     raise extras.missing("matplotlib", "plot", "wedgeflow.plot") from error
 
 __all__ = ["density", "domain", "end_points", "exit_times", "paths"]
 
-_MOST_DOTS, _MOST_ROWS, _MOST_BINS = 5000, 5000, 1e5
+_MOST_ROWS, _MOST_BINS = 5000, 1e5
 _SHARES = np.array([0.99, 0.9, 0.75, 0.5, 0.25])  # of the mass, inside each contour
 _NO_POINTS = np.empty((0, 2))
 
 
-def domain(subject: Simulation | Domain, *, ax: Axes | None = None) -> Axes:
+def domain(
+    subject: Simulation | Domain, *, coordinates: Sequence[int] = (0, 1), ax: Axes | None = None
+) -> Axes:
     """Draw a domain and its sides; for a simulation, also its start and its pushes.
 
     Parameters
     ----------
     subject : Simulation or Domain
+    coordinates : pair of int, optional
+        Those that run across and up the picture.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -61,9 +62,9 @@ def domain(subject: Simulation | Domain, *, ax: Axes | None = None) -> Axes:
     ['side 0', 'side 1']
     """
     if isinstance(subject, Domain):
-        return _stage(subject, None, None, _NO_POINTS, ax)
+        return Stage.of(subject, None, None, coordinates).draw(_NO_POINTS, ax)
     checks.instance("subject", subject, Simulation, "wf.Simulation(...), or a Domain")
-    return _stage(subject.domain, subject.process, subject.start, _NO_POINTS, ax)
+    return _stage(subject, coordinates).draw(_NO_POINTS, ax)
 
 
 def paths(
@@ -72,6 +73,7 @@ def paths(
     *,
     times: ArrayLike | None = None,
     rng: Seed = None,
+    coordinates: Sequence[int] = (0, 1),
     ax: Axes | None = None,
 ) -> Axes:
     """Draw sample paths, each with a dot at its end.
@@ -83,6 +85,7 @@ def paths(
     times : array_like, optional
         As in `Simulation.paths`. The default is 500 times up to the horizon.
     rng : int, SeedSequence, Generator or None, optional
+    coordinates : pair of int, optional
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -98,8 +101,9 @@ def paths(
         if math.isinf(simulation.until.horizon):
             raise ValueError("There is no horizon, so pass times, such as np.linspace(0, 5, 500).")
         times = np.linspace(0, simulation.until.horizon, 500)
-    drawn = simulation.paths(times, n, rng=rng)
-    ax = _stage(simulation.domain, simulation.process, simulation.start, drawn.reshape(-1, 2), ax)
+    stage = _stage(simulation, coordinates)
+    drawn = stage.place(simulation.paths(times, n, rng=rng), np.asarray(times, dtype=float))
+    ax = stage.draw(drawn.reshape(-1, 2), ax)
     colours = plt.get_cmap("viridis")(np.linspace(0, 0.85, len(drawn)))
     ax.add_collection(LineCollection(list(drawn), colors=colours, linewidths=0.7), autolim=False)
     x, y = drawn[:, -1].T
@@ -107,7 +111,13 @@ def paths(
     return ax
 
 
-def end_points(simulation: Simulation, samples: Samples, *, ax: Axes | None = None) -> Axes:
+def end_points(
+    simulation: Simulation,
+    samples: Samples,
+    *,
+    coordinates: Sequence[int] = (0, 1),
+    ax: Axes | None = None,
+) -> Axes:
     """Draw up to 5,000 end points, under the contours of `density` where there is a law.
 
     Parameters
@@ -115,6 +125,7 @@ def end_points(simulation: Simulation, samples: Samples, *, ax: Axes | None = No
     simulation : Simulation
     samples : Samples
         Of that simulation. Those of weight 0 are left out.
+    coordinates : pair of int, optional
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -126,10 +137,11 @@ def end_points(simulation: Simulation, samples: Samples, *, ax: Axes | None = No
     >>> simulation = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), 1.0)
     >>> ax = wf.plot.end_points(simulation, simulation.sample(1000, rng=0))
     """
-    shown = np.flatnonzero(np.isfinite(samples.time) & (samples.weight != 0))[:_MOST_DOTS]
-    points, sides = samples.position[shown], samples.side[shown]
+    shown = np.flatnonzero(np.isfinite(samples.time) & (samples.weight != 0))[:MOST_DOTS]
+    stage = _stage(simulation, coordinates)
+    points, sides = stage.place(samples.position[shown], samples.time[shown]), samples.side[shown]
     bulk = np.quantile(points, [0.005, 0.995], axis=0) if len(points) else points
-    ax = _stage(simulation.domain, simulation.process, simulation.start, bulk, ax)
+    ax = stage.draw(bulk, ax)
     x, y = points.T
     ax.scatter(x[sides < 0], y[sides < 0], s=2, color="0.35", alpha=0.4, linewidths=0)
     for side in np.unique(sides[sides >= 0]):
@@ -142,7 +154,8 @@ def end_points(simulation: Simulation, samples: Samples, *, ax: Axes | None = No
         and not _rows(law)
         and (mesh := Mesh.of(law))
     ):
-        ax.contour(*mesh.points.T, mesh.density.T, mesh.levels(_SHARES), colors="C3", linewidths=1)
+        across, up = mesh.points.T[stage.coordinates]
+        ax.contour(across, up, mesh.density.T, mesh.levels(_SHARES), colors="C3", linewidths=1)
         ax.plot([], [], color="C3", linewidth=1, label="exact density")
         ax.legend(fontsize="small")
     return ax
@@ -180,7 +193,9 @@ def density(law: Law | StationaryLaw, *, ax: Axes | None = None) -> Axes:
         )
     levels = mesh.levels(_SHARES)
     process, start = (law._process, law._start) if isinstance(law, Law) else (law.process, None)
-    ax = _stage(mesh.domain, process, start, mesh.points[mesh.density >= levels[0]], ax)
+    ax = Stage.of(mesh.domain, process, start, (0, 1)).draw(
+        mesh.points[mesh.density >= levels[0]], ax
+    )
     colours = plt.get_cmap("Purples")(np.linspace(0.25, 0.95, len(levels)))
     bands = np.append(levels, 2 * mesh.density.max())
     filled = ax.contourf(*mesh.points.T, mesh.density.T, bands, colors=colours, zorder=0.5)
@@ -240,6 +255,10 @@ def exit_times(
     return ax
 
 
+def _stage(simulation: Simulation, coordinates: Sequence[int]) -> Stage:
+    return Stage.of(simulation.domain, simulation.process, simulation.start, coordinates)
+
+
 def _edges(bins: ArrayLike, times: Array, horizon: float) -> Array:
     if not isinstance(bins, str) and np.ndim(bins):
         edges = checks.finite("bins", bins)
@@ -268,55 +287,3 @@ def _rows(law: Law) -> int:
     """How many rows of parameters a law has; 0 if it has none."""
     each = law.survival(0)
     return each.size * each.ndim
-
-
-def _stage(
-    region: Domain, process: Process | None, start: object, cloud: Array, ax: Axes | None
-) -> Axes:
-    """Draw a domain, with a process's start and pushes, in a view that holds a cloud of points."""
-    ax = ax or plt.subplots()[1]
-    starts = _NO_POINTS if start is None or callable(start) else np.atleast_2d(np.array(start))
-    if len(starts):
-        ax.plot(*starts[:_MOST_DOTS].T, "k*", markersize=9, zorder=5, label="start")
-    view = View.of(region, starts, cloud, _noise(process, starts))
-    beyond = view.grown(10)  # for a user who zooms out
-    parts = [Path(np.vstack([p, p[:1]]), closed=True) for p in beyond.outline(region) if len(p)]
-    ax.add_patch(PathPatch(Path.make_compound_path(*parts), fc="0.93", linewidth=0, zorder=0))
-    reflection = process and process.reflection(region)
-    watched = watched_sides(process, region) if process else ()
-    for index, side in enumerate(region.sides):
-        label, style = f"side {index}" + ", absorbs" * bool(process), "-"
-        if watched:  # then whole lines count, not rays
-            side = attrs.evolve(side, whole=True)
-        if index in watched:
-            label, style = f"side {index}, watched", "--"
-        elif reflection and reflection.reflects[index]:
-            label = f"side {index}, reflects"
-            _draw_pushes(ax, side, reflection.directions[:, index], view, f"C{index}")
-        ends, named = side.at(beyond.span(side)), len(region.sides) <= 6
-        ax.plot(*ends.T, ls=style, label=label if named else None, color=f"C{index}", linewidth=2)
-    xlim, ylim = np.transpose([view.centre - view.half, view.centre + view.half])
-    ax.set(xlim=xlim, ylim=ylim, aspect="equal" if view.square else "auto", xlabel="x", ylabel="y")
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small")
-    return ax
-
-
-def _noise(process: Process | None, starts: Array) -> Array:
-    """Each coordinate's standard deviation per unit time, where that is known."""
-    diffusion = piece_at(process, 0.0).constant_diffusion if process else np.eye(2)
-    if process and diffusion is None and len(starts):
-        diffusion = process.diffusion_at(0.0, starts)
-    rows = np.reshape(np.eye(2) if diffusion is None else diffusion, (-1, 2, 2))
-    noise: Array = np.sqrt(np.square(rows).sum(axis=2).mean(axis=0))
-    return noise if noise.all() else np.ones(2)
-
-
-def _draw_pushes(ax: Axes, side: Side, push: Array, view: View, colour: str) -> None:
-    span = view.span(side)
-    if not span.size:
-        return
-    arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 1.5, "shrinkA": 0, "shrinkB": 0}
-    step = 0.16 * push / np.hypot(*(push / view.half))
-    for foot in side.at(np.interp([0.3, 0.55, 0.8], [0, 1], span)):
-        ax.annotate("", foot + step, foot, arrowprops=arrow)

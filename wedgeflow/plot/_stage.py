@@ -1,0 +1,136 @@
+"""What every picture of paths has behind it: the domain, its sides, the start and the pushes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import attrs
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+
+from wedgeflow._base.arrays import Array
+from wedgeflow.domains.base import Domain, Polyhedron
+from wedgeflow.domains.box import Box
+from wedgeflow.domains.side import Side
+from wedgeflow.domains.view import View
+from wedgeflow.processes.base import Process
+from wedgeflow.processes.piecewise import piece_at
+from wedgeflow.processes.watched import watched_sides
+
+MOST_DOTS = 5000
+_MOST_NAMED = 6  # sides in a legend
+
+
+@attrs.frozen(eq=False)
+class Stage:
+    """A domain seen along two of its ``coordinates``; or in one dimension, against time."""
+
+    domain: Domain
+    process: Process | None
+    starts: Array
+    coordinates: list[int]
+
+    @classmethod
+    def of(
+        cls, domain: Domain, process: Process | None, start: Any, coordinates: Sequence[int]
+    ) -> Stage:
+        dimension, chosen = domain.dimension, np.asarray(coordinates)
+        fits = chosen.shape == (2,) and chosen.dtype.kind in "iu" and chosen[0] != chosen[1]
+        if not (fits and np.isin(chosen, range(max(dimension, 2))).all()):
+            raise ValueError(
+                f"coordinates must be two different ones of the domain's {dimension}, such as "
+                f"(0, 1); got {coordinates!r}."
+            )
+        starts = np.reshape([] if start is None or callable(start) else start, (-1, dimension))
+        return cls(domain, process and process.in_dimension(dimension), starts, chosen.tolist())
+
+    def place(self, points: Array, time: Array) -> Array:
+        """Where in the picture paths are, if they are at these points at these times."""
+        if self.domain.dimension > 1:
+            return points[..., self.coordinates]
+        return np.stack(np.broadcast_arrays(time, points[..., 0]), axis=-1)
+
+    def draw(self, cloud: Array, ax: Axes | None) -> Axes:
+        """Draw it in a view that holds a cloud of points, as `place` gives them."""
+        ax, starts = ax or plt.subplots()[1], self.place(self.starts, np.zeros(()))
+        if len(starts):
+            ax.plot(*starts[:MOST_DOTS].T, "k*", markersize=9, zorder=5, label="start")
+        (region, numbers), dimension = self._outline(), self.domain.dimension
+        view = self._view(region, starts, cloud)
+        beyond = view.grown(10)  # for a user who zooms out
+        parts = [Path(np.vstack([p, p[:1]]), closed=True) for p in beyond.outline(region) if len(p)]
+        ax.add_patch(PathPatch(Path.make_compound_path(*parts), fc="0.93", linewidth=0, zorder=0))
+        for number, side in zip(numbers, region.sides, strict=True):
+            self._draw_side(ax, number, side, view, named=len(numbers) <= _MOST_NAMED)
+        xlim, ylim = np.transpose([view.centre - view.half, view.centre + view.half])
+        names = ["x", "y"] if dimension == 2 else [f"x_{axis}" for axis in range(dimension)]
+        xlabel, ylabel = ("t", "x") if dimension == 1 else (names[i] for i in self.coordinates)
+        aspect = "equal" if view.square and dimension > 1 else "auto"
+        ax.set(xlim=xlim, ylim=ylim, aspect=aspect, xlabel=xlabel, ylabel=ylabel)
+        if ax.get_legend_handles_labels()[0]:
+            ax.legend(fontsize="small")
+        return ax
+
+    def _outline(self) -> tuple[Domain, list[int]]:
+        """The planar region in the picture, and the number in the domain of each of its sides."""
+        domain, dimension = self.domain, self.domain.dimension
+        if isinstance(domain, Box):
+            bounds = np.column_stack([domain._bounds, (-math.inf, math.inf)])
+            axes = self.coordinates if dimension > 1 else [1, 0]  # time has no walls
+            box, high = Box(*bounds[:, axes]), dimension * (domain.low is not None)
+            numbers = [axes[wall % 2] + high * (wall > 1) for wall in box._walls]
+            return Polyhedron(tuple(box.sides[wall] for wall in box._walls), ()), numbers
+        if dimension != 2:  # a side that is not along the axes casts no line in the picture
+            return Polyhedron((), ()), []
+        region = domain if self.coordinates == [0, 1] else domain.transformed([[0, 1], [1, 0]])
+        return region, list(domain._walls)
+
+    def _view(self, region: Domain, starts: Array, cloud: Array) -> View:
+        if self.domain.dimension > 1:
+            return View.of(region, starts, cloud, self._noise()[self.coordinates])
+        end = cloud[:, 0].max(initial=0) or 1.0
+        levels = [*starts[:, 1], *cloud[:, 1], *(side.origin[1] for side in region.sides)] or [0]
+        height = np.ptp(levels) or 2 * self._noise()[0] * math.sqrt(end)
+        centre = np.array([end, min(levels) + max(levels)]) / 2
+        return View(centre, 0.55 * np.array([end, height]))
+
+    def _noise(self) -> Array:
+        """Each coordinate's standard deviation per unit time, where that is known."""
+        process, size = self.process, self.domain.dimension
+        diffusion = piece_at(process, 0.0).constant_diffusion if process else None
+        if process and diffusion is None and len(self.starts):
+            diffusion = process.diffusion_at(0.0, self.starts)
+        rows = np.reshape(np.eye(size) if diffusion is None else diffusion, (-1, size, size))
+        noise: Array = np.sqrt(np.square(rows).sum(axis=2).mean(axis=0))
+        return noise if noise.all() else np.ones(size)
+
+    def _draw_side(self, ax: Axes, number: int, side: Side, view: View, named: bool) -> None:
+        process, colour = self.process, f"C{number}"
+        reflection = process and process.reflection(self.domain)
+        watched = watched_sides(process, self.domain) if process else ()
+        label, style = f"side {number}" + ", absorbs" * bool(process), "-"
+        if watched:  # then whole lines count, not rays
+            side = attrs.evolve(side, length=math.inf, whole=True)
+        if number in watched:
+            label, style = f"side {number}, watched", "--"
+        elif reflection and reflection.reflects[number]:
+            label = f"side {number}, reflects"
+            push = self.place(reflection.directions[:, number], np.zeros(()))
+            _draw_pushes(ax, side, push, view, colour)
+        ends = side.at(view.grown(10).span(side))
+        ax.plot(*ends.T, ls=style, label=label if named else None, color=colour, linewidth=2)
+
+
+def _draw_pushes(ax: Axes, side: Side, push: Array, view: View, colour: str) -> None:
+    span = view.span(side)
+    if not span.size:
+        return
+    arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 1.5, "shrinkA": 0, "shrinkB": 0}
+    step = 0.16 * push / np.hypot(*(push / view.half))
+    for foot in side.at(np.interp([0.3, 0.55, 0.8], [0, 1], span)):
+        ax.annotate("", foot + step, foot, arrowprops=arrow)
