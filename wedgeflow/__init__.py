@@ -1,4 +1,4 @@
-"""Planar diffusions stopped, killed or reflected in a wedge.
+"""Diffusions stopped, killed or reflected in a planar wedge, or in a box of any dimension.
 
 The public names are those listed here, and those in ``wedgeflow.laws``, ``wedgeflow.registry``,
 ``wedgeflow.plot`` and ``wedgeflow.testing``. Every other module is private.

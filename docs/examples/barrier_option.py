@@ -12,8 +12,8 @@ strike, barrier, rate, maturity = 100.0, 85.0, 0.10, 1.0
 volatility = np.array([0.25, 0.30])
 drift = rate - volatility**2 / 2
 
-# In log prices the option lives in a half-plane. With a barrier on each asset, use wf.Quadrant.
-alive = wf.Wedge(np.pi, apex=(0, np.log(barrier)))
+# In log prices the option lives in a half-plane, as the first asset has no barrier.
+alive = wf.Box(low=(-np.inf, np.log(barrier)))
 
 
 def log_prices(rho):

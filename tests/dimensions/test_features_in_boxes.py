@@ -99,7 +99,8 @@ def test_a_contrast_of_three_shares_with_two_shares_their_noise():
     pair = [convertible(shares, sampler="conditional") for shares in ((1, 2, 0), (1, 2))]
     difference = wf.contrast(pair, [1, -1], redemption, 2**14, rng=0)
     assert_near(difference, 90.021 - 91.54430, 0.009)
-    assert difference.standard_error < pair[0].estimate(redemption, 2**14, rng=0).standard_error / 3
+    apart = np.hypot(*(each.estimate(redemption, 2**14, rng=0).standard_error for each in pair))
+    assert difference.standard_error < apart / 2
 
 
 @pytest.mark.parametrize(

@@ -82,9 +82,10 @@ def test_coupled_coordinates_are_not_called_exact(change):
 
 
 @pytest.mark.parametrize(
-    ("d", "r", "rho"), [(3, 0.4, 0), (5, 0.2, 0), (3, -0.3, 0.7), (4, 0.1, -0.3)]
+    ("d", "r", "rho"), [(3, 0.4, 0), (5, 0.2, 0), (3, -0.3, 0.7), (4, 0.1, -0.3), (3, -2, 0.5)]
 )
 def test_the_residual_bias_accounts_for_the_error(d, r, rho):
+    """The last R is no P-matrix, so a step has several solutions, and any of them must serve."""
     simulation, f, truth = from_the_corner(d, r, rho, wf.Euler(64))
     estimate = simulation.estimate(f, 20_000, rng=0)
     assert_near(estimate, truth + estimate.residual_bias, abs(estimate.residual_bias))
@@ -107,7 +108,7 @@ def test_the_order_is_below_the_worst_pairs_and_automatic_steps_allow_for_it(d, 
     assert abs(estimate.value - truth) < 0.2
 
 
-@pytest.mark.parametrize("pushes", [[[1, 0], [-1, 1]], [[1, 0.5], [-0.7, 1]], [[1, 2], [2, 1]]])
+@pytest.mark.parametrize("pushes", [[[1, 0], [-1, 1]], [[1, 0.5], [-0.7, 1]], [[1, 0.9], [0.9, 1]]])
 @pytest.mark.parametrize("rho", [-0.5, 0.8])
 def test_two_walls_and_a_far_one_take_the_planar_step(pushes, rho):
     planar = wf.Reflected(wf.BrownianMotion((-1, 0.3), equicorrelated(2, rho)), directions=pushes)
@@ -149,6 +150,14 @@ def test_coupled_buffers_keep_their_paths_inside_and_their_books_balanced(steps)
     assert (samples.local_time >= 0).all()
     assert_mean(martingales(simulation, samples), 0)
     assert (simulation._plan.order() == 0) == (steps == 1)
+
+
+def test_the_first_overflow_of_two_buffers():
+    motion = wf.BrownianMotion((-1, 0.25), [[2.25, -0.25], [-0.25, 1]])
+    process = wf.Reflected(motion, directions=[[1, 0, 0, 0], [-1, 1, 0, 0]], sides=[0, 1])
+    box, steps = wf.Box(0, (2.5, 2.5)), wf.Euler(dt=0.04)
+    samples = wf.Simulation(box, process, (0, 0), wf.FirstExit(), scheme=steps).sample(9000, rng=0)
+    assert_mean(samples.time, 5.383785)
 
 
 def test_a_floor_beside_correlated_thresholds():
