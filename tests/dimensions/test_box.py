@@ -145,6 +145,11 @@ class Height(wf.Record):
         kept[paths] += before[:, 1]
 
 
+class Peak(Height):
+    def update(self, kept, paths, span, before, moved):
+        kept[paths] += span.step.covariance(np.array([1.0, 0]), np.array([1.0, 0]))
+
+
 class Rewritten(wf.Euler):
     def request(self, problem, t, position, duration):
         return wf.Step(problem.domain, position, duration, diffusion=np.eye(2))
@@ -186,6 +191,8 @@ class Rewritten(wf.Euler):
         (lambda: solid(V2.Mortal(PLAIN, 0.5)), "written for two dimensions"),
         (lambda: solid(V2.Geometric(0.1, 0.2), scheme="euler"), r"\(n, 3\).*written for two"),
         (lambda: line(V2.Geometric(0.1, 0.2), scheme="euler"), r"\(n, 1\).*written for two"),
+        (lambda: solid(record={"peak": Peak()}, scheme="euler"), "written for two"),
+        (lambda: orthant(3).sides[0].along(np.ones(3)), "Only in the plane"),
         (lambda: solid(Sideways(PLAIN)), "written for two"),
         (lambda: line(Sideways(PLAIN)), "written for two"),
         (lambda: line(record={"h": Height()}, scheme="euler"), "written for two"),

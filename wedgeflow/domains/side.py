@@ -84,7 +84,7 @@ class Side:
 
     def along(self, points: Array) -> Array:
         """Coordinate of points along the side, from its origin."""
-        return self._component(self.direction, points)
+        return self._component(self._planar_direction, points)
 
     def height(self, points: Array) -> Array:
         """Signed distance of points from the side's line, positive on the domain's side."""
@@ -99,19 +99,29 @@ class Side:
 
     def at(self, along: Array) -> Array:
         """The points at given coordinates along the side."""
-        return columns(*(o + d * along for o, d in zip(self.origin, self.direction, strict=True)))
+        return columns(
+            *(o + d * along for o, d in zip(self.origin, self._planar_direction, strict=True))
+        )
+
+    @property
+    def _planar_direction(self) -> Point:
+        if len(self.direction) != 2:
+            raise ValueError("Only in the plane has a side one coordinate along it; use height.")
+        return self.direction
 
     def _component(self, axis: Point, points: Array) -> Array:
         # Most sides are along the axes, and the origin of one that is never met is infinite.
         terms = [(index, weight) for index, weight in enumerate(axis) if weight]
         parts = [weight * points[..., index] for index, weight in terms]
-        component: Array = sum(parts[1:], parts[0]) if parts else np.zeros(points.shape[:-1])
+        component: Array = sum(parts[1:], parts[0]) if parts else 0 * points[..., 0]
         offset = sum(weight * self.origin[index] for index, weight in terms)
         return component - offset if offset else component
 
 
 def middle(side: Side) -> Array:
     """A point of a side that is not one of its ends."""
+    if len(side.origin) != 2:
+        return np.array(side.origin)
     return side.at(np.array(side.length / 2 if math.isfinite(side.length) else 1.0))
 
 

@@ -99,7 +99,7 @@ class Step:
 
     def covariance(self, first: Array, second: Array) -> Array:
         """Covariance per unit time of the motion's components along two vectors."""
-        if len(first) != 2:
+        if self.diffusion.shape[-1] != 2:
             return np.asarray(((first @ self.diffusion) * (second @ self.diffusion)).sum(axis=-1))
         transposed = np.swapaxes(self.diffusion, -1, -2)
         a, b = transform(transposed, *first), transform(transposed, *second)
