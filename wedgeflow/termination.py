@@ -97,6 +97,7 @@ def checked_stops(until: Termination, t: float, x: Array, recorded: Mapping[str,
     given = until.stops_given(t, read_only(x), recorded)
     checks.unmasked("The predicate's answer", given)
     stops = np.array(given)
+    stops = stops[:, 0] if stops.shape == x.shape == (len(x), 1) else stops
     if stops.shape != (len(x),) or stops.dtype != bool:
         raise ValueError(
             f"The predicate of {until!r} must return booleans of shape ({len(x)},), such as "

@@ -10,12 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support.boxes import orthant
 from support.guides import V2
-from support.problems import PLAIN
+from support.problems import PLAIN, assert_mean
 
 import wedgeflow as wf
 
 INF = math.inf
 SKEWED = wf.BrownianMotion((0.3, -0.5), [[1, 0.4], [0.4, 2]])
+FADING = wf.ItoProcess(lambda t, x: 1 + 0 * x, lambda t, x: (t < 0.5) + 0 * x)
 intervals = st.tuples(st.sampled_from([-INF, -2.5, 0]), st.sampled_from([0.1, 7, INF]))
 
 
@@ -120,6 +121,30 @@ def test_rows_are_not_taken_for_coordinates():
     np.testing.assert_allclose(one.position, [start[1] + drift[1]] * 4, atol=1e-2)
 
 
+@pytest.mark.parametrize(
+    ("box", "units", "near"),
+    [
+        (wf.Box(0, 1e20), [1], 1),
+        (wf.Box((0, -1e20)), [1, 1], 1),
+        (wf.Box((0, 0, -1e100)), [1, 1, 1], 2),
+        (orthant(3), [1e-12, 1, 1e12], 3),
+    ],
+)
+def test_a_far_wall_or_other_units_hide_no_near_one(box, units, near):
+    motion = wf.BrownianMotion(covariance=np.diag(np.square(units)))
+    for process in (motion, wf.Watched(motion)):
+        ends = wf.Simulation(box, process, units, 1.0).sample(5000, rng=0)
+        assert_mean(ends.survival, math.erf(0.5**0.5) ** near)
+    assert not box.contains(np.negative(units))
+
+
+def test_in_one_dimension_a_column_or_a_number_will_do():
+    cost = {"cost": wf.Integral(lambda t, x: x, boundary=1)}
+    until, process = 1 | wf.When(lambda t, x: x > 9), wf.Reflected(PLAIN, directions=2)
+    ends = line(process, until, scheme=wf.Euler(1), record=cost).sample(9, rng=0)
+    np.testing.assert_allclose(ends.recorded["cost"], (1 + ends.x) / 2 + ends.local_time[:, 0])
+
+
 def solid(process=PLAIN, start=(1, 1, 1), **options):
     return wf.Simulation(orthant(3), process, start, options.pop("until", 1.0), **options)
 
@@ -180,6 +205,10 @@ class Rewritten(wf.Euler):
         (lambda: wf.ItoProcess(lambda t, x: x, [[1, 0, 1], [0, 1, 1], [1, 1, 2]]), "singular"),
         (lambda: solid(wf.ItoProcess(lambda t, x: x, np.eye(2))), r"\(3, 3\).*\(2, 2\)"),
         (lambda: solid(wf.Reflected(PLAIN, directions=np.eye(2))), r"\(3, 3\).*\(2, 2\)"),
+        (lambda: solid(wf.Reflected(PLAIN, sides=[3])), r"got \[3\]\.$"),
+        (lambda: line().estimate(lambda s: s.position * s.time, 99), "read s.x"),
+        (lambda: wf.Simulation(wf.Quadrant((0, -1e20)), PLAIN, (1, 1), 1), "wf.Box with np.inf"),
+        (lambda: line(FADING, scheme=wf.Girsanov(4)).sample(9), "σ has vanished.*wf.Euler"),
         (lambda: solid().law(), "no closed form"),
         (lambda: solid().sample(1).angle, "Only a plane"),
         (lambda: line().sample(1).y, "second coordinate"),

@@ -49,6 +49,20 @@ def test_a_diffusion_that_varies(qmc):
     assert_near(estimate, truth.value, 4.5 * truth.standard_error)
 
 
+@pytest.mark.parametrize(("mirrors", "floor"), [([], -50), ([2], -50), ([1], -1)])
+def test_a_sigma_that_vanishes_leaves_the_other_coordinates_alone(mirrors, floor):
+    def diffusion(t, x):
+        return np.diag([1.0, t < 0.05, 1.0])
+
+    process = wf.Reflected(
+        wf.ItoProcess(lambda t, x: 0 * x - (0, 1.3, 0), diffusion), sides=mirrors
+    )
+    box = wf.Box((-math.inf, 0, floor))
+    ends = wf.Simulation(box, process, (0, 0.7, 0), 2, scheme=wf.Euler(20)).sample(8000, rng=0)
+    assert np.abs(ends.x).max() < 9
+    assert_mean(np.column_stack([ends.x, ends.x**2 - ends.time]), 0)
+
+
 def test_in_one_dimension_numbers_will_do():
     rate = wf.ItoProcess(lambda t, x: 1 - x[:, 0], lambda t, x: np.sqrt(np.maximum(x, 0)))
     simulation = wf.Simulation(

@@ -3,8 +3,10 @@
 The coordinates are independent, in the quadrant. The first is a martingale that may jump up, and
 whose variance may change with time and from row to row. The second is an insurer's surplus, which
 may pay claims. Each identity is undone by the weight that any `Mortal` should have given.
+In three dimensions the box has one more coordinate, which is far from its wall.
 """
 
+import functools
 import warnings
 
 import attrs
@@ -21,17 +23,16 @@ THETA = np.array([-0.4, 0.3])
 VARIANCES = np.array([[1.0, 0.3, 1.5, 0.6], [0.5, 1.2, 0.8, 2.0]])  # by piece, and by row
 
 
-def gains(n, rng):
-    return np.outer(rng.exponential(GAIN, n), (1, 0))
+def gains(d, n, rng):
+    return np.outer(rng.exponential(GAIN, n), np.eye(d)[0])
 
 
-def claims(n, rng):
-    return np.outer(rng.exponential(CLAIM, n), (0, -1))
+def claims(d, n, rng):
+    return np.outer(rng.exponential(CLAIM, n), -np.eye(d)[1])
 
 
+JUMPS = {"gains": gains, "claims": claims}
 WRAPPERS = {
-    "gains": lambda process: Jumps(process, 1.0, gains),
-    "claims": lambda process: Jumps(process, 1.0, claims),
     "mortal": lambda process: GUIDE.Mortal(process, DEATH),
     "mortal again": lambda process: GUIDE.Mortal(process, DEATH),
     "watched": wf.Watched,
@@ -39,7 +40,7 @@ WRAPPERS = {
     "reflected": wf.Reflected,
     "half reflected": lambda process: wf.Reflected(process, sides=[1]),
 }
-SIDES = [None, None, *list(WRAPPERS)[4:]]
+SIDES = [None, None, *list(WRAPPERS)[2:]]
 SCHEMES = [None, wf.Euler(), wf.TwoStep(), wf.Girsanov(), GUIDE.Midpoint(), V2.Heun()]
 SPACINGS = [
     lambda scheme: scheme.with_steps(5),
@@ -68,18 +69,20 @@ class Draw:
     until: object
     options: dict
     qmc: bool
+    d: int = 2
 
     @classmethod
-    def of(cls, seed):
+    def of(cls, seed, d):
         rng = np.random.default_rng(seed)
 
         def pick(choices):
             return choices[rng.integers(len(choices))]
 
-        names = [name for name in [*list(WRAPPERS)[:4], "pieces"] if rng.random() < 0.45]
+        names = [name for name in [*JUMPS, *list(WRAPPERS)[:2], "pieces"] if rng.random() < 0.45]
         layers = tuple(rng.permutation([*names, *filter(None, [pick(SIDES)])]).tolist())
         reflects, scheme = any("reflected" in name for name in layers), pick(SCHEMES)
-        sampler = "skorokhod" if reflects else pick([None, None, "conditional"])
+        mirror = "skorokhod" if d == 2 else "box"
+        sampler = mirror if reflects else pick([None, None, "conditional"])
         # Unless it kills, a conditional run knows its positions only if both sides are watched.
         blind = sampler == "conditional" and "watched" not in layers
         killed = not reflects and (blind or rng.random() < 0.4)
@@ -87,23 +90,30 @@ class Draw:
         record = {name: each for name, each in RECORDS.items() if rng.random() < 0.25}
         if "cost" in record and rng.random() < 0.6:
             until |= wf.When(lambda t, x, cost: cost > 0.7, records=["cost"])
+        if scheme and d > 2 and not scheme.any_dimension:  # the guide's schemes are right in any
+            scheme = type("Declared", (type(scheme),), {"any_dimension": True})()
         scheme = scheme and pick(SPACINGS)(scheme)
         options = {"sampler": sampler, "scheme": scheme, "record": record}
-        return cls(layers, rng.random() < 0.4, killed, until, options, rng.random() < 0.4)
+        return cls(layers, rng.random() < 0.4, killed, until, options, rng.random() < 0.4, d)
 
     def simulation(self, without=None):
         def motion(variances):
-            covariances = [np.diag([each, 1]) for each in variances]
-            drift = -GAIN * ("gains" in self.layers), PREMIUM
+            covariances = [np.diag([each, 1, 1][: self.d]) for each in variances]
+            drift = [-GAIN * ("gains" in self.layers), PREMIUM, 0][: self.d]
             return wf.BrownianMotion(drift, covariances if self.rows else covariances[0])
 
         pieces = [motion(each) for each in VARIANCES[: 1 + ("pieces" in self.layers)]]
         for name in self.layers:
             if name == "pieces":
                 pieces = [wf.Piecewise([CHANGE], pieces)]
+            elif name in JUMPS and name != without:
+                pieces = [
+                    Jumps(each, 1.0, functools.partial(JUMPS[name], self.d)) for each in pieces
+                ]
             elif name != without:
                 pieces = [WRAPPERS[name](each) for each in pieces]
-        return wf.Simulation(wf.Quadrant(), pieces[0], START, self.until, **self.options)
+        domain = wf.Quadrant() if self.d == 2 else wf.Box([0, 0, -50])
+        return wf.Simulation(domain, pieces[0], [*START, 0][: self.d], self.until, **self.options)
 
     def martingales(self, s):
         """Columns with mean 1."""
@@ -113,7 +123,7 @@ class Draw:
             harmonic = position[:, 0] / START[0] * self.solvent(s.y) / self.solvent(START[1])
             columns.append(s.survival * harmonic)
         if not self.killed:
-            free = position - START - (s.local_time if reflects else 0)
+            free = position[:, :2] - START - (s.local_time[:, :2] if reflects else 0)
             columns.append(np.exp(free @ THETA - self.cumulant(s.time, s.row)))
         lives = sum("mortal" in name for name in self.layers)
         return np.column_stack(columns) * np.exp(lives * DEATH * s.time)[:, None]
@@ -150,16 +160,20 @@ class Draw:
 
 @pytest.mark.filterwarnings("ignore:.*has a bias of about")
 @pytest.mark.parametrize(
-    ("seeds", "n"),
+    ("seeds", "n", "d"),
     [
-        (range(60), 4096),
-        *(pytest.param(range(k, k + 100), 16384, marks=pytest.mark.slow) for k in (100, 200, 300)),
+        (range(60), 4096, 2),
+        (range(400, 440), 4096, 3),
+        *(
+            pytest.param(range(k, k + 100), 16384, d, marks=pytest.mark.slow)
+            for k, d in ((100, 2), (200, 2), (300, 2), (500, 3))
+        ),
     ],
 )
-def test_a_drawn_combination_has_the_right_law_or_is_refused(seeds, n):
+def test_a_drawn_combination_has_the_right_law_or_is_refused(seeds, n, d):
     refusals = []
     for seed in seeds:
-        draw = Draw.of(seed)
+        draw = Draw.of(seed, d)
         try:
             simulation = draw.simulation()
         except ValueError as error:

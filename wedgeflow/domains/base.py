@@ -105,7 +105,7 @@ class Domain(ABC):
         [True, False]
         """
         array = self._points(points)
-        least = -self._slack(array)
+        least = -self._slack(array, 0)
         inside = [side.height(array) >= least for side in self.sides] or [least <= 0]
         contained: Array = (np.logical_and if self.convex else np.logical_or).reduce(inside)
         return contained
@@ -128,9 +128,9 @@ class Domain(ABC):
         [True, False]
         """
         array = self._points(points)
-        on: Array = self.sides[side].gap(array) <= self._slack(array)
-        # Outside the plane a side is a whole hyperplane, which runs on past the other sides.
-        return on & self.contains(array) if self.dimension > 2 and on.any() else on
+        on: Array = self.sides[side].gap(array) <= self._slack(array, side)
+        # A whole line or hyperplane may run on past the other sides.
+        return on & self.contains(array) if self.sides[side].whole and on.any() else on
 
     def angle_of(self, points: Array) -> Array:
         """Angle of points about the origin of side 0, from that side into the domain."""
@@ -178,8 +178,8 @@ class Domain(ABC):
     def _points(self, points: ArrayLike) -> Array:
         return checks.points("points", points, self.dimension)
 
-    def _slack(self, points: Array) -> Array:
-        """How far rounding may have put points from a side that they are on."""
+    def _slack(self, points: Array, side: int) -> Array:
+        """How far rounding may have put points from a side that they are on; here, any side."""
         sizes = (np.abs(points[..., axis]) for axis in range(points.shape[-1]))
         slack: Array = ROUNDING * sum(sizes, np.array(self._reach))
         return slack

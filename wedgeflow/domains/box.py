@@ -16,7 +16,10 @@ from wedgeflow._base.checks import Point
 from wedgeflow.domains.base import Domain, Polyhedron
 from wedgeflow.domains.corner import Rays
 from wedgeflow.domains.quadrant import Quadrant
-from wedgeflow.domains.side import Side
+from wedgeflow.domains.side import ROUNDING, Side
+
+# Planar methods measure from the corner, and one this far away would cost them six digits or more.
+_REMOTE = 1e10
 
 
 def _levels(value: ArrayLike | None) -> Point | float | None:
@@ -90,6 +93,22 @@ class Box(Domain):
     def normals(self) -> Array:
         return self._normals.copy()
 
+    def contains(self, points: ArrayLike) -> Array:
+        array, (low, high) = self._points(points), self._bounds
+        slack = ROUNDING * np.minimum(np.abs(array), checks.LARGEST)
+        return np.asarray(((array + slack >= low) & (array - slack <= high)).all(axis=-1))[()]
+
+    def _slack(self, points: Array, side: int) -> Array:
+        """Each coordinate has its own units, and so its own rounding."""
+        slack: Array = ROUNDING * np.abs(points[..., side % self.dimension])
+        return slack
+
+    @property
+    def _is_planar(self) -> bool:
+        """Whether its sides can be drawn from corners in the plane, for a planar method."""
+        levels = np.abs(self._bounds[np.isfinite(self._bounds)])
+        return self.dimension == 2 and levels.max(initial=0) < _REMOTE
+
     @property
     def _inner_point(self) -> Array:
         low, high = self._bounds
@@ -118,10 +137,6 @@ class Box(Domain):
         return tuple(i for i, side in enumerate(self.sides) if side.finite)
 
     @cached_property
-    def _reach(self) -> float:
-        return max((math.hypot(*self.sides[wall].origin) for wall in self._walls), default=0.0)
-
-    @cached_property
     def _sides(self) -> tuple[Side, ...]:
         low, high = self._bounds
         corner = np.where(np.isfinite(low), low, np.where(np.isfinite(high), high, 0.0))
@@ -130,16 +145,18 @@ class Box(Domain):
             axis, normal = number % self.dimension, self._normals[number]
             origin, direction = corner.copy(), np.zeros(self.dimension)
             origin[axis], length, whole = level, math.inf, True
-            if self.dimension == 2:  # the side runs along the other axis, from a corner if it can
+            if self.dimension == 2:
+                direction[1 - axis] = 1
+            if self._is_planar:  # the side runs along the other axis, from a corner if it can
                 bottom, top = low[1 - axis], high[1 - axis]
-                direction[1 - axis] = -1 if np.isinf(bottom) and np.isfinite(top) else 1
+                direction *= -1 if np.isinf(bottom) and np.isfinite(top) else 1
                 length, whole = top - bottom, bool(np.isinf(bottom) and np.isinf(top))
-            sides.append(Side(origin, direction, normal, length, whole=whole))
+            sides.append(Side(origin, direction + 0, normal, length, whole=whole))
         return tuple(sides)
 
     @cached_property
     def _in_plane(self) -> tuple[Domain, tuple[int, ...]] | None:
-        if self.dimension != 2 or len(self._walls) in (0, 4):
+        if not self._is_planar or len(self._walls) in (0, 4):
             return None
         numbers = tuple(sorted(self._walls, key=lambda number: number % 2))
         first, *others = sides = tuple(self.sides[number] for number in numbers)

@@ -33,8 +33,8 @@ class Plane(Domain):
 
 def lines_met(domain: Domain, points: Array) -> Array:
     """Whether points are on or beyond each side's line, to rounding, with a column a side."""
-    slack = domain._slack(points)
-    return np.moveaxis(np.array([side.height(points) <= slack for side in domain.sides]), 0, -1)
+    met = [side.height(points) <= domain._slack(points, i) for i, side in enumerate(domain.sides)]
+    return np.moveaxis(np.array(met), 0, -1)
 
 
 def region_left(domain: Domain, met: tuple[int, ...]) -> tuple[Domain, tuple[int, ...]]:

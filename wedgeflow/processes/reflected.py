@@ -23,7 +23,7 @@ from wedgeflow.processes.wrapper import Wrapper
 def _directions(value: ArrayLike | None) -> Matrix | None:
     if value is None:
         return None
-    matrix = checks.finite("directions", value)
+    matrix = np.atleast_2d(checks.finite("directions", value))  # one row will do for d = 1
     if matrix.ndim != 2 or not matrix.size:
         raise ValueError(
             "directions must be a matrix with a row for each coordinate, whose column i is the "

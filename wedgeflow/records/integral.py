@@ -26,9 +26,9 @@ def _boundary(value: ArrayLike | None) -> tuple[float, ...] | None:
     if value is None:
         return None
     costs = checks.finite("boundary", value)
-    if costs.ndim != 1:
+    if costs.ndim > 1:
         raise ValueError(f"boundary must list one cost for each side; got shape {costs.shape}.")
-    return tuple(costs.tolist())
+    return tuple(costs.ravel().tolist())
 
 
 def _since(value: ArrayLike) -> float:
@@ -145,6 +145,7 @@ class Integral(Record):
     def _rate(self, t: float, position: Array) -> Array:
         name = f"The integrand at t={t:g}"
         rate = checks.finite(name, 0 if self.g is None else self.g(t, read_only(position)))
+        rate = rate[:, 0] if rate.shape == position.shape == (len(position), 1) else rate
         if rate.shape not in ((), (len(position),)):
             raise ValueError(
                 f"{name} must have shape ({len(position)},); got shape {rate.shape}. For several "

@@ -11,24 +11,22 @@ both walls of an interval with a chance below 2⁻⁵⁴, and the whole step is 
 from __future__ import annotations
 
 import math
-from functools import cached_property
 from typing import ClassVar, final
 
 import attrs
 import numpy as np
 
-from wedgeflow._base.arrays import Array, apply, indices, take
+from wedgeflow._base.arrays import apply, indices, take
 from wedgeflow.domains.box import Box
 from wedgeflow.domains.reflection import PARALLEL
 from wedgeflow.samplers._kernels import needs
-from wedgeflow.samplers._kernels.box_walk import BoxWalk, Ends
+from wedgeflow.samplers._kernels.bounded import Bounded
 from wedgeflow.samplers._kernels.walls import Walls
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.skorokhod import corner_order
 from wedgeflow.samplers.step import Step
 from wedgeflow.samples import Samples
 
-_RANGE = 8.7  # standard deviations; a path ranges over more with chance 8·Φ(−8.7) < 2⁻⁵⁴
 _MOST_WINDOWS = 100_000
 _COARSE = 0.5  # the share of a width that a step may cover, and still see one wall at a time
 
@@ -55,7 +53,8 @@ class BoxSampler(Sampler):
             return "it needs a wf.Box"
         if step.reflection is None:
             return "it needs a reflecting side"
-        bounded, endless = _Bounded(step, step.domain), needs.horizon(step)
+        bounded, endless = Bounded(step), needs.horizon(step)
+        # A run asks at every step, and most steps are short.
         if step.refinable and not endless and np.all(step.duration <= bounded.window):
             return None
         if not bounded.decouples:
@@ -69,21 +68,19 @@ class BoxSampler(Sampler):
             return (
                 f"a path would last for {windows:.1e} of the windows in which it sees one side "
                 f"at a time, and the most is {_MOST_WINDOWS:,}; shorten the horizon, or move the "
-                "sides apart"
+                "sides apart, since a scheme with steps would take just as many"
             )
         return None
 
     def is_exact(self, step: Step) -> bool:
-        assert isinstance(step.domain, Box)
-        return _Bounded(step, step.domain).decouples
+        return Bounded(step).decouples
 
     def order(self, step: Step) -> float:
         """That of the worst pair of walls, or 0 if one step can cross half of the box.
 
         Where three walls or more meet it can be lower, and so an estimate measures it.
         """
-        assert isinstance(step.domain, Box)
-        bounded = _Bounded(step, step.domain)
+        bounded = Bounded(step)
         if bounded.decouples:
             return math.inf
         travel = np.maximum(
@@ -94,9 +91,7 @@ class BoxSampler(Sampler):
         return _least_order(step.select(np.unique(np.linspace(0, len(step) - 1, 64).astype(int))))
 
     def move(self, step: Step, rng: np.random.Generator) -> Samples:
-        assert isinstance(step.domain, Box)
-        assert step.reflection is not None
-        bounded, duration = _Bounded(step, step.domain), np.asarray(step.duration, dtype=float)
+        bounded, duration = Bounded(step), np.asarray(step.duration, dtype=float)
         start, window = step.position.T, bounded.window
         if needs.horizon(step) is None:
             # The free path is drawn at the horizon first, so that shared noise drives all of it.
@@ -105,140 +100,22 @@ class BoxSampler(Sampler):
         else:
             drift = np.broadcast_to(0.0 if step.drift is None else step.drift, start.T.shape)
             end, rate, window = np.empty(start.shape), drift.T, np.minimum(window, bounded.lifetime)
-        several = np.any(window < duration) and bounded.decouples
+        if not (np.any(window < duration) and bounded.decouples):
+            # Windows would hide the error of a long step from the grids that are to measure it.
+            window = np.array(math.inf)
         walk, axes = bounded.walk(), bounded.axes
-        ends = walk.run(
-            start[axes], rate[axes], duration, window if several else np.array(math.inf), rng
-        )
+        ends = walk.run(start[axes], rate[axes], duration, window, rng)
 
         if len(axes) < len(start):
-            pushes = step.reflection.directions[:, walk.mirrors.numbers]
+            pushed = apply(bounded.reflection.directions[:, bounded.mirrors], ends.local_time)
             rows = indices(ends.side >= 0)
-            end[:, rows] = start[:, rows] + _free_motion(step, bounded, walk, ends, rate, rows, rng)
-            end += apply(pushes, ends.local_time)
-        end[axes] = ends.position.clip(*step.domain._bounds[:, axes, None])
+            known = take(ends.position, rows) - take(pushed, rows)[axes]
+            end[:, rows] = bounded.free_points(rows, ends.time[rows], rate, known, rng)
+            end += pushed
+        end[axes] = ends.position.clip(*bounded.box._bounds[:, axes, None])
         local_time = np.zeros((len(step.domain.sides), len(step)))
-        local_time[walk.mirrors.numbers] = ends.local_time
+        local_time[bounded.mirrors] = ends.local_time
         return Samples(step.domain, end.T, ends.time, ends.side, local_time=local_time.T)
-
-
-@attrs.frozen(eq=False)
-class _Bounded:
-    """A step's coordinates that have walls. Arrays have a row for each, and one column or n."""
-
-    step: Step
-    box: Box
-
-    @cached_property
-    def axes(self) -> Array:
-        return np.flatnonzero(np.isfinite(self.box._bounds).any(axis=0))
-
-    @cached_property
-    def mirrors(self) -> Array:
-        assert self.step.reflection is not None
-        return self.step.reflection._walls(self.box)
-
-    @cached_property
-    def reflects(self) -> Array:
-        """Whether each has a reflecting wall below it, and whether above it."""
-        normals = self.box.normals[self.mirrors][:, self.axes]
-        return np.array([(normals > 0).any(axis=0), (normals < 0).any(axis=0)])
-
-    @property
-    def width(self) -> Array:
-        low, high = self.box._bounds[:, self.axes, None]
-        return np.asarray(high - low)
-
-    @cached_property
-    def diffusion(self) -> Array:
-        return self.step.diffusion[..., self.axes, :]
-
-    @cached_property
-    def deviation(self) -> Array:
-        return np.reshape(np.linalg.norm(self.diffusion, axis=-1).T, (len(self.axes), -1))
-
-    @cached_property
-    def drift(self) -> Array:
-        if self.step.drift is None:
-            return np.zeros((len(self.axes), 1))
-        return self.step.drift.T[self.axes].reshape(len(self.axes), -1)
-
-    @cached_property
-    def decouples(self) -> bool:
-        assert self.step.reflection is not None
-        pushes = self.step.reflection.directions[:, self.mirrors]
-        sideways = np.abs(pushes[self.axes]) * (self.box.normals[self.mirrors].T[self.axes] == 0)
-        if np.any(sideways > PARALLEL * np.abs(pushes).max(axis=0)):
-            return False
-        unit = self.diffusion / np.linalg.norm(self.diffusion, axis=-1, keepdims=True)
-        excess = unit @ np.swapaxes(unit, -1, -2) - np.eye(len(self.axes))
-        return bool(np.all(np.abs(excess[..., self.reflects.any(axis=0), :]) <= PARALLEL))
-
-    @cached_property
-    def window(self) -> Array:
-        """The least time t at which |drift|·t + _RANGE·deviation·√t is a width that reflects."""
-        own = indices(self.reflects.any(axis=0) & (self.width[:, 0] < math.inf))
-        spread, speed = (
-            each[own] / self.width[own] for each in (_RANGE * self.deviation, self.drift)
-        )
-        root = 2 / (spread + np.sqrt(spread**2 + 4 * np.abs(speed)))
-        return _one_or_each(np.min(root**2, axis=0, initial=math.inf))
-
-    @property
-    def confining(self) -> Array:
-        """Those that have two walls of which one absorbs, and so must end every path."""
-        return indices(~self.reflects.all(axis=0) & (self.width[:, 0] < math.inf))
-
-    @cached_property
-    def lifetime(self) -> Array:
-        """A bound on the mean time to an exit: that from a wall, if it reflected, to one across."""
-        own = self.confining
-        (below, above), drift = self.reflects[:, own, None], self.drift[own]
-        width, variance = self.width[own], self.deviation[own] ** 2
-        pull = 2 * np.where(below, drift, np.where(above, -drift, np.abs(drift))) * width / variance
-        share = np.where(np.abs(pull) < 1e-4, 0.5, (np.expm1(-pull) + pull) / pull**2)
-        return _one_or_each(np.min(2 * width**2 / variance * share, axis=0, initial=math.inf))
-
-    def walk(self) -> BoxWalk:
-        """The walls as these coordinates alone see them, with a square σ of their own."""
-        assert self.step.reflection is not None
-        diffusion = self.diffusion
-        if len(self.axes) == 1:
-            diffusion = np.linalg.norm(diffusion, axis=-1, keepdims=True)
-        elif len(self.axes) < self.box.dimension:
-            diffusion = np.swapaxes(np.linalg.qr(np.swapaxes(diffusion, -1, -2), "r"), -1, -2)
-        absorbing = [wall for wall in self.box._walls if wall not in self.mirrors]
-        mirrors, others = (
-            attrs.evolve(walls, normals=walls.normals[:, self.axes], diffusion=diffusion)
-            for walls in (Walls.of(self.step, each) for each in (self.mirrors, absorbing))
-        )
-        return BoxWalk(
-            mirrors, self.step.reflection.directions[np.ix_(self.axes, self.mirrors)], others
-        )
-
-
-def _one_or_each(values: Array) -> Array:
-    return values.reshape(()) if values.size == 1 else values
-
-
-def _free_motion(
-    step: Step,
-    bounded: _Bounded,
-    walk: BoxWalk,
-    ends: Ends,
-    rate: Array,
-    rows: Array,
-    rng: np.random.Generator,
-) -> Array:
-    """How far the free paths have come at their exits: a bridge, given the bounded coordinates."""
-    time, axes, own = ends.time[rows], bounded.axes, step.select(rows).diffusion
-    remaining = 1 - time / take(np.asarray(step.duration), rows)
-    noise = rng.standard_normal((len(rate), len(rows))) * np.sqrt(time * remaining)
-    motion = take(rate, rows) * time + apply(own, noise)
-    known = ends.position - apply(walk.pushes, ends.local_time) - step.position.T[axes]
-    covariance = own @ np.swapaxes(own[..., axes, :], -1, -2)
-    slopes = covariance @ np.linalg.inv(covariance[..., axes, :])
-    return np.asarray(motion + apply(slopes, take(known, rows) - motion[axes]))
 
 
 def _least_order(step: Step) -> float:

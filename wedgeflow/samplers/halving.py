@@ -78,19 +78,16 @@ def _stop(step: Step, walls: Walls, rng: np.random.Generator) -> Samples:
     if not len(walls):
         return Samples(step.domain, end, step.duration)
     time, side = np.full(n, step.duration, dtype=float), np.full(n, -1)
+    whole = Bridges.of(np.arange(n), 0.0, step.duration, step.position.T, end.T)
     size = max(1, _CELLS // len(walls))
-    for path in (np.arange(first, min(first + size, n)) for first in range(0, n, size)):
+    for block in (whole.select(slice(first, first + size)) for first in range(0, n, size)):
         if endless:
-            crossings = _without_horizon(step, walls, path, rng)
+            crossings = _without_horizon(step, walls, block.path, rng)
         else:
-            whole = Bridges.of(np.arange(n), 0.0, step.duration, step.position.T, end.T)
-            crossings = first_crossings(walls, whole.select(slice(path[0], path[0] + size)), rng)
-        (pieces, wall), (when, where) = crossings, landing(walls, crossings, rng)
-        time[pieces.path], side[pieces.path] = (
-            np.minimum(when, time[pieces.path]),
-            walls.numbers[wall],
-        )
-        put_points(end, pieces.path, where.T)
+            crossings = first_crossings(walls, block, rng)
+        path, (when, where) = crossings.pieces.path, landing(walls, crossings, rng)
+        time[path], side[path] = np.minimum(when, time[path]), walls.numbers[crossings.wall]
+        put_points(end, path, where.T)
     return Samples(step.domain, end, time, side)
 
 
@@ -103,6 +100,7 @@ def _without_horizon(step: Step, walls: Walls, path: Array, rng: np.random.Gener
         climb = apply(walls.normals, take(drift, path)) / walls.deviations(path)
         # A motion that climbs away from a wall ever meets it with chance exp(−2·height·climb).
         safe = (2 * heights * climb > NEGLIGIBLE) | (heights == np.inf)
+        # This is about the time in which the noise or the drift covers the height above a wall.
         due = np.where(safe, np.inf, heights / (1 / heights + np.abs(climb))).min(axis=0)
         rows = indices(due < np.inf)
         path, position, clock = path[rows], take(position, rows), clock[rows]

@@ -14,6 +14,7 @@ from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array
 from wedgeflow._base.values import overrides, planar_unless_declared, replaced
 from wedgeflow.domains.box import Box
+from wedgeflow.domains.corner import corner_within
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.box import BoxSampler
 from wedgeflow.samplers.bridge import BridgeSampler
@@ -102,7 +103,8 @@ class Scheme(ABC):
         planar = BridgeSampler(), SkorokhodSampler(), WindingSampler()
         if domain.dimension == 2 and not isinstance(domain, Box):
             return planar
-        return *planar, HalvingSampler() if problem.reflection is None else BoxSampler()
+        general = HalvingSampler() if problem.reflection is None else BoxSampler()
+        return (*planar, general) if corner_within(domain)[0] else (general,)
 
     def with_steps(self, steps: int | str) -> Scheme:
         """The same scheme with another number of steps, or with ``"auto"``."""

@@ -15,6 +15,8 @@ from wedgeflow.samples import Samples
 from wedgeflow.schemes.problem import Problem
 from wedgeflow.schemes.stepped import Default, Stepped
 
+_STEEPEST = 1e20  # a drift in standard deviations that only a σ of zero gives
+
 
 @final
 @grown
@@ -77,6 +79,11 @@ class Girsanov(Stepped):
             return moved
         with np.errstate(all="ignore"):
             pull = solve(step.diffusion, drift)
+            if max(np.abs(each).max() for each in pull) > _STEEPEST:
+                raise ValueError(
+                    f"σ has vanished on a path by t={t:g}, so no weight can stand for its drift. "
+                    "Use wf.Euler in place of wf.Girsanov."
+                )
             noise = solve(step.diffusion, moved.position - step.start)
             exponent = sum(b * (w - 0.5 * b * moved.time) for b, w in zip(pull, noise, strict=True))
             return attrs.evolve(moved, weight=moved.weight * np.exp(exponent))

@@ -37,7 +37,7 @@ class Arrivals(NamedTuple):
         if sizes.ndim != 2 or sizes.shape != (n, self.dimension or sizes.shape[1]):
             raise ValueError(
                 f"size(n, rng) must return shape (n, {d}), here ({n}, {d}); got {given}. For "
-                "jumps in x alone in the plane, return np.outer(amounts, (1, 0))."
+                f"jumps in x alone, return np.outer(amounts, np.eye({d})[0])."
             )
         if not np.isfinite(sizes).all():
             raise ValueError("size(n, rng) must return finite numbers; got NaN or infinity.")

@@ -32,6 +32,13 @@ def weighted_payoff(f: Payoff, samples: Samples, keep: bool) -> Array:
             f"f must return one value or one row for each path, shape ({n},) or ({n}, k); got "
             f"shape {values.shape}. For several payoffs, use np.column_stack([a, b])."
         )
+    if n > 2 and values.shape == (n, n):
+        values = values.copy()  # f is about to be called again
+        if np.shape(f(samples[1:])) == (n - 1, n - 1):
+            raise ValueError(
+                f"f returned shape {values.shape}, a column for each path: an (n, 1) array has "
+                "been broadcast against an (n,) one. In one dimension, read s.x for s.position."
+            )
     # f may return one buffer every time.
     values = np.array(values.T, order="C") if keep else np.ascontiguousarray(values.T)
     # A path of weight 0 counts for nothing even where f is NaN, as it may be on a side.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import math
 import numbers
+import re
 from collections.abc import Iterator, Mapping
 
 import attrs
@@ -13,7 +14,7 @@ import numpy as np
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import ALL, Array
 from wedgeflow._base.times import within_horizon
-from wedgeflow._engine.planning.starts import FEW, Start, check_inside, probe
+from wedgeflow._engine.planning.starts import FEW, Start, check_inside, check_resolved, probe
 from wedgeflow.processes.piecewise import breaks, piece_at
 from wedgeflow.processes.rows import parameters_with_rows
 from wedgeflow.records.base import Record
@@ -22,6 +23,8 @@ from wedgeflow.samples import NotKnown, Samples
 from wedgeflow.schemes.problem import Problem
 from wedgeflow.termination import checked_stops
 
+_OF_SHAPES = re.compile(r"^(?!directions).*(shape|mismatch|unpack|second coordinate|plane)")
+
 
 @contextlib.contextmanager
 def planar_parts_refused(dimension: int) -> Iterator[None]:
@@ -29,7 +32,8 @@ def planar_parts_refused(dimension: int) -> Iterator[None]:
     try:
         yield
     except (IndexError, ValueError) as error:
-        if dimension == 2 or isinstance(error, NotKnown | checks.NotFinite):
+        is_of_shapes = isinstance(error, IndexError) or _OF_SHAPES.search(str(error))
+        if dimension == 2 or isinstance(error, NotKnown) or not is_of_shapes:
             raise
         raise ValueError(
             f"{str(error).rstrip('.')}. The domain has dimension {dimension}, so points have shape "
@@ -92,6 +96,7 @@ class Request:
             )
         if not callable(self.start):
             check_inside(first, np.atleast_2d(self.start))
+        check_resolved(first, self.stretches[0].points)
         # Only the last piece counts here: a path that outlives the others stays in it for ever.
         if math.isinf(until.horizon) and not (until.needs_grid or last._stopping_sides):
             fate = "reflects" if last.reflection else "is at infinity"

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, cycled, read_only
 from wedgeflow._base.checks import Point
+from wedgeflow.domains.corner import as_corner
 from wedgeflow.domains.half_plane import region_left
 from wedgeflow.processes.rows import parameters_with_rows
 from wedgeflow.schemes.problem import Problem
@@ -45,8 +46,25 @@ def check_inside(problem: Problem, points: Array) -> None:
     """Insist that points lie in the domain, or else beyond watched lines only."""
     domain = problem.domain
     if not (inside := region_left(domain, problem._watched_sides)[0].contains(points)).all():
+        planar = (
+            " Points are Cartesian (wf.polar converts), and a Quadrant lies above its corner "
+            "unless its signs are -1."
+        )
         raise ValueError(
             f"start must lie in the domain; {tuple(points[~inside][0].tolist())} is outside "
-            f"{domain!r}. Points are Cartesian (wf.polar converts), and a Quadrant lies above "
-            "its corner unless its signs are -1. A start may be beyond a side of wf.Watched."
+            f"{domain!r}.{planar * (as_corner(domain) is not None)} A start may be beyond a side "
+            "of wf.Watched."
         )
+
+
+def check_resolved(problem: Problem, points: Array) -> None:
+    """Refuse a start that counts as on a side only because a vertex is so far away."""
+    domain, sides = problem.domain, np.asarray(problem.side_at(points))
+    for number in np.unique(sides[sides >= 0]):
+        on = points[sides == number]
+        gap = np.abs(domain.sides[number].height(on))
+        if np.any(gap > 1e-3 * np.maximum(np.abs(on).sum(axis=1), 1.0)):
+            raise ValueError(
+                f"A vertex of {domain!r} is so far away that rounding hides how far the start is "
+                f"from side {number}. For a side that is never met, use wf.Box with np.inf."
+            )

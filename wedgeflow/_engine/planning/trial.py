@@ -19,7 +19,7 @@ from wedgeflow.domains.half_plane import region_left
 from wedgeflow.processes.wrapper import acting_wrappers
 from wedgeflow.records.recorder import Recorder
 from wedgeflow.samplers.step import Step
-from wedgeflow.samples import NotKnown
+from wedgeflow.samples import NotKnown, Samples
 from wedgeflow.schemes.base import Scheme
 from wedgeflow.schemes.problem import Problem
 from wedgeflow.schemes.stepper import SchemeStepper
@@ -41,12 +41,10 @@ def trial_objection(request: Request, piece: Piece, scheme: Scheme, step: Step) 
     step = step.select(slice(FEW))  # what a trial shows does not depend on the row
     legs = [(problem.domain, "between jumps needs a step")] if problem._has_jumps else []
     if problem._watched_sides and not piece.sampler.conditional:
-        where = (
-            "that has crossed a watched line needs a step in the half-plane or box that is left,"
-        )
-        crossed = problem._watched_sides[-1:] * (len(problem.domain._walls) > 1)
-        region = region_left(problem.domain, () if problem.domain.flat else crossed)[0]
-        legs.append((region, where))
+        # A line is left to meet unless the domain has only one.
+        has_more = len(problem.domain._walls) > 1 and not problem.domain.flat
+        region = region_left(problem.domain, problem._watched_sides[-1:] * has_more)[0]
+        legs.append((region, "that has crossed a watched line needs a step in what is left,"))
     for region, where in legs:
         if reason := _leg_objection(piece, scheme, step, region, duration):
             return f"{reason}; a path {where} with a duration of its own"
@@ -70,10 +68,16 @@ def trial_objection(request: Request, piece: Piece, scheme: Scheme, step: Step) 
             return f"it does not suit record {name!r}, whose {reason}"
     if dimension != 2 and request.records:
         with planar_parts_refused(dimension):
-            recorder = Recorder(request.records, problem.until.horizon, span.position)
-            times, rng = (piece.since, piece.since + duration), np.random.default_rng(0)
-            recorder.update(ALL, times, span.position, moved, lambda: step, rng)
+            _try_records(request, span, step, moved)
     return None
+
+
+def _try_records(request: Request, span: Span, step: Step, moved: Samples) -> None:
+    """Update each record once, telling it of the times that its first span will really have."""
+    dates = [date for each in request.records.values() for date in each.dates if date > span.time]
+    times = span.time, min([span.time + step.duration, *dates])
+    recorder = Recorder(request.records, request.problem.until.horizon, span.position)
+    recorder.update(ALL, times, span.position, moved, lambda: step, np.random.default_rng(0))
 
 
 def _leg_objection(

@@ -59,11 +59,10 @@ def box_survival(step: Step, end: Array, keys: Array, stopping: tuple[int, ...] 
         return sight.bridges.select(indices(alive & ~simple))
 
     def normals(bridges: Bridges) -> Array:
-        # The middle of a piece, as a share of the step, names it among all the halves of halves.
-        share = (bridges.began + bridges.span / 2) / whole.span[bridges.path]
-        level = np.rint(np.log2(whole.span[bridges.path] / bridges.span))
-        name = np.floor(share * 2**level) + 2**level + level / 2**12
-        return _hashed_normals(keys[bridges.path] ^ mixed(name.view(np.uint64)), len(bridges.start))
+        # A piece is named by how often it was halved, and by how many such come before it.
+        level = np.rint(np.log2(whole.span[bridges.path] / bridges.span)).astype(np.uint64)
+        place = np.rint(bridges.began / bridges.span).view(np.uint64)
+        return _hashed_normals(keys[bridges.path] ^ mixed(mixed(place) + level), len(bridges.start))
 
     halve(walls, whole, settle, normals)
     return chances

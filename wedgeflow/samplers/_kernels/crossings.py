@@ -19,7 +19,7 @@ import numpy as np
 from wedgeflow._base.arrays import Array, indices, take
 from wedgeflow.samplers._kernels.halving import Sight, halve, least_of_each
 from wedgeflow.samplers._kernels.line import hit_probability, hit_time
-from wedgeflow.samplers._kernels.walls import Bridges, Walls
+from wedgeflow.samplers._kernels.walls import Bridges, Walls, beyond_rounding
 
 # The most that the rivals' chances may add up to. Each proposal starts a search that makes its own,
 # and with more of them those would multiply.
@@ -69,7 +69,8 @@ def landing(walls: Walls, crossings: Crossings, rng: np.random.Generator) -> tup
     point = walls.scatter(rng.standard_normal(start.shape), path)
     point *= root * np.sqrt(share * (1 - share))
     point += start + share * (end - start)
-    point -= walls.regression(wall, path) * walls.height(wall, point, path)
+    size = root * (np.abs(before) + np.abs(after)) + np.abs(walls.height(wall, 0 * point, path))
+    point -= walls.regression(wall, path) * beyond_rounding(walls.height(wall, point, path), size)
     return began + share * span, walls.onto(wall, point)
 
 

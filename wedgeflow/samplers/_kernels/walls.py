@@ -170,3 +170,11 @@ class Walls:
     @cached_property
     def _regressions(self) -> Array:
         return np.asarray(self.diffusion @ (self.normals @ self.diffusion / self._deviations).T)
+
+
+def beyond_rounding(difference: Array, size: Array) -> Array:
+    """A difference of numbers of some size; or 0, where it may be all rounding.
+
+    A regression on a coordinate whose σ has vanished would blow that rounding up.
+    """
+    return np.where(np.abs(difference) > 1e-13 * size, difference, 0.0)

@@ -1,0 +1,141 @@
+"""The coordinates of a reflected step that have walls: all that its walk through a box needs.
+
+The other coordinates only follow. They take their share of the pushes, and at an exit they are
+regressed on these.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from wedgeflow._base.arrays import Array, apply, indices, take
+from wedgeflow.domains.box import Box
+from wedgeflow.domains.reflection import PARALLEL, Reflection
+from wedgeflow.samplers._kernels.box_walk import BoxWalk
+from wedgeflow.samplers._kernels.walls import Walls, beyond_rounding
+from wedgeflow.samplers.step import Step
+
+_RANGE = 8.7  # standard deviations; a path ranges over more with chance 8·Φ(−8.7) < 2⁻⁵⁴
+
+
+@attrs.frozen(eq=False)
+class Bounded:
+    """A step's coordinates that have walls. Arrays have a row for each, and one column or n."""
+
+    step: Step
+
+    @property
+    def box(self) -> Box:
+        assert isinstance(self.step.domain, Box)
+        return self.step.domain
+
+    @property
+    def reflection(self) -> Reflection:
+        assert self.step.reflection is not None
+        return self.step.reflection
+
+    @cached_property
+    def axes(self) -> Array:
+        return np.flatnonzero(np.isfinite(self.box._bounds).any(axis=0))
+
+    @cached_property
+    def mirrors(self) -> Array:
+        """The numbers of the walls that reflect."""
+        return self.reflection._walls(self.box)
+
+    @cached_property
+    def reflects(self) -> Array:
+        """Whether each has a reflecting wall below it, and whether above it."""
+        normals = self.box.normals[self.mirrors][:, self.axes]
+        return np.array([(normals > 0).any(axis=0), (normals < 0).any(axis=0)])
+
+    @property
+    def width(self) -> Array:
+        low, high = self.box._bounds[:, self.axes, None]
+        return np.asarray(high - low)
+
+    @cached_property
+    def diffusion(self) -> Array:
+        return self.step.diffusion[..., self.axes, :]
+
+    @cached_property
+    def deviation(self) -> Array:
+        return np.reshape(np.linalg.norm(self.diffusion, axis=-1).T, (len(self.axes), -1))
+
+    @cached_property
+    def drift(self) -> Array:
+        if self.step.drift is None:
+            return np.zeros((len(self.axes), 1))
+        return self.step.drift.T[self.axes].reshape(len(self.axes), -1)
+
+    @cached_property
+    def decouples(self) -> bool:
+        """Whether each that reflects is independent of the others, and pushes none of them."""
+        pushes = self.reflection.directions[:, self.mirrors]
+        sideways = np.abs(pushes[self.axes]) * (self.box.normals[self.mirrors].T[self.axes] == 0)
+        if np.any(sideways > PARALLEL * np.abs(pushes).max(axis=0)):
+            return False
+        unit = self.diffusion / np.linalg.norm(self.diffusion, axis=-1, keepdims=True)
+        excess = unit @ np.swapaxes(unit, -1, -2) - np.eye(len(self.axes))
+        return bool(np.all(np.abs(excess[..., self.reflects.any(axis=0), :]) <= PARALLEL))
+
+    @cached_property
+    def window(self) -> Array:
+        """The least time t at which |drift|·t + _RANGE·deviation·√t is a width that reflects."""
+        own = indices(self.reflects.any(axis=0) & (self.width[:, 0] < math.inf))
+        spread, speed = (
+            each[own] / self.width[own] for each in (_RANGE * self.deviation, self.drift)
+        )
+        root = 2 / (spread + np.sqrt(spread**2 + 4 * np.abs(speed)))
+        return _one_or_each(np.min(root**2, axis=0, initial=math.inf))
+
+    @property
+    def confining(self) -> Array:
+        """Those that have two walls of which one absorbs, and so must end every path."""
+        return indices(~self.reflects.all(axis=0) & (self.width[:, 0] < math.inf))
+
+    @cached_property
+    def lifetime(self) -> Array:
+        """A bound on the mean time to an exit: that from a wall, if it reflected, to one across."""
+        own = self.confining
+        (below, above), drift = self.reflects[:, own, None], self.drift[own]
+        width, variance = self.width[own], self.deviation[own] ** 2
+        pull = 2 * np.where(below, drift, np.where(above, -drift, np.abs(drift))) * width / variance
+        share = np.where(np.abs(pull) < 1e-4, 0.5, (np.expm1(-pull) + pull) / pull**2)
+        return _one_or_each(np.min(2 * width**2 / variance * share, axis=0, initial=math.inf))
+
+    def walk(self) -> BoxWalk:
+        """The walls as these coordinates alone see them, with a square σ of their own."""
+        diffusion = self.diffusion
+        if len(self.axes) == 1:
+            diffusion = np.linalg.norm(diffusion, axis=-1, keepdims=True)
+        elif len(self.axes) < self.box.dimension:
+            diffusion = np.swapaxes(np.linalg.qr(np.swapaxes(diffusion, -1, -2), "r"), -1, -2)
+        absorbing = [wall for wall in self.box._walls if wall not in self.mirrors]
+        mirrors, others = (
+            attrs.evolve(walls, normals=walls.normals[:, self.axes], diffusion=diffusion)
+            for walls in (Walls.of(self.step, each) for each in (self.mirrors, absorbing))
+        )
+        return BoxWalk(mirrors, self.reflection.directions[np.ix_(self.axes, self.mirrors)], others)
+
+    def free_points(
+        self, rows: Array, time: Array, rate: Array, known: Array, rng: np.random.Generator
+    ) -> Array:
+        """Where some free paths are at some times, given that these coordinates are ``known``."""
+        step, axes = self.step.select(rows), self.axes
+        noise = rng.standard_normal(step.position.T.shape) * np.sqrt(
+            time * (1 - time / step.duration)
+        )
+        point = step.position.T + take(rate, rows) * time + apply(step.diffusion, noise)
+        covariance = step.diffusion @ np.swapaxes(step.diffusion[..., axes, :], -1, -2)
+        slopes = covariance @ np.linalg.inv(covariance[..., axes, :])
+        size = np.abs(known) + np.abs(step.position.T[axes])
+        return np.asarray(point + apply(slopes, beyond_rounding(known - point[axes], size)))
+
+
+def _one_or_each(values: Array) -> Array:
+    return values.reshape(()) if values.size == 1 else values
