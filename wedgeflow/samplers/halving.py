@@ -1,7 +1,7 @@
 """Stopped motion in a convex domain of any dimension, exact to rounding.
 
 Draw the free end point. Given that, the path is a Brownian bridge whatever the drift, and halving
-finds its first exit. Without a horizon, time is cut into windows that grow, until the path has
+finds its first exit. Without a horizon, time is cut into windows that double, until the path has
 exited or its chance of ever doing so is below rounding.
 """
 
@@ -25,7 +25,6 @@ from wedgeflow.samplers.step import Step
 from wedgeflow.samples import Samples
 
 _CELLS = 2**21  # paths times walls whose heights are held at once
-_GROWTH = 2  # a window's length, over the time that has gone before it
 
 
 @final
@@ -104,7 +103,7 @@ def _without_horizon(step: Step, walls: Walls, path: Array, rng: np.random.Gener
         due = np.where(safe, np.inf, heights / (1 / heights + np.abs(climb))).min(axis=0)
         rows = indices(due < np.inf)
         path, position, clock = path[rows], take(position, rows), clock[rows]
-        span = _GROWTH * np.maximum(due[rows], clock)
+        span = np.maximum(due[rows], clock)
         end = position + take(drift, path) * span
         end += walls.scatter(rng.standard_normal(end.shape), path) * np.sqrt(span)
         found.append(first_crossings(walls, Bridges(path, clock, span, position, end), rng))

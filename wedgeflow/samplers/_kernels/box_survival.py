@@ -89,7 +89,7 @@ def _chances(walls: Walls, sight: Sight, simple: Array, counted: Array) -> Array
     factors = np.where(take(counted, nearest.wall), _line(heights), 1.0)
 
     near, far = take(heights, rows), np.array([rivals.before, rivals.after]) / root[rows]
-    correlation = walls.correlation(rivals.wall, nearest.wall[rows], bridges.path[rows])
+    correlation = walls.correlation(rivals.wall, nearest.wall, bridges.path, rows)
     facing, both = walls.facing[rivals.wall, nearest.wall[rows]], np.full(len(rows), np.nan)
     if (some := indices(facing & ((near[0] + far[0]) ** 2 >= 0.5))).size:
         both[some] = _interval(take(near, some), near[0, some] + far[0, some])

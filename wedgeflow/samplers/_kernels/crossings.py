@@ -88,7 +88,7 @@ class _Search:
         """Note what can be told of some bridges, and return those that must be halved."""
         bridges, nearest, rivals = Sight.of(self.walls, bridges)
         n, span = len(bridges.path), bridges.span
-        own = hit_probability(np.maximum(nearest.before, 0.0), nearest.after / span)
+        own = hit_probability(nearest.before, nearest.after / span)
         chances = hit_probability(rivals.before, rivals.after / span[rivals.bridge])
         others, uniform = np.bincount(rivals.bridge, chances, n), self.rng.random(n)
         undecided = others > np.minimum(_SLIGHT, 1 - own)

@@ -49,7 +49,7 @@ class Sight(NamedTuple):
         """Without ``shadows``, a wall that can be met is a rival even if another must be first."""
         path, _, span, start, end = bridges
         before, after = walls.heights(start, path), walls.heights(end, path)
-        in_reach = np.maximum(before, 0.0) * after < NEGLIGIBLE / 2 * span
+        in_reach = np.maximum(before, 0.0, out=before) * after < NEGLIGIBLE / 2 * span
         seen, cells = in_reach.any(axis=0), np.flatnonzero(in_reach)
         wall = cells // len(path)
         bridge = cells - wall * len(path)
@@ -61,14 +61,13 @@ class Sight(NamedTuple):
         places = least_of_each(every.before + every.after, bridge, len(path))
         nearest, is_rival = every.select(places), (span > _FINEST * began)[bridge]
         is_rival[places] = False
-        rivals = every.select(indices(is_rival))
         if shadows and walls.may_shadow:
-            own = rivals.bridge
-            first, last = rivals.before - nearest.before[own], rivals.after - nearest.after[own]
+            gaps = every.before - nearest.before[bridge]
+            gaps *= every.after - nearest.after[bridge]
             # The difference has the variance 2(1 − ρ), which rounding must not take to zero.
-            apart = 1 + 1e-15 - walls.correlation(rivals.wall, nearest.wall[own], path[own])
-            rivals = rivals.select(indices(first * last < NEGLIGIBLE * apart * span[own]))
-        return cls(bridges, nearest, rivals)
+            apart = 1 + 1e-15 - walls.correlation(wall, nearest.wall, path, bridge)
+            is_rival &= gaps < apart * (NEGLIGIBLE * span)[bridge]
+        return cls(bridges, nearest, every.select(indices(is_rival)))
 
 
 def halve(

@@ -95,7 +95,7 @@ class Walls:
     def heights(self, points: Array, path: Array) -> Array:
         """The same in standard deviations over unit time, and ``inf`` above an ignored wall."""
         heights = self.distances(points)
-        heights /= self.deviations(path)
+        heights *= 1 / self.deviations(path)
         if self.ignored is not None:
             heights[take(self.ignored, path)] = np.inf
         return heights
@@ -122,12 +122,12 @@ class Walls:
         across = apply(self.diffusion[path].swapaxes(1, 2), take(self.normals.T, wall))
         return self.scatter(across / self._deviations[wall, path], path)
 
-    def correlation(self, wall: Array, other: Array, path: Array) -> Array:
-        """The correlation of the heights above two walls."""
+    def correlation(self, wall: Array, other: Array, path: Array, bridge: Array) -> Array:
+        """The correlation of the height above each wall with that above its bridge's ``other``."""
         if self.diffusion.ndim == 2:
-            return np.asarray(self._correlations.reshape(-1)[wall * len(self) + other])
-        rise = (take(self.normals.T, wall) * self.regression(other, path)).sum(axis=0)
-        return np.asarray(rise / self._deviations[wall, path])
+            return np.asarray(self._correlations.reshape(-1)[(other * len(self))[bridge] + wall])
+        rises = apply(self.normals, self.regression(other, path)) / self.deviations(path)
+        return np.asarray(rises[wall, bridge])
 
     def all_correlations(self) -> Array:
         """The correlations of the heights above the walls: one matrix, or one for each path."""
