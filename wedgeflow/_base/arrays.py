@@ -6,6 +6,7 @@ A quantity that all paths share stays a scalar, or a broadcast view, for as long
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -119,10 +120,13 @@ def apply(matrix: Array, vectors: Array) -> Array:
 
 
 def cholesky(covariance: Array) -> Array:
-    """The lower factor of a matrix or of each in a stack, on which LAPACK would be slow.
+    """The lower factor of a matrix, or of each in a stack. On a stack LAPACK would be slow.
 
     Where a matrix is not positive definite, the factor's diagonal has a zero or a NaN.
     """
+    if covariance.ndim == 2:
+        with contextlib.suppress(np.linalg.LinAlgError):
+            return np.linalg.cholesky(covariance)
     rest = np.array(covariance.T, order="C")  # any rows go last, and the matrices are symmetric
     factor = np.zeros_like(rest)
     with np.errstate(all="ignore"):

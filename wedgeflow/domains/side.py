@@ -6,7 +6,7 @@ The answers are cached by the sides, which are values, so a domain need not be h
 from __future__ import annotations
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, final
 
 import attrs
@@ -77,7 +77,7 @@ class Side:
         """The least and the greatest coordinate `along` the side."""
         return -math.inf if self.whole else 0.0, self.length
 
-    @property
+    @cached_property
     def finite(self) -> bool:
         """Whether the side can be met. An infinite wall of a `Box` cannot."""
         return all(map(math.isfinite, self.origin))

@@ -37,23 +37,23 @@ def _covariance(value: ArrayLike | None) -> Matrix | Array:
             "covariance must be a d×d matrix, a scalar variance, or rows of shape (m, d, d); got "
             f"shape {given.shape}. For independent variances, pass np.diag([v0, v1])."
         )
-    matrix = given if given.ndim else given.reshape(1, 1)
-    symmetric = (matrix + np.swapaxes(matrix, -1, -2)) / 2
-    variances, roots = (np.diagonal(m, axis1=-2, axis2=-1) for m in (matrix, cholesky(symmetric)))
+    if not given.ndim and given > 0:
+        return Unsized.identity(float(given))
+    matrix = np.atleast_2d(given)
+    symmetric = (matrix + matrix.swapaxes(-1, -2)) / 2
+    variances, roots = (each.diagonal(0, -2, -1) for each in (matrix, cholesky(symmetric)))
     scale = np.sqrt(np.abs(variances[..., None] * variances[..., None, :]))
-    valid = (np.abs(matrix - symmetric) <= _ASYMMETRY / 2 * scale).all(axis=(-2, -1))
+    valid = np.abs(matrix - symmetric) <= _ASYMMETRY / 2 * scale
     # What the earlier coordinates leave of each variance must stand out from rounding.
-    valid &= (roots * roots > 1e-15 * (matrix.shape[-1] - 1) * variances).all(axis=-1)
+    valid &= (roots * roots > 1e-15 * (matrix.shape[-1] - 1) * variances)[..., None]
     if not valid.all():
-        row = int(np.argmin(valid))
+        row = int(np.argmin(valid.all(axis=(-2, -1))))
         got = reprlib.repr((given[row] if given.ndim == 3 else given).tolist())
         raise ValueError(
             f"covariance must be symmetric positive definite; got {got}"
             f"{f' in row {row}' * (given.ndim == 3)}. Write entry i, j as rho[i, j]*s[i]*s[j], "
             "with each s positive, and correlations rho whose eigenvalues are all positive."
         )
-    if not given.ndim:
-        return Unsized.identity(float(given))
     return frozen_copy(symmetric) if given.ndim == 3 else checks.nested(symmetric)
 
 

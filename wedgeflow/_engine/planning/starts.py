@@ -13,11 +13,14 @@ from wedgeflow._base.arrays import Array, cycled, read_only
 from wedgeflow._base.checks import Point
 from wedgeflow.domains.corner import as_corner
 from wedgeflow.domains.half_plane import region_left
+from wedgeflow.domains.side import ROUNDING
 from wedgeflow.processes.rows import parameters_with_rows
 from wedgeflow.schemes.problem import Problem
 
 RandomStart: TypeAlias = Callable[[int, np.random.Generator], ArrayLike]
 Start: TypeAlias = Point | Array | RandomStart
+
+_VISIBLE = 1e-3  # a distance from a side that nobody would take for rounding
 
 FEW = 5
 """The fewest points on which callbacks are tried; not 2, which would hide a transpose."""
@@ -59,11 +62,14 @@ def check_inside(problem: Problem, points: Array) -> None:
 
 def check_resolved(problem: Problem, points: Array) -> None:
     """Refuse a start that counts as on a side only because a vertex is so far away."""
-    domain, sides = problem.domain, np.asarray(problem.side_at(points))
+    domain = problem.domain
+    if ROUNDING * domain._reach < _VISIBLE:
+        return
+    sides = problem.side_at(points)
     for number in np.unique(sides[sides >= 0]):
         on = points[sides == number]
         gap = np.abs(domain.sides[number].height(on))
-        if np.any(gap > 1e-3 * np.maximum(np.abs(on).sum(axis=1), 1.0)):
+        if np.any(gap > _VISIBLE * np.maximum(np.abs(on).sum(axis=1), 1.0)):
             raise ValueError(
                 f"A vertex of {domain!r} is so far away that rounding hides how far the start is "
                 f"from side {number}. For a side that is never met, use wf.Box with np.inf."
