@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import final
 
 import attrs
@@ -88,13 +88,17 @@ class Frame:
         """The user's points at a whitened radius along side 0 or 1, on that side to rounding."""
         on_second = radius * (side == 1)
         on_first = radius - on_second
-        first, second = (
-            [component / self.stretch(index) for component in each.direction]
-            for index, each in enumerate(self.domain.sides)
-        )
+        first, second = self._rays
         return self._from_apex(
             *(combine(a, on_first, b, on_second) for a, b in zip(first, second, strict=True))
         )
+
+    @cached_property
+    def _rays(self) -> list[list[Array]]:
+        """For each side, the components of the vector along it whose whitened length is 1."""
+        stretches = self.stretch(0), self.stretch(1)
+        sides = zip(self.domain.sides, stretches, strict=True)
+        return [[component / stretch for component in side.direction] for side, stretch in sides]
 
     def _from_apex(self, x: Array, y: Array) -> Array:
         points = columns(x, y)

@@ -57,12 +57,15 @@ class BridgeSampler(Sampler):
 
         frame = near.frame
         exits, legs = first_exit(*frame.polar(near.start), drift, frame.angle, len(near), rng)
+        iterations = np.ones(n, dtype=np.int64)
+        iterations[rows] = legs
+        if not exits.rows.size:
+            return Samples(step.domain, end, duration, iterations=iterations)
         exited = within(rows, exits.rows)
         horizon = take(duration, exited)
         shrink = 1 / (1 + exits.time / horizon)
         put_points(end, exited, frame.select(exits.rows).on_side(exits.side, exits.radius * shrink))
-        time, side, iterations = np.full(n, duration), np.full(n, -1), np.ones(n, dtype=np.int64)
+        time, side = np.full(n, duration), np.full(n, -1)
         time[exited] = np.minimum(exits.time * shrink, horizon)
         side[exited] = exits.side
-        iterations[rows] = legs
         return Samples(step.domain, end, time, side, iterations=iterations)

@@ -132,7 +132,7 @@ def first_exit(
         checkpoint()
         exits, paths = _round(paths, rng)
         found.append(exits)
-        legs[paths.rows[indices(~paths.retrying)]] += 1
+        legs[paths.rows] += ~paths.retrying
     return Exits(*map(np.concatenate, zip(*found, strict=True))), legs
 
 
@@ -141,6 +141,8 @@ def _round(paths: _Paths, rng: np.random.Generator) -> tuple[Exits, _Paths]:
     cuts = _sub_wedges(paths)
     sight = _look(paths, cuts)
     chosen = _choose(sight, cuts.order, paths.retrying, rng)
+    if not chosen.rows.size:  # as in most short steps, which would pay the rest's overhead
+        return Exits(chosen.rows, chosen.must_leave, *np.empty((2, 0))), paths.select(chosen.rows)
     hits, cuts = _try(chosen, sight, cuts.order, rng), cuts.select(chosen.rows)
 
     on_a_side = (cuts.slot == 2.0 * hits.line) | (cuts.shift <= ROUNDING * cuts.width)
