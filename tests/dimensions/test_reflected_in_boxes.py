@@ -109,7 +109,7 @@ def test_the_order_is_below_the_worst_pairs_and_automatic_steps_allow_for_it(d, 
 
 
 @pytest.mark.parametrize("pushes", [[[1, 0], [-1, 1]], [[1, 0.5], [-0.7, 1]], [[1, 0.9], [0.9, 1]]])
-@pytest.mark.parametrize("rho", [-0.5, 0.8])
+@pytest.mark.parametrize("rho", [-0.5, 0.98])
 def test_two_walls_and_a_far_one_take_the_planar_step(pushes, rho):
     planar = wf.Reflected(wf.BrownianMotion((-1, 0.3), equicorrelated(2, rho)), directions=pushes)
     covariance, directions = np.eye(3), np.eye(3)

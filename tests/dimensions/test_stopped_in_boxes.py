@@ -19,7 +19,6 @@ from support.oracle import P_VALUE, interval_survival, passage_cdf
 from support.problems import PLAIN, assert_law, assert_mean, assert_near
 
 import wedgeflow as wf
-from wedgeflow.samplers._kernels import crossings
 
 INF = math.inf
 SKEWED = wf.BrownianMotion((0.4, -0.7, 0.2), [[1, 0.5, -0.3], [0.5, 2, 0.4], [-0.3, 0.4, 0.6]])
@@ -71,22 +70,29 @@ def test_the_survivors_have_karlin_and_mcgregors_law():
         assert_near(estimate, vandermonde((1, 2, 1.5)))
 
 
-def independent_race(n, d=6):
-    """Chance of an exit by time 1 at each of d independent walls, and what the sampler gives."""
-    start, t = np.linspace(1.3, 1.8, d), np.linspace(1e-6, 1, 20_001)
+def test_proposals_count_each_path_once():
+    """One bridge, whose two rivals are just slight enough to be proposed, and often both met."""
+    n, rng = 300_000, np.random.default_rng(0)
+    sigma = np.linalg.cholesky([[1, 0, 0], [0, 1, 0.9], [0, 0.9, 1]])
+    start = np.array([0.7, 1.25, 1.25])
+
+    def loop(domain, own):
+        position = np.broadcast_to(start[own], (n, domain.dimension))
+        return wf.Step(domain, position, 1.0, None, sigma[own, own], noise=0 * position)
+
+    rivals = wf.ConditionalSampler().advance(loop(wf.Quadrant(), slice(1, 3)), rng).survival[0]
+    ends = wf.HalvingSampler().advance(loop(orthant(3), slice(3)), rng)
+    assert_mean(~ends.exited, rivals * -math.expm1(-2 * 0.7**2))
+
+
+def test_the_winner_among_independent_walls():
+    start, t, n = np.linspace(1.3, 1.8, 6), np.linspace(1e-6, 1, 20_001), 100_000
     passed = np.array([passage_cdf(t, each, 0.0) for each in start])
     others = (1 - passed).prod(axis=0) / (1 - passed)
     chances = (np.diff(passed) * (others[:, 1:] + others[:, :-1]) / 2).sum(axis=1)
-    side = wf.Simulation(orthant(d), PLAIN, start, 1.0).sample(n, rng=0).side
-    return stats.chisquare(np.bincount(side + 1), n * np.append(1 - chances.sum(), chances)).pvalue
-
-
-@pytest.mark.slow
-def test_proposals_count_each_path_once(monkeypatch):
-    """They carry a few percent of the exits, so it takes many paths to see an error in them."""
-    assert independent_race(2_000_000) > P_VALUE
-    monkeypatch.setattr(crossings._Search, "_proposals_that_stand", lambda search: search.found[0])
-    assert independent_race(2_000_000) < P_VALUE
+    side = wf.Simulation(orthant(6), PLAIN, start, 1.0).sample(n, rng=0).side
+    expected = n * np.append(1 - chances.sum(), chances)
+    assert stats.chisquare(np.bincount(side + 1), expected).pvalue > P_VALUE
 
 
 @pytest.mark.parametrize(

@@ -10,20 +10,13 @@ from wedgeflow._base.arrays import Array, indices, take_points
 from wedgeflow.domains.base import Domain
 
 
-def side_crossed(
-    domain: Domain, numbers: Sequence[int], before: Array, after: Array, met: Array | None = None
-) -> Array:
-    """For each jump that lands beyond the sides with these numbers, which one; otherwise -1.
-
-    A side does not count for a path that has ``met`` it already.
-    """
+def side_crossed(domain: Domain, numbers: Sequence[int], before: Array, after: Array) -> Array:
+    """For each jump that lands beyond the sides with these numbers, which one; otherwise -1."""
     if not numbers:
         return np.array(-1)
     side = np.full(len(after), -1)
     sides = [domain.sides[number] for number in numbers]
     ends = np.array([each.height(after) for each in sides])
-    if met is not None:
-        ends[met.T[list(numbers)]] = np.inf
     rows = indices((ends.min(axis=0) if domain.convex else ends.max(axis=0)) <= 0)
     ends, before = ends[:, rows], take_points(before, rows)
     starts = np.array([each.height(before) for each in sides])

@@ -47,7 +47,7 @@ class SchemeStepper(Stepper):
         local_time = None
         if problem.reflection is not None:
             local_time = push_back(span.domain, problem.reflection, landed)
-        side = side_crossed(span.domain, problem.absorbing_sides, span.position, landed, span._met)
+        side = side_crossed(span.domain, problem.absorbing_sides, span.position, landed)
         return Samples(span.domain, landed, 0.0, side, iterations=0, local_time=local_time)
 
     def coefficients(self, span: Span) -> Step:

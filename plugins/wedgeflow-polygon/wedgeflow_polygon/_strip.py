@@ -44,7 +44,7 @@ class Strip(wf.Domain):
     Examples
     --------
     >>> ruin = wf.Simulation(Strip(0, 4), wf.BrownianMotion(), (1, 0), wf.FirstExit())
-    >>> print(f"{ruin.estimate(lambda s: s.side == 1, 1e4, rng=0).value:.2f}")
+    >>> print(f"{ruin.estimate(lambda s: s.side == 1, 1e5, rng=0).value:.2f}")
     0.25
     """
 
