@@ -119,6 +119,7 @@ def test_two_walls_and_a_far_one_take_the_planar_step(pushes, rho):
     theirs = wf.Simulation(wf.Quadrant(), planar, (0, 0), 1.0, scheme=wf.Euler(32))
     assert ours._plan.order() == pytest.approx(theirs._plan.order())
     ends = (each.sample(8000, rng=seed).position[:, :2] for seed, each in enumerate((ours, theirs)))
+    ends = (each @ [[1, 0, 1], [0, 1, -1]] for each in ends)  # a difference shows the joint law
     assert stats.ks_2samp(*ends, method="asymp").pvalue.min() > P_VALUE
 
 

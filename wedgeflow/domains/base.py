@@ -104,7 +104,7 @@ class Domain(ABC):
         >>> wf.Quadrant().contains([(0, 1), (-1, 1)]).tolist()
         [True, False]
         """
-        array = self._points(points)
+        array = checks.points("points", points, self.dimension)
         least = -self._slack(array, 0)
         inside = [side.height(array) >= least for side in self.sides] or [least <= 0]
         contained: Array = (np.logical_and if self.convex else np.logical_or).reduce(inside)
@@ -127,7 +127,7 @@ class Domain(ABC):
         >>> wf.Quadrant().touches([(0, 1), (1, 0)], side=0).tolist()
         [True, False]
         """
-        array = self._points(points)
+        array = checks.points("points", points, self.dimension)
         on: Array = self.sides[side].gap(array) <= self._slack(array, side)
         # A whole line or hyperplane may run on past the other sides.
         return on & self.contains(array) if self.sides[side].whole and on.any() else on
@@ -138,7 +138,7 @@ class Domain(ABC):
             raise ValueError(
                 f"Only a plane has angles; this domain has dimension {self.dimension}."
             )
-        sides, angle = [self.sides[number] for number in self._walls], self._opening
+        sides, angle = [self.sides[number] for number in self._finite_sides], self._opening
         if not sides:
             return np.asarray(np.arctan2(points[..., 1], points[..., 0]))
         along, height = sides[0].along(points), sides[0].height(points)
@@ -152,7 +152,7 @@ class Domain(ABC):
         return opening(self.sides)
 
     @property
-    def _walls(self) -> tuple[int, ...]:
+    def _finite_sides(self) -> tuple[int, ...]:
         """The numbers of the sides that can be met."""
         return tuple(number for number, side in enumerate(self.sides) if side.finite)
 
@@ -174,9 +174,6 @@ class Domain(ABC):
         """A point just inside the first side."""
         side = self.sides[0]
         return np.asarray(middle(side) + np.multiply(side.normal, 1e-9 * min(side.length, 1.0)))
-
-    def _points(self, points: ArrayLike) -> Array:
-        return checks.points("points", points, self.dimension)
 
     def _slack(self, points: Array, side: int) -> Array:
         """How far rounding may have put points from a side that they are on; here, any side."""

@@ -94,7 +94,7 @@ class Box(Domain):
         return self._normals.copy()
 
     def contains(self, points: ArrayLike) -> Array:
-        array, (low, high) = self._points(points), self._bounds
+        array, (low, high) = checks.points("points", points, self.dimension), self._bounds
         slack = ROUNDING * np.minimum(np.abs(array), checks.LARGEST)
         return np.asarray(((array + slack >= low) & (array - slack <= high)).all(axis=-1))[()]
 
@@ -133,7 +133,7 @@ class Box(Domain):
         return np.vstack([sign * np.eye(self.dimension) + 0 for sign in given])
 
     @cached_property
-    def _walls(self) -> tuple[int, ...]:
+    def _finite_sides(self) -> tuple[int, ...]:
         return tuple(i for i, side in enumerate(self.sides) if side.finite)
 
     @cached_property
@@ -156,9 +156,9 @@ class Box(Domain):
 
     @cached_property
     def _in_plane(self) -> tuple[Domain, tuple[int, ...]] | None:
-        if not self._is_planar or len(self._walls) in (0, 4):
+        if not self._is_planar or len(self._finite_sides) in (0, 4):
             return None
-        numbers = tuple(sorted(self._walls, key=lambda number: number % 2))
+        numbers = tuple(sorted(self._finite_sides, key=lambda number: number % 2))
         first, *others = sides = tuple(self.sides[number] for number in numbers)
         if not others:  # a half-plane's line is two rays
             rays = (

@@ -52,4 +52,6 @@ class Reflection:
 
     def _walls(self, domain: Domain) -> Array:
         """The numbers of the reflecting sides that can be met."""
-        return np.array([wall for wall in domain._walls if self.reflects[wall]], dtype=np.intp)
+        return np.array(
+            [wall for wall in domain._finite_sides if self.reflects[wall]], dtype=np.intp
+        )

@@ -83,12 +83,12 @@ class Stage:
             bounds = np.column_stack([domain._bounds, (-math.inf, math.inf)])
             axes = self.coordinates if dimension > 1 else [1, 0]  # time has no walls
             box, high = Box(*bounds[:, axes]), dimension * (domain.low is not None)
-            numbers = [axes[wall % 2] + high * (wall > 1) for wall in box._walls]
-            return Polyhedron(tuple(box.sides[wall] for wall in box._walls), ()), numbers
+            numbers = [axes[wall % 2] + high * (wall > 1) for wall in box._finite_sides]
+            return Polyhedron(tuple(box.sides[wall] for wall in box._finite_sides), ()), numbers
         if dimension != 2:  # a side that is not along the axes casts no line in the picture
             return Polyhedron((), ()), []
         region = domain if self.coordinates == [0, 1] else domain.transformed([[0, 1], [1, 0]])
-        return region, list(domain._walls)
+        return region, list(domain._finite_sides)
 
     def _view(self, region: Domain, starts: Array, cloud: Array) -> View:
         if self.domain.dimension > 1:

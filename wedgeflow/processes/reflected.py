@@ -70,7 +70,7 @@ class Reflected(Wrapper):
     def reflection(self, domain: Domain) -> Reflection | None:
         every = range(len(domain.sides))
         sides = checks.chosen_sides(self.sides, len(every))
-        if not set(sides) & set(domain._walls):
+        if not set(sides) & set(domain._finite_sides):
             return None
         directions = domain.normals.T if self.directions is None else np.array(self.directions)
         if directions.shape != (shape := (domain.dimension, len(every))):

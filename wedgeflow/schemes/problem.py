@@ -72,7 +72,9 @@ class Problem:
     def absorbing_sides(self) -> list[int]:
         """The numbers of the sides that stop a path."""
         reflection = self.reflection
-        return [i for i in self.domain._walls if reflection is None or not reflection.reflects[i]]
+        return [
+            i for i in self.domain._finite_sides if reflection is None or not reflection.reflects[i]
+        ]
 
     @property
     def is_constant(self) -> bool:

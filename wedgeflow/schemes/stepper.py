@@ -35,7 +35,7 @@ class SchemeStepper(Stepper):
 
     def advance(self, span: Span, rng: np.random.Generator) -> Samples:
         problem, t = self._problem_of(span, span._noise), span._grid_time
-        sampler = self.sampler if span.domain._walls else _FreeSampler()
+        sampler = self.sampler if span.domain._finite_sides else _FreeSampler()
         if span._met is not None:
             sampler = sampler._passing_through(span._met) or sampler
         return self.scheme.advance(problem, sampler, t, span.position, span.duration, rng)

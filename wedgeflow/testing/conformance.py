@@ -119,7 +119,7 @@ def _check_contract(simulation: Simulation, samples: Samples) -> None:
         require(np.all(samples.local_time >= 0), "local time must not be negative")
     noise_is_known = samples.local_time is not None or (reflection is None and simulation.exact)
     # In a wedge an exit time can have too heavy a tail for optional stopping.
-    normals = domain.normals[list(domain._walls)]
+    normals = domain.normals[list(domain._finite_sides)]
     facing = domain.convex and (normals @ normals.T < -1 + 1e-12).any()
     confined = facing or all(side.length < math.inf for side in domain.sides)
     if noise_is_known and (math.isfinite(horizon) or confined):

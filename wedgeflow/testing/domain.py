@@ -70,7 +70,7 @@ def check_domain(domain: wf.Domain, start: ArrayLike, *, n: int = 50_000, rng: i
 
 def _check_sides(domain: wf.Domain) -> None:
     sides, normals = domain.sides, domain.normals
-    walls = {number: sides[number] for number in domain._walls}
+    walls = {number: sides[number] for number in domain._finite_sides}
     for index, side in walls.items():
         axes = np.array([side.direction, side.normal])
         require(np.allclose(axes @ axes.T, np.eye(2)), f"side {index} needs orthonormal vectors")

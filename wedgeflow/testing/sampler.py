@@ -129,7 +129,7 @@ def _problems(
         wf.Reflected(plain),
         wf.Reflected(wf.BrownianMotion(covariance=covariance), directions=conormal),
         wf.Reflected(wf.BrownianMotion(-drift)),
-        wf.Reflected(plain, sides=domain._walls[:1]),
+        wf.Reflected(plain, sides=domain._finite_sides[:1]),
         wf.Reflected(plain, directions=(np.eye(d) + (beside.T - beside) / 2) @ domain.normals.T),
     ):
         yield domain, reflected, point, wf.Horizon(1.0)

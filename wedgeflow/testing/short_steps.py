@@ -57,7 +57,7 @@ def check(simulation: wf.Simulation, n: int, seed: np.random.SeedSequence) -> No
 def _places(domain: wf.Domain, start: Array) -> Iterator[tuple[str, Array, list[int]]]:
     """Names, points and the sides through them: the start, and some sides and their corners."""
     yield "from the start", start, []
-    sides, corners, walls = domain.sides, set(), domain._walls
+    sides, corners, walls = domain.sides, set(), domain._finite_sides
     visited = walls[:: -(-len(walls) // _MOST_SIDES)]
     if domain.dimension != 2:
         yield from _feet(domain, start, visited)

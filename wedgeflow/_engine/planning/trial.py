@@ -42,7 +42,7 @@ def trial_objection(request: Request, piece: Piece, scheme: Scheme, step: Step) 
     legs = [(problem.domain, "between jumps needs a step")] if problem._has_jumps else []
     if problem._watched_sides and not piece.sampler.conditional:
         # A line is left to meet unless the domain has only one.
-        has_more = len(problem.domain._walls) > 1 and not problem.domain.flat
+        has_more = len(problem.domain._finite_sides) > 1 and not problem.domain.flat
         region = region_left(problem.domain, problem._watched_sides[-1:] * has_more)[0]
         legs.append((region, "that has crossed a watched line needs a step in what is left,"))
     for region, where in legs:

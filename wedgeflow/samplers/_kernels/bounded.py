@@ -115,7 +115,7 @@ class Bounded:
             diffusion = np.linalg.norm(diffusion, axis=-1, keepdims=True)
         elif len(self.axes) < self.box.dimension:
             diffusion = np.swapaxes(np.linalg.qr(np.swapaxes(diffusion, -1, -2), "r"), -1, -2)
-        absorbing = [wall for wall in self.box._walls if wall not in self.mirrors]
+        absorbing = [wall for wall in self.box._finite_sides if wall not in self.mirrors]
         mirrors, others = (
             attrs.evolve(walls, normals=walls.normals[:, self.axes], diffusion=diffusion)
             for walls in (Walls.of(self.step, each) for each in (self.mirrors, absorbing))

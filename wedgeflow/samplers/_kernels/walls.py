@@ -71,7 +71,7 @@ class Walls:
     @classmethod
     def of(cls, step: Step, sides: ArrayLike | None = None) -> Walls:
         """Some of the sides of a step's domain; by default, all that can be met."""
-        numbers = np.array(step.domain._walls if sides is None else sides, dtype=np.intp)
+        numbers = np.array(step.domain._finite_sides if sides is None else sides, dtype=np.intp)
         normals, every = step.domain.normals[numbers], step.domain.sides
         origins = np.reshape([every[number].origin for number in numbers], normals.shape)
         levels = (normals * origins).sum(axis=1, keepdims=True)
