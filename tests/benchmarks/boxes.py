@@ -36,7 +36,7 @@ def boxes():
     }
     for name, cost in costs.items():
         first = cost(3)
-        yield f"Pairs for a {name}, d = 3", first, "<=", 400
+        yield f"Pairs for a {name}, d = 3", first, "<=", 15 if "step" in name else 400
         for d in (5, 10, 30):
             yield f"Pairs for a {name}, d = {d}", cost(d), "<=", round(first * (d / 3) ** 2)
 

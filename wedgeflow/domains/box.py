@@ -18,7 +18,7 @@ from wedgeflow.domains.corner import Rays
 from wedgeflow.domains.quadrant import Quadrant
 from wedgeflow.domains.side import ROUNDING, Side
 
-# Planar methods measure from the corner, and one this far away would cost them six digits or more.
+# Planar methods measure from the corner, and one this far away would leave them six digits at most.
 _REMOTE = 1e10
 
 
