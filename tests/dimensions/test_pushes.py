@@ -79,6 +79,18 @@ def test_the_walls_at_fault_are_named():
     build(wf.Box(0, (1, 1, np.inf)), buffers)
 
 
+@pytest.mark.parametrize("high", [1, np.inf, 1e20])
+def test_a_planar_corner_is_judged_however_far_the_other_walls_are(high):
+    with pytest.raises(ValueError, match=r"completely-S.*Sides \[0, 1\]"):
+        build(wf.Box((0, 0), high), np.hstack([symmetric_pushes(2, 2), -np.eye(2)]))
+
+
+def test_conormal_pushes_are_known_in_three_dimensions():
+    sigma = np.array([[1, 0, 0], [0.5, 2, 0], [-0.3, 0.4, 1]])
+    for pushes, expected in ((sigma @ sigma.T * (1, 2, 3), True), (np.eye(3), False)):
+        assert wf.Reflection(np.ones(3, bool), pushes).is_conormal(orthant(3), sigma) == expected
+
+
 def test_large_networks_are_judged_at_once():
     build(orthant(50), symmetric_pushes(50, 0.0204))
     with pytest.raises(ValueError, match=r"Sides \[0, 1, 2, .*, 49\]"):

@@ -82,8 +82,9 @@ class Reflected(Wrapper):
         reflection = Reflection(reflects, directions * reflects)
         if self.directions is not None:
             _check_inward(domain, reflection)
-            is_large_box = isinstance(domain, Box) and domain.dimension > 2
-            (_check_edges if is_large_box else _check_corners)(domain, reflection)
+            # Outside the plane, or beside a remote wall, a box's sides have no ends to meet at.
+            has_no_vertices = isinstance(domain, Box) and not domain._is_planar
+            (_check_edges if has_no_vertices else _check_corners)(domain, reflection)
         return reflection
 
 
