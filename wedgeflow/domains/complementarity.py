@@ -31,7 +31,8 @@ def least_pushes(gains: Array, depths: Array) -> Array:
     A depth of ``-inf`` leaves a wall out.
     """
     own = np.diagonal(gains)[:, None]
-    coupling, depths = gains / own - np.eye(len(gains)), depths / own
+    gains, depths = gains / own, depths / own
+    coupling = gains - np.eye(len(gains))
     found: Array = np.maximum(depths, 0.0)
     if not coupling.any():
         return found
@@ -46,9 +47,9 @@ def least_pushes(gains: Array, depths: Array) -> Array:
             if not rows.size:
                 return found
         elif turn % _SWEEPS == _SWEEPS - 1:
-            local = _solved(gains / own, local, depths)
+            local = _solved(gains, local, depths)
     for block in _blocks(depths):
-        found[:, rows[block]] = _lemke(gains / own, depths[:, block].T).T
+        found[:, rows[block]] = _lemke(gains, depths[:, block].T).T
     return found
 
 

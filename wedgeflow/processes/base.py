@@ -55,9 +55,11 @@ class Process(ABC):
 
         Override it if arguments may leave the dimension open, as one variance for all does.
         """
-        if all(each.in_dimension(dimension) is each for each in self._wrapped_processes()):
+        wrapped = self._wrapped_processes()
+        sized = {id(each): each.in_dimension(dimension) for each in wrapped}
+        if all(sized[id(each)] is each for each in wrapped):
             return self
-        return self._with_wrapped_processes(lambda each: each.in_dimension(dimension))
+        return self._with_wrapped_processes(lambda each: sized[id(each)])
 
     def reflection(self, domain: Domain) -> Reflection | None:
         """How the sides of a domain reflect this process; None if they all absorb it."""

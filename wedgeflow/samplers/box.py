@@ -122,7 +122,7 @@ def _least_order(step: Step) -> float:
     """Each pair of walls that meet is a planar corner, in the heights above the two."""
     assert step.reflection is not None
     walls = Walls.of(step)
-    correlation, reflects = walls.all_correlations(), step.reflection.reflects[walls.numbers]
+    correlation, reflects = walls.correlations, step.reflection.reflects[walls.numbers]
     deviations = walls.deviations(np.arange(len(step))).T[..., None]
     gains = walls.normals @ step.reflection.directions[:, walls.numbers] / deviations
     sideways = gains / np.diagonal(gains, axis1=-2, axis2=-1)[:, None]

@@ -146,7 +146,7 @@ class BoxWalk:
         """A wall, the earlier one that is most correlated with it, and their correlation."""
         if len(self.mirrors.normals.T) == 1:
             return []
-        every = self.mirrors.all_correlations()
+        every = self.mirrors.correlations
         typical = np.tril(every.reshape(-1, *every.shape[-2:]).mean(axis=0), -1)
         pairs = enumerate(typical.argmax(axis=1))
         return [(i, j, every[..., i, j]) for i, j in pairs if typical[i, j] > PARALLEL]

@@ -125,11 +125,12 @@ class Walls:
     def correlation(self, wall: Array, other: Array, path: Array, bridge: Array) -> Array:
         """The correlation of the height above each wall with that above its bridge's ``other``."""
         if self.diffusion.ndim == 2:
-            return np.asarray(self._correlations.reshape(-1)[(other * len(self))[bridge] + wall])
+            return np.asarray(self.correlations.reshape(-1)[(other * len(self))[bridge] + wall])
         rises = apply(self.normals, self.regression(other, path)) / self.deviations(path)
         return np.asarray(rises[wall, bridge])
 
-    def all_correlations(self) -> Array:
+    @cached_property
+    def correlations(self) -> Array:
         """The correlations of the heights above the walls: one matrix, or one for each path."""
         rows = self.normals @ self.diffusion
         rows /= np.linalg.norm(rows, axis=-1, keepdims=True)
@@ -154,11 +155,7 @@ class Walls:
         """
         if self.diffusion.ndim == 3:
             return len(self) > 1
-        return bool(np.count_nonzero(self._correlations > 0.75) > len(self))
-
-    @cached_property
-    def _correlations(self) -> Array:
-        return self.all_correlations()
+        return bool(np.count_nonzero(self.correlations > 0.75) > len(self))
 
     @cached_property
     def _deviations(self) -> Array:
