@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, columns
+from wedgeflow.domains.ring import encloses, is_dented, is_ring
 from wedgeflow.domains.side import ROUNDING, Side, image, middle, neighbours, opening
 
 
@@ -20,8 +21,9 @@ class Domain(ABC):
     """A region with straight sides, in the plane unless it gives another `dimension`.
 
     A subclass defines `sides`. Two rays from one apex make a wedge of any angle, which the
-    built-in samplers and laws take. Any other domain is convex, and brings its own `samplers`;
-    to stop paths, `HalvingSampler` will do.
+    built-in samplers and laws take. Any other domain brings its own `samplers`; to stop paths in
+    a convex one, `HalvingSampler` will do. It must be convex unless it is a polygon whose sides
+    each end where the next begins.
 
     Examples
     --------
@@ -68,9 +70,12 @@ class Domain(ABC):
 
     @property
     def convex(self) -> bool:
-        """Whether the domain is the intersection of its sides' half-planes, not their union."""
+        """Whether the domain is the intersection of its sides' half-planes.
+
+        If not, it is a reflex wedge, which is their union, or a polygon with a dent.
+        """
         angle = self._opening
-        return angle is None or bool(angle <= math.pi + ROUNDING)
+        return not is_dented(self.sides) if angle is None else bool(angle <= math.pi + ROUNDING)
 
     @property
     def flat(self) -> bool:
@@ -86,7 +91,9 @@ class Domain(ABC):
     @property
     def neighbours(self) -> Array:
         """For each side, the side met at its origin and the one met at its end (-1: none)."""
-        return neighbours(tuple(self.sides))
+        if is_ring(sides := tuple(self.sides)):
+            return np.add.outer(np.arange(len(sides)), (-1, 1)) % len(sides)
+        return neighbours(sides)
 
     def contains(self, points: ArrayLike) -> Array:
         """Whether each point lies in the closed domain, to rounding.
@@ -106,6 +113,8 @@ class Domain(ABC):
         """
         array = checks.points("points", points, self.dimension)
         least = -self._slack(array, 0)
+        if is_dented(self.sides):
+            return encloses(self.sides, array, -least)
         inside = [side.height(array) >= least for side in self.sides] or [least <= 0]
         contained: Array = (np.logical_and if self.convex else np.logical_or).reduce(inside)
         return contained
@@ -142,8 +151,8 @@ class Domain(ABC):
         if not sides:
             return np.asarray(np.arctan2(points[..., 1], points[..., 0]))
         along, height = sides[0].along(points), sides[0].height(points)
-        if angle is None:
-            return np.asarray(np.arctan2(np.abs(height), along))
+        if angle is None:  # only a polygon with a dent reaches below the line of a side
+            return np.asarray(np.arctan2(np.abs(height) if self.convex else height, along))
         return angle_in_wedge(along, height, np.array(angle))
 
     @property

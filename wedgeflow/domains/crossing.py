@@ -8,6 +8,7 @@ import numpy as np
 
 from wedgeflow._base.arrays import Array, indices, take_points
 from wedgeflow.domains.base import Domain
+from wedgeflow.domains.windows import side_met
 
 
 def side_crossed(domain: Domain, numbers: Sequence[int], before: Array, after: Array) -> Array:
@@ -22,11 +23,10 @@ def side_crossed(domain: Domain, numbers: Sequence[int], before: Array, after: A
     starts = np.array([each.height(before) for each in sides])
     with np.errstate(all="ignore"):
         share = np.where(starts > 0, starts / (starts - ends), 0.0)
-    if domain.flat:  # one line: the side is that of the point where it is crossed
-        crossing = before + share[0, :, None] * (after[rows] - before)
-        side[rows] = domain.sides[0].along(crossing) < 0
-    elif domain.convex:  # it is left at the first line that is crossed
-        side[rows] = np.take(numbers, np.where(ends <= 0, share, np.inf).argmin(axis=0))
+    if domain.convex:  # it is left at the first line that is crossed, by the side at that point
+        share = np.where(ends <= 0, share, np.inf)
+        crossing = before + share.min(axis=0)[:, None] * (after[rows] - before)
+        side[rows] = side_met(domain, np.take(numbers, share.argmin(axis=0)), crossing)
     else:  # and a reflex wedge at the last
         side[rows] = np.take(numbers, share.argmax(axis=0))
     return side

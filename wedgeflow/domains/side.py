@@ -19,7 +19,8 @@ from wedgeflow._base.values import grown
 ROUNDING = 16 * np.finfo(float).eps
 """Relative distance within which a point counts as lying on a side."""
 
-_SKEW = 1e-9  # how far from orthonormal a side's two vectors may be
+SKEW = 1e-9
+"""How far from orthonormal a side's two vectors may be, and from parallel two sides in line."""
 
 
 def _vector(value: Any) -> Point:
@@ -157,7 +158,7 @@ def _opening(first: Side, second: Side) -> float | None:
     # One normal is its ray turned left, and the other its ray turned right.
     turn = 1j if (inward * ray.conjugate()).imag > 0 else -1j
     faults = (abs(ray) - 1, abs(other) - 1, inward - turn * ray, other_inward + turn * other)
-    if max(map(abs, faults)) > _SKEW:
+    if max(map(abs, faults)) > SKEW:
         return None
     between = other * ray.conjugate()
     return math.atan2(turn.imag * between.imag, between.real) % (2 * math.pi) or None

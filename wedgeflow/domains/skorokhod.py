@@ -25,7 +25,9 @@ from wedgeflow.domains.box import Box
 from wedgeflow.domains.complementarity import least_pushes
 from wedgeflow.domains.existence import has_unique_pushes
 from wedgeflow.domains.reflection import PARALLEL, Reflection
+from wedgeflow.domains.ring import DENTED, is_dented
 from wedgeflow.domains.side import ROUNDING
+from wedgeflow.domains.windows import lines
 
 
 def local_times(normals: Array, pushes: Array, *depths: Array) -> tuple[Array, ...]:
@@ -99,8 +101,15 @@ def push_back_objection(domain: Domain, reflection: Reflection) -> str | None:
             "unless R is a P-matrix at each corner, a jump can be pushed back in several ways; "
             "turn the directions inward"
         )
+    if is_dented(domain.sides):
+        return f"{DENTED}, and leave out the jumps"
     if not domain.convex:
         return "a jump out of a reflex wedge can be pushed back to either side; use a convex one"
+    line = None if domain.flat else lines(domain)
+    if line is not None and (np.bincount(line)[line[numbers]] > 1).any():
+        return (
+            "a jump is pushed back only by a side that is alone on its line; let that wall absorb"
+        )
     if len(numbers) > 2:
         return "a jump is pushed back from two sides at most; let the others absorb"
     if _meet(normals) and not has_one_solution(normals, pushes):

@@ -5,6 +5,7 @@ The axes may be in any units, so each is measured by what is drawn along it.
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import attrs
@@ -12,6 +13,7 @@ import numpy as np
 
 from wedgeflow._base.arrays import Array
 from wedgeflow.domains.base import Domain
+from wedgeflow.domains.ring import is_dented
 from wedgeflow.domains.side import Side, image
 
 _SLENDER = 5  # a picture with sides in a greater ratio is stretched, and its angles are not true
@@ -44,7 +46,7 @@ class View:
         if not spread:
             size = noise * ((_box(np.vstack([points, *marks]))[1] / noise).max() or 1)
             marks += _surroundings(domain, middle, size)
-        elif not domain.convex:
+        elif _is_reflex(domain):
             marks += _surroundings(domain, middle, size / 3)
         near = [mark for mark in marks if not spread or (abs(mark - middle) < _REMOTE * size).all()]
         centre, size = _box(np.vstack([points, *near]))
@@ -75,7 +77,12 @@ class View:
         return np.array([low, high] if low < high else [])
 
     def outline(self, domain: Domain) -> list[Array]:
-        """Convex polygons that make up the part of a domain in view."""
+        """Polygons that make up the part of a domain in view; they are convex but for its dents."""
+        if is_dented(domain.sides):
+            ring = np.array([side.origin for side in domain.sides])
+            for axis, sign in itertools.product((0, 1), (-1, 1)):
+                ring = _cut(ring, self.half[axis] + sign * (ring[:, axis] - self.centre[axis]))
+            return [ring]
         box = self.centre + self.half * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
         if not domain.convex:
             first, second = domain.sides
@@ -89,6 +96,10 @@ class View:
 def _box(points: Array) -> tuple[Array, Array]:
     low, high = points.min(axis=0), points.max(axis=0)
     return (low + high) / 2, high - low
+
+
+def _is_reflex(domain: Domain) -> bool:
+    return not (domain.convex or is_dented(domain.sides))
 
 
 def _ends(side: Side) -> list[float]:
@@ -105,13 +116,13 @@ def _surroundings(domain: Domain, middle: Array, size: Array) -> list[Array]:
     marks = [side.origin + step(np.array(side.direction)) for side in rays]
     lines = [np.array(side.direction) for side in domain.sides if side.whole]
     marks += [middle + sign * step(line) for line in lines for sign in (-0.5, 0.5)]
-    if domain.flat or not domain.convex or len(domain.sides) == 1:
+    if domain.flat or _is_reflex(domain) or len(domain.sides) == 1:
         marks += [side.origin + step(np.array(side.normal) * size**2) for side in domain.sides]
     return marks
 
 
 def _cut(vertices: Array, heights: Array) -> Array:
-    """The part of a convex polygon where a linear function, given at its vertices, is positive."""
+    """The part of a polygon where a linear function, given at its vertices, is positive."""
     following, later = np.roll(vertices, -1, axis=0), np.roll(heights, -1)
     crosses = (heights < 0) != (later < 0)
     share = heights / np.where(crosses, heights - later, 1)

@@ -15,6 +15,7 @@ from wedgeflow.domains.base import Domain
 from wedgeflow.domains.box import Box
 from wedgeflow.domains.existence import trapping_walls
 from wedgeflow.domains.reflection import PARALLEL, Reflection
+from wedgeflow.domains.side import middle
 from wedgeflow.domains.skorokhod import has_one_solution
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.wrapper import Wrapper
@@ -113,10 +114,13 @@ def _check_edges(box: Domain, reflection: Reflection) -> None:
 
 
 def _check_corners(domain: Domain, reflection: Reflection) -> None:
-    if not domain.convex or domain.flat:
+    if domain.flat:
         return
+    sides, convex = domain.sides, domain.convex
     for side, neighbours in enumerate(domain.neighbours):
         for pair in ([side, int(other)] for other in neighbours if other > side):
+            if not convex and sides[side].height(middle(sides[pair[1]])) <= 0:
+                continue  # no pushes can hold a path in a reflex corner
             normals, pushes = domain.normals[pair], reflection.directions[:, pair]
             matrix = normals @ pushes
             opposed = matrix[0, 1] < 0 and not has_one_solution(normals, pushes)

@@ -50,7 +50,7 @@ class BoxSampler(Sampler):
 
     def objection(self, step: Step) -> str | None:
         if not isinstance(step.domain, Box):
-            return "it needs a wf.Box"
+            return needs.no_dent(step) or "it needs a wf.Box"
         if step.reflection is None:
             return "it needs a reflecting side"
         bounded, endless = Bounded(step), needs.horizon(step)

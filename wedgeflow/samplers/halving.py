@@ -16,6 +16,7 @@ import numpy as np
 from wedgeflow._base.arrays import Array, apply, indices, put_points, take
 from wedgeflow.domains.base import Polyhedron
 from wedgeflow.domains.side import Side, middle
+from wedgeflow.domains.windows import lines, side_met
 from wedgeflow.samplers._kernels import needs
 from wedgeflow.samplers._kernels.crossings import Crossings, first_crossings, landing
 from wedgeflow.samplers._kernels.line import NEGLIGIBLE
@@ -32,7 +33,8 @@ _CELLS = 2**21  # paths times walls whose heights are held at once
 class HalvingSampler(Sampler):
     """Exact stopped motion in a box or any other convex domain, with or without a horizon.
 
-    It takes any drift and covariance, in any dimension.
+    It takes any drift and covariance, in any dimension. In the plane, several sides may lie on one
+    line.
 
     Examples
     --------
@@ -44,12 +46,17 @@ class HalvingSampler(Sampler):
 
     def objection(self, step: Step) -> str | None:
         domain = step.domain
+        if reason := needs.no_dent(step):
+            return reason
         if domain.flat or (domain.dimension == 2 and not _is_convex(tuple(domain.sides))):
-            return "it needs a convex domain, with each side on a line of its own"
+            return "it needs a convex domain that is not a half-plane of two rays"
         return needs.absorbing(step)
 
     def move(self, step: Step, rng: np.random.Generator) -> Samples:
-        return _stop(step, Walls.of(step), rng)
+        # Halving could never tell two walls on one line apart, so each line is one wall.
+        line, sides = lines(step.domain), step.domain._finite_sides
+        firsts = None if line is None else np.unique(line[list(sides)])
+        return _stop(step, Walls.of(step, firsts), rng)
 
     def _passing_through(self, met: Array) -> Sampler:
         return _Passing(met)
@@ -85,7 +92,8 @@ def _stop(step: Step, walls: Walls, rng: np.random.Generator) -> Samples:
         else:
             crossings = first_crossings(walls, block, rng)
         path, (when, where) = crossings.pieces.path, landing(walls, crossings, rng)
-        time[path], side[path] = np.minimum(when, time[path]), walls.numbers[crossings.wall]
+        time[path] = np.minimum(when, time[path])
+        side[path] = side_met(step.domain, walls.numbers[crossings.wall], where.T)
         put_points(end, path, where.T)
     return Samples(step.domain, end, time, side)
 

@@ -57,7 +57,7 @@ class MetzlerSampler(Sampler):
 
     def objection(self, step: Step) -> str | None:
         if needs.horizon(step) is None:
-            return (
+            return needs.no_dent(step) or (
                 "it draws only the first exit, and cannot say where a path is at a horizon; "
                 "it needs until=wf.FirstExit()"
             )

@@ -59,7 +59,7 @@ class SkorokhodSampler(Sampler):
 
     def objection(self, step: Step) -> str | None:
         if step.reflection is None:
-            return "it needs a reflecting side"
+            return needs.no_dent(step) or "it needs a reflecting side"
         if reason := needs.corner(step) or needs.horizon(step):
             return reason
         if not step.domain.convex:

@@ -10,6 +10,7 @@ from scipy import linalg
 
 import wedgeflow as wf
 from wedgeflow._base import checks
+from wedgeflow.domains.ring import is_dented
 from wedgeflow.domains.side import middle
 from wedgeflow.testing.sampler import check_sampler
 from wedgeflow.testing.verdicts import check_value, require
@@ -21,7 +22,8 @@ def check_domain(domain: wf.Domain, start: ArrayLike, *, n: int = 50_000, rng: i
     """Check a domain's geometry, that it can be simulated, and then each of its own samplers.
 
     The sides must have orthonormal vectors, bound the domain along their whole length and meet at
-    their ends. `Domain.transformed` must keep their numbers.
+    their ends. `Domain.transformed` must keep their numbers. A polygon that is not convex is for
+    solvers, so only its geometry is checked.
 
     Parameters
     ----------
@@ -59,6 +61,8 @@ def check_domain(domain: wf.Domain, start: ArrayLike, *, n: int = 50_000, rng: i
         )
         require(keeps, f"transformed({matrix.tolist()}) must map each side to the same number")
         require(image.contains(matrix @ point), "transformed must map inside to inside")
+    if is_dented(domain.sides):
+        return
     for sampler in domain.samplers():
         check_sampler(sampler, domain=domain, start=point, n=n, rng=rng)
     if not domain.samplers():

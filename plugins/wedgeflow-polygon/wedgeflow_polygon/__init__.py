@@ -1,4 +1,4 @@
-"""Convex polygons and strips as wedgeflow domains: double barriers and finite buffers."""
+"""Polygons and strips as wedgeflow domains: double barriers, finite buffers and windows."""
 
 from __future__ import annotations
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import cached_property
 
 import attrs
@@ -12,43 +11,15 @@ from numpy.typing import ArrayLike
 import wedgeflow as wf
 from wedgeflow_polygon._outline import Array
 from wedgeflow_polygon._sampler import PolygonSampler
-
-_STRAIGHT = 1e-7  # a corner within this of 0 or π cannot be told from a straight line
-
-
-def _vertices(value: ArrayLike) -> tuple[tuple[float, float], ...]:
-    expected = "vertices must be at least 3 finite points (x, y), in order round the polygon"
-    try:
-        points = np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
-        raise TypeError(f"{expected}; got {value!r}.") from None
-    if points.ndim == 2 and len(points) > 3 and np.array_equal(points[0], points[-1]):
-        points = points[:-1]  # a closed ring
-    if points.shape[1:] != (2,) or len(points) < 3 or not np.isfinite(points).all():
-        raise ValueError(f"{expected}; got {points.tolist()}.")
-
-    leaving = (np.roll(points, -1, axis=0) - points) @ [1, 1j]
-    if not leaving.all():
-        raise ValueError(
-            f"The vertex {points[leaving == 0][0].tolist()} is repeated; drop one copy."
-        )
-    turns = np.angle(leaving / np.roll(leaving, 1))
-    straight = np.abs(np.sin(turns)) < _STRAIGHT
-    if straight.any():
-        raise ValueError(
-            f"The vertex {points[straight][0].tolist()} is collinear with its neighbours; drop it."
-        )
-    if abs(np.abs(turns).sum() - 2 * math.pi) > _STRAIGHT:
-        raise ValueError(
-            f"vertices must go once round a convex polygon, in either direction; {points.tolist()} "
-            "has a dent or crosses itself. scipy.spatial.ConvexHull puts points in order."
-        )
-    return tuple((x, y) for x, y in points.tolist())
+from wedgeflow_polygon._vertices import checked, turns, wall_ends
 
 
 @attrs.frozen
 class Polygon(wf.Domain):
-    """A convex polygon. Side i runs from vertex i to the next; either orientation will do.
+    """A simple polygon. Side i runs from vertex i to the next; either orientation will do.
+
+    Vertices on a straight line cut a wall into sides, which is how to mark a window in it. A
+    polygon that is not convex cannot be sampled, and needs ``solver="fem"``.
 
     ``Samples.radius`` and ``Samples.angle`` are taken about the first vertex.
 
@@ -62,7 +33,7 @@ class Polygon(wf.Domain):
     [True, False]
     """
 
-    vertices: tuple[tuple[float, float], ...] = attrs.field(converter=_vertices)
+    vertices: tuple[tuple[float, float], ...] = attrs.field(converter=checked)
 
     @property
     def sides(self) -> tuple[wf.Side, ...]:
@@ -84,13 +55,12 @@ class Polygon(wf.Domain):
 
     @cached_property
     def _sides(self) -> tuple[wf.Side, ...]:
-        edges = np.roll(self.vertices, -1, axis=0) - self.vertices
-        lengths = np.hypot(edges[:, 0], edges[:, 1])
-        turn = 1 if edges[0, 0] * edges[1, 1] > edges[0, 1] * edges[1, 0] else -1
-        directions = (edges / lengths[:, None]).tolist()
+        z = np.array(self.vertices) @ [1, 1j]
+        first, last = wall_ends(z)  # the sides of one wall share its direction to the last digit
+        edges, lengths = last - first, np.abs(np.roll(z, -1) - z).tolist()
+        directions = (np.array([edges.real, edges.imag]) / np.abs(edges)).T.tolist()
+        turn = 1 if turns(z).sum() > 0 else -1
         return tuple(
             wf.Side(origin, (x, y), (-turn * y, turn * x), length)
-            for origin, (x, y), length in zip(
-                self.vertices, directions, lengths.tolist(), strict=True
-            )
+            for origin, (x, y), length in zip(self.vertices, directions, lengths, strict=True)
         )

@@ -35,6 +35,8 @@ class PolygonSampler(wf.Sampler):
             )
         if not outline.closed:
             return "it needs a Polygon, a Strip, or sides that each end where the next begins"
+        if not step.domain.convex:
+            return wf.HalvingSampler().objection(step)  # which names the solver that can
         if step.reflection is not None and not (step.refinable and np.all(step.duration < np.inf)):
             return "it reflects only in short steps"
         return None

@@ -9,12 +9,19 @@ import numpy as np
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.corner import THINNEST, as_corner
 from wedgeflow.domains.reflection import Reflection
+from wedgeflow.domains.ring import DENTED, is_dented
 from wedgeflow.samplers.step import Step
+
+
+def no_dent(step: Step) -> str | None:
+    return DENTED if is_dented(step.domain.sides) else None
 
 
 def corner(step: Step) -> str | None:
     if as_corner(step.domain) is None:
-        return "it needs a wedge, two rays from one apex; another domain brings its own samplers()"
+        return no_dent(step) or (
+            "it needs a wedge, two rays from one apex; another domain brings its own samplers()"
+        )
     if step.diffusion.ndim == 2 and step.frame.angle < THINNEST * (1 - 1e-6):
         return (
             f"whitening narrows the angle to {step.frame.angle:g}, below the thinnest, {THINNEST:g}"
