@@ -1,4 +1,4 @@
-"""A polygon's sides as arrays, and its corners as wedges."""
+"""A polygon's sides as arrays, its straight walls, and its corners as wedges."""
 
 from __future__ import annotations
 
@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 import wedgeflow as wf
 
 Array: TypeAlias = NDArray[Any]
+
+_IN_LINE = 1e-9  # how far apart the normals of two sides of one wall may be
 
 
 class Outline:
@@ -49,9 +51,23 @@ class Outline:
         return dot(self.normal, self.origin[:, far % self.count] - self.origin)
 
     @cached_property
+    def firsts(self) -> Array:
+        """The side that begins each straight wall. Its origin is a corner."""
+        return np.flatnonzero(np.hypot(*(self.normal - np.roll(self.normal, 1, axis=1))) > _IN_LINE)
+
+    @cached_property
+    def divided(self) -> dict[int, Array]:
+        """The sides, in order, of each wall that has several; by its index in `firsts`."""
+        counts = np.diff(self.firsts, append=self.firsts[0] + self.count)
+        return {
+            wall: (self.firsts[wall] + np.arange(counts[wall])) % self.count
+            for wall in np.flatnonzero(counts > 1).tolist()
+        }
+
+    @cached_property
     def corners(self) -> list[tuple[wf.Wedge, Array]]:
-        """The wedge at each vertex, and the polygon's numbers for its two sides."""
-        return [self._corner(index) for index in range(self.count)]
+        """The wedge at which each wall begins, and the polygon's numbers for its two sides."""
+        return [self._corner(index) for index in self.firsts]
 
     def heights(self, points: Array) -> Array:
         """Distances of ``(n, 2)`` points to each side's line, one row a side."""
@@ -61,6 +77,15 @@ class Outline:
         """Variance per unit time across each side: shape ``(sides, 1)``, or ``(sides, n)``."""
         columns = step.diffusion.T.reshape(2, 2, -1)
         return np.asarray(sum(dot(self.normal[..., None], column) ** 2 for column in columns))
+
+    def side_under(self, side: Array, points: Array) -> Array:
+        """For each of ``(n, 2)`` points, the nearest side in line with the side of its number."""
+        side = side.copy()
+        for numbers in self.divided.values():
+            rows, line = np.isin(side, numbers), self.sides[numbers[0]]
+            edges = line.along(self.origin[:, numbers[1:]].T)
+            side[rows] = numbers[edges.searchsorted(line.along(points[rows]))]
+        return side
 
     def onto(self, side: Array, points: Array) -> Array:
         """For each of ``(2, n)`` points, the nearest point of the side with its number."""

@@ -10,7 +10,7 @@ import numpy as np
 import wedgeflow as wf
 from wedgeflow_polygon import _lines
 from wedgeflow_polygon._outline import outline_of
-from wedgeflow_polygon._reflected import order, reflect
+from wedgeflow_polygon._reflected import objection, order, reflect
 
 
 @attrs.frozen
@@ -37,15 +37,17 @@ class PolygonSampler(wf.Sampler):
             return "it needs a Polygon, a Strip, or sides that each end where the next begins"
         if not step.domain.convex:
             return wf.HalvingSampler().objection(step)  # which names the solver that can
-        if step.reflection is not None and not (step.refinable and np.all(step.duration < np.inf)):
+        if step.reflection is None:
+            return None
+        if not (step.refinable and np.all(step.duration < np.inf)):
             return "it reflects only in short steps"
-        return None
+        return objection(step, step.reflection)
 
     def is_exact(self, step: wf.Step) -> bool:
         return step.reflection is None or outline_of(step.domain).parallel
 
     def order(self, step: wf.Step) -> float:
-        """The least order at any corner, or 0 if one step can cross half of the polygon."""
+        """The least order at any corner or window, or 0 if a step can cross half the polygon."""
         if step.reflection is None or self.is_exact(step):
             return math.inf
         return order(step, step.reflection)
