@@ -159,7 +159,7 @@ def test_huge_steps_stay_inside_and_stop_only_in_the_window(start):
 @pytest.mark.parametrize(("width", "mean"), [(0.1, 2.178687), (0.01, 3.64191)])
 def test_the_estimate_covers_the_mean_time_to_escape(width, mean):
     """The means are from finite elements, at two or more resolutions."""
-    square, scheme = room(width), wf.Euler(dt=0.04)
+    square, scheme = room(width), wf.Euler(dt=0.05)
     simulation = wf.Simulation(square, walled(square), (0.5, 1), wf.FirstExit(), scheme=scheme)
     estimate = simulation.estimate(lambda s: s.time, 5000, rng=0, extrapolate=True)
     assert abs(estimate.value - mean) < 4.5 * estimate.standard_error + abs(estimate.residual_bias)
