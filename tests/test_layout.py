@@ -14,13 +14,15 @@ LAYERS = [
     "_base",
     "domains",
     "_special samples estimate",
-    "termination",
+    "termination solution _payoff",
     "samplers",
     "steppers records",
     "processes",
     "schemes",
     "laws",
+    "solvers",
     "registry",
+    "law stationary_law",
     "_engine.planning",
     "_engine.stepping",
     "_engine.parallel",
@@ -35,7 +37,7 @@ RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer.split(
 
 
 def layer(dotted):
-    """The folder or file of the package that a name such as wedgeflow.laws.law.Law is in."""
+    """The folder or file of the package that a name such as wedgeflow.laws.exit.WedgeExit is in."""
     parts = f"{dotted}.__init__".split(".")[1:]
     return ".".join(parts[:2]) if ".".join(parts[:2]) in RANK else parts[0]
 

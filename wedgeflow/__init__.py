@@ -22,8 +22,7 @@ from wedgeflow.domains.reflection import Reflection
 from wedgeflow.domains.side import Side
 from wedgeflow.domains.wedge import Wedge
 from wedgeflow.estimate import Estimate
-from wedgeflow.laws.law import Law
-from wedgeflow.laws.stationary import StationaryLaw
+from wedgeflow.law import Law
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.brownian import BrownianMotion
 from wedgeflow.processes.ito import ItoProcess
@@ -54,6 +53,11 @@ from wedgeflow.schemes.girsanov import Girsanov
 from wedgeflow.schemes.problem import Problem
 from wedgeflow.schemes.two_step import TwoStep
 from wedgeflow.simulation import Simulation
+from wedgeflow.solution import Solution
+from wedgeflow.solvers.base import Solver
+from wedgeflow.solvers.closed_forms import ClosedForms
+from wedgeflow.solvers.model import Model
+from wedgeflow.stationary_law import StationaryLaw
 from wedgeflow.steppers.base import Stepper
 from wedgeflow.steppers.legs import Legs
 from wedgeflow.steppers.span import Span
@@ -69,6 +73,7 @@ __all__ = [
     "BoxSampler",
     "BridgeSampler",
     "BrownianMotion",
+    "ClosedForms",
     "ConditionalSampler",
     "Domain",
     "Estimate",
@@ -86,6 +91,7 @@ __all__ = [
     "Law",
     "Legs",
     "MetzlerSampler",
+    "Model",
     "Piecewise",
     "Problem",
     "Process",
@@ -99,6 +105,8 @@ __all__ = [
     "Side",
     "Simulation",
     "SkorokhodSampler",
+    "Solution",
+    "Solver",
     "Span",
     "StationaryLaw",
     "Step",

@@ -13,7 +13,7 @@ import numpy as np
 
 import wedgeflow as wf
 from wedgeflow._base.arrays import Array
-from wedgeflow._engine.estimation.payoff import Payoff
+from wedgeflow._payoff import Payoff
 from wedgeflow.registry.loader import catalogue
 
 _PATHS = 2_000_000

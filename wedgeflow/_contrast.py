@@ -11,7 +11,7 @@ from wedgeflow._base import checks
 from wedgeflow._base.checks import Seed
 from wedgeflow._base.warning import warn
 from wedgeflow._engine.estimation.driver import Estimation
-from wedgeflow._engine.estimation.payoff import Payoff
+from wedgeflow._payoff import Payoff
 from wedgeflow.estimate import Estimate
 from wedgeflow.simulation import Simulation
 

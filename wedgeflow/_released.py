@@ -14,6 +14,8 @@ import numpy as np
 from wedgeflow._base.warning import AccuracyWarning
 from wedgeflow.domains.base import Polyhedron
 from wedgeflow.domains.reflection import Reflection
+from wedgeflow.law import Law
+from wedgeflow.stationary_law import StationaryLaw
 
 
 class _Discarded:
@@ -28,6 +30,8 @@ _FORMER_NAMES = {
     ("wedgeflow._choice", "Method"): _Discarded,
     ("wedgeflow._choice.request", "Method"): _Discarded,
     ("wedgeflow.domains.base", "_Image"): Polyhedron,
+    ("wedgeflow.laws.law", "Law"): Law,
+    ("wedgeflow.laws.stationary.law", "StationaryLaw"): StationaryLaw,
     ("wedgeflow.processes.reflection", "Reflection"): Reflection,
     ("wedgeflow.samplers.step", "Lent"): np.ndarray,
 }

@@ -22,6 +22,34 @@ class ConfidenceInterval(NamedTuple):
     high: Array
 
 
+class Valued:
+    """A result that stands for its ``value`` where a number is wanted."""
+
+    __slots__ = ()
+
+    value: Array
+
+    def __float__(self) -> float:
+        if np.size(self.value) != 1:
+            raise TypeError(
+                f"This {type(self).__name__.lower()} has {np.size(self.value)} values, so it is no "
+                "single number. Read its attribute value."
+            )
+        return float(np.ravel(self.value)[0])
+
+    def __format__(self, spec: str) -> str:
+        """A format such as ``.3f`` gives the value alone, as it would for a number."""
+        if not spec:
+            return str(self)
+        return self._listed(format(each, spec) for each in np.ravel(self.value))
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self}>"
+
+    def _listed(self, texts: Iterable[str]) -> str:
+        return ("[{}]" if np.ndim(self.value) else "{}").format(", ".join(texts))
+
+
 def _unmeasured(estimate: Estimate) -> Array | None:
     return np.zeros(np.shape(estimate.value))[()] if estimate.exact else None
 
@@ -29,7 +57,7 @@ def _unmeasured(estimate: Estimate) -> Array | None:
 @final
 @grown
 @attrs.frozen(repr=False)
-class Estimate:
+class Estimate(Valued):
     """The mean of a payoff. It prints as its value ± the half-width of the 95% interval.
 
     ``float(estimate)``, and a format such as ``f"{estimate:.3f}"``, give the value alone.
@@ -97,23 +125,9 @@ class Estimate:
         width = half_width(self.standard_error, self.scrambles, self._freedom, level)
         return ConfidenceInterval(self.value - width, self.value + width)
 
-    def __float__(self) -> float:
-        if np.size(self.value) != 1:
-            raise TypeError(
-                f"This estimate has {np.size(self.value)} values, so it is no single number. "
-                "Read its attribute value."
-            )
-        return float(np.ravel(self.value)[0])
-
-    def __format__(self, spec: str) -> str:
-        """A format such as ``.3f`` gives the value alone, as it would for a number."""
-        if not spec:
-            return str(self)
-        return self._listed(format(each, spec) for each in np.ravel(self.value))
-
     def __str__(self) -> str:
         widths = np.ravel(half_width(self.standard_error, self.scrambles, self._freedom))
-        numbers = self._listed(map(_with_error, np.ravel(self.value), widths))
+        numbers = self._listed(map(with_error, np.ravel(self.value), widths))
         kind = exactness(self.exact, self._caveats)
         if self.bias is not None:
             kind += f", a bias of {self._roughly(self.bias)} removed"
@@ -127,14 +141,8 @@ class Estimate:
         details = filter(None, [interval, count, self.method])
         return f"{numbers}, {kind} ({', '.join(details)})"
 
-    def __repr__(self) -> str:
-        return f"<Estimate {self}>"
-
     def _roughly(self, values: Array) -> str:
         return self._listed(f"{each:+.2g}" for each in np.ravel(values))
-
-    def _listed(self, texts: Iterable[str]) -> str:
-        return ("[{}]" if np.ndim(self.value) else "{}").format(", ".join(texts))
 
 
 def exactness(exact: bool, caveats: tuple[str, ...]) -> str:
@@ -154,7 +162,7 @@ def half_width(
     return standard_error * quantile[()]
 
 
-def _with_error(value: float, error: float) -> str:
+def with_error(value: float, error: float) -> str:
     """Two digits of the error, and the value to the same place."""
     if not 0 < error < math.inf:
         return f"{value:.15g} ± {error:g}"

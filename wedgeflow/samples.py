@@ -70,7 +70,7 @@ class Samples:
     _side: Array = attrs.field(default=-1, converter=_array)
     weight: Array = attrs.field(default=1.0, converter=_array)
     iterations: Array = attrs.field(default=1, converter=_array)
-    local_time: Array | None = None
+    _local_time: Array | None = None
     _survival: Array | None = attrs.field(default=None, kw_only=True)
     _alive: Array | None = attrs.field(default=None, kw_only=True)
     """Beside ``survival``, the chance that no absorbing side was met, whatever the watched ones."""
@@ -80,20 +80,20 @@ class Samples:
     _unknown: Mapping[str, str] = attrs.field(factory=dict, kw_only=True)
     """For each attribute that cannot be read, the reason and the remedy."""
 
-    # The three arguments that may be unknown are stored above, where `attrs.evolve` can copy them.
+    # The four arguments that may be unknown are stored above, where `attrs.evolve` can copy them.
     # These public names are set only if they are known, so reading one otherwise finds the reason.
     position: Array = attrs.field(init=False)
     time: Array = attrs.field(init=False)
     side: Array = attrs.field(init=False)
+    local_time: Array | None = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
         for name in ("_time", "_side", "weight", "iterations"):
             if (value := getattr(self, name)).ndim == 0:
                 object.__setattr__(self, name, repeated(value, len(self._position)))
-        given = {"position": self._position, "time": self._time, "side": self._side}
-        for name, value in given.items():
+        for name in ("position", "time", "side", "local_time"):
             if name not in self._unknown:
-                object.__setattr__(self, name, value)
+                object.__setattr__(self, name, getattr(self, f"_{name}"))
 
     if not TYPE_CHECKING:  # a type checker would take this to allow any name
 
@@ -220,7 +220,7 @@ class Samples:
         table = {n: getattr(self, n) for n in names if _NEEDS.get(n, n) not in self._unknown}
         if dimension > 2 and "position" not in self._unknown:
             table = {f"x_{i}": column for i, column in enumerate(self.position.T)} | table
-        for name, values in (("local_time", self.local_time), ("hit_time", self._hit_time)):
+        for name, values in (("local_time", self._local_time), ("hit_time", self._hit_time)):
             if values is not None:
                 table |= {f"{name}_{i}": column for i, column in enumerate(values.T)}
         for name, values in ({} if "recorded" in self._unknown else self._recorded).items():

@@ -6,38 +6,43 @@ import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from functools import cached_property
-from typing import final
+from typing import cast, final
 
 import attrs
 from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array
-from wedgeflow._base.checks import Seed
+from wedgeflow._base.checks import Point, Seed
 from wedgeflow._base.times import within_horizon
 from wedgeflow._base.values import by_value, grown
 from wedgeflow._base.warning import warn
 from wedgeflow._engine import sampling
 from wedgeflow._engine.estimation.driver import Estimation
-from wedgeflow._engine.estimation.payoff import Payoff
-from wedgeflow._engine.planning.advice import explain
+from wedgeflow._engine.planning.advice import explain, how_to_sample
 from wedgeflow._engine.planning.choice import choose
 from wedgeflow._engine.planning.plan import Plan
 from wedgeflow._engine.planning.request import Request
 from wedgeflow._engine.planning.starts import RandomStart, Start
+from wedgeflow._payoff import Payoff
 from wedgeflow.domains.base import Domain
 from wedgeflow.estimate import Estimate, exactness
-from wedgeflow.laws.law import Law
-from wedgeflow.laws.setting import no_closed_form
+from wedgeflow.law import Law
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.watched import unwatched
 from wedgeflow.records.at import At
 from wedgeflow.records.base import Record
-from wedgeflow.registry.lookup import as_sampler, as_scheme
+from wedgeflow.records.integral import Integral
+from wedgeflow.registry.lookup import as_sampler, as_scheme, as_solver
+from wedgeflow.registry.solving import solver_for
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samples import Samples
 from wedgeflow.schemes.base import Scheme
 from wedgeflow.schemes.problem import Problem
+from wedgeflow.solution import Solution
+from wedgeflow.solvers.base import Solver
+from wedgeflow.solvers.closed_forms import ClosedForms
+from wedgeflow.solvers.model import Model
 from wedgeflow.termination import Termination, as_termination
 
 
@@ -72,6 +77,9 @@ class Simulation:
     sampler, scheme : instance or registry name, optional
         Left out, they are the fastest exact choice. Where there is none, the error lists the
         schemes that fit.
+    solver : instance or registry name, optional
+        What `expect` and `law` use; by default, the closed forms. If one is named, the problem
+        need not be one that can be sampled.
     record : dict, optional
         A `Record` by name, for each thing to keep along the paths; see `Samples.recorded`.
 
@@ -88,9 +96,10 @@ class Simulation:
     process: Process
     start: Start = attrs.field(converter=_start, eq=by_value)
     until: Termination = attrs.field(converter=as_termination)
-    # These two keep what was asked for, so that `attrs.evolve` chooses afresh what was left out.
+    # These three keep what was asked for, so that `attrs.evolve` chooses afresh what was left out.
     _sampler: Sampler | str | None = attrs.field(default=None, kw_only=True)
     _scheme: Scheme | str | None = attrs.field(default=None, kw_only=True)
+    _solver: Solver | str | None = attrs.field(default=None, kw_only=True)
     record: Mapping[str, Record] = attrs.field(
         default=None, converter=_records, kw_only=True, eq=by_value
     )
@@ -98,14 +107,21 @@ class Simulation:
     def __attrs_post_init__(self) -> None:
         checks.instance("domain", self.domain, Domain, "wf.Wedge(0.9)")
         checks.instance("process", self.process, Process, "wf.BrownianMotion()")
+        if self._solver is not None:
+            solver_for(self._model, self._solver, lambda: how_to_sample(self._request))
+        if self._is_for_solver_alone:
+            return
         asked, chosen = self._asked_sampler, self.sampler  # this makes the plan, or refuses
         if asked is not None and (message := asked.warning_for(chosen)):
             warnings.warn(message, stacklevel=3)
 
     def __repr__(self) -> str:
-        names = ["domain", "process", "start", "until", "sampler", "scheme"]
-        names += ["record"] * bool(self.record)
+        names = ["domain", "process", "start", "until"]
+        names += ["sampler", "scheme"] * (not self._is_for_solver_alone)
+        names += ["solver"] * (self._solver is not None) + ["record"] * bool(self.record)
         lines = "".join(f"    {name}={checks.brief(getattr(self, name))},\n" for name in names)
+        if self._is_for_solver_alone:
+            return f"Simulation(\n{lines})"
         return f"Simulation(\n{lines})  # {exactness(self.exact, self._plan.caveats)}"
 
     @property
@@ -117,6 +133,11 @@ class Simulation:
     def scheme(self) -> Scheme:
         """The scheme in use."""
         return self._plan.scheme
+
+    @property
+    def solver(self) -> Solver:
+        """The solver that `expect` and `law` ask."""
+        return as_solver(self._solver) or ClosedForms()
 
     @property
     def exact(self) -> bool:
@@ -238,8 +259,44 @@ class Simulation:
         within_horizon("times", at.times, self.until.horizon)
         return sampling.paths(self._plan, at, n, rng)
 
-    def law(self) -> Law:
-        """Densities and exit laws in closed form; a ValueError says where there are none.
+    def expect(self, f: Payoff | Integral, *, rtol: float = 1e-6) -> Solution:
+        """The number that `estimate` converges to, without sampling.
+
+        Parameters
+        ----------
+        f : callable or Integral
+            A payoff as in `estimate`, which may have kinks and jumps. It may read ``position``,
+            ``time``, ``side``, ``exited`` and ``row``. Or else a running cost.
+        rtol : float, optional
+            The relative error that will do. There is an `AccuracyWarning` if it is not reached.
+
+        Returns
+        -------
+        Solution
+
+        Examples
+        --------
+        >>> sim = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), wf.Killed(1))
+        >>> print(f"{sim.expect(lambda s: s.x > s.y, rtol=1e-9):.8f}")
+        0.23303247
+        """
+        model, rtol = self._model, checks.relative_tolerance(rtol)
+        if isinstance(f, Integral):
+            reflects = any(piece.reflection for _, piece in model.pieces)
+            f._check_for(reflects, len(self.domain.sides), model.horizon)
+        else:
+            checks.function("f", f, "of Samples, or a wf.Integral")
+        if not (isinstance(f, Integral) and f.discount > 0):
+            self._request.check_paths_end()
+        return solver_for(model, self._solver).expect(model, f, rtol)._held_to(rtol)
+
+    def law(self, *, rtol: float = 1e-6) -> Law:
+        """Densities and exit laws, without sampling; a ValueError says where there are none.
+
+        Parameters
+        ----------
+        rtol : float, optional
+            The relative error that will do. Closed forms keep their own digits, whatever it is.
 
         Returns
         -------
@@ -252,16 +309,30 @@ class Simulation:
         >>> print(f"{sim.law().survival(1):.6f}")
         0.466065
         """
-        if callable(self.start):
-            raise no_closed_form("for a random start")
-        if self.until.needs_grid:
-            raise no_closed_form(f"for until={self.until!r}")
-        given = self._request.problem.process
-        process = unwatched(given)
-        if process is not given and not self.domain.contains(self.start).all():
-            raise no_closed_form("for a start beyond a watched side")
+        model, start = self._model, cast("Point | Array", self.start)
+        process = unwatched(model.process)
+        if self.until.needs_grid:  # a Law is told only the horizon, so it could not object
+            solver_for(model, self._solver)
+        if process is not model.process and not self.domain.contains(start).all():
+            raise ValueError(
+                "There is no closed form for a start beyond a watched side. To sample, use "
+                "Simulation.estimate."
+            )
+        return Law(self.domain, process, start, model.horizon, solver=self._solver, rtol=rtol)
 
-        return Law(self.domain, process, self.start, self.until.horizon)
+    @property
+    def _is_for_solver_alone(self) -> bool:
+        """Whether the choice of a sampler can wait until someone samples."""
+        return self._solver is not None and self._sampler is None and self._scheme is None
+
+    @property
+    def _model(self) -> Model:
+        if (model := self._request.model) is None:
+            raise ValueError(
+                "There is no closed form or other solver for a random start. Give rows of starts; "
+                "or to sample, use Simulation.estimate."
+            )
+        return model
 
     # A pickle holds only the arguments, so one that is opened makes these again when they are used.
 
@@ -276,6 +347,7 @@ class Simulation:
     @cached_property
     def _plan(self) -> Plan:
         request, sampler, scheme = self._request, self._asked_sampler, as_scheme(self._scheme)
+        request.check_paths_end()
         found = choose(request, sampler, scheme)
         if not isinstance(found, Plan):
             raise ValueError(explain(request, sampler, scheme, found))

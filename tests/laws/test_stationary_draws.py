@@ -11,7 +11,7 @@ from support.networks import GENERAL, HARRISON, PRODUCT, quadrant_law, random_ne
 from support.problems import P_VALUE, assert_law, assert_mean, assert_near
 
 import wedgeflow as wf
-from wedgeflow.laws.stationary import solution
+from wedgeflow.laws.stationary import tables
 
 SIZES = [2e5, pytest.param(1e7, marks=pytest.mark.slow)]
 
@@ -62,7 +62,7 @@ def test_draws_have_the_tails_of_awkward_networks(seed):
 @pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 4))])
 def test_the_envelope_bounds_the_density(seed):
     """Rejection is exact only then, and no number of draws would show a small breach."""
-    table = random_network(seed).law._solution
+    table = random_network(seed).law._steady.solved.tables
     envelope = table.envelope()
     rows = np.flatnonzero(envelope.size.prod(axis=0) * np.exp(envelope.ceiling) > 1e-9)
     for share in np.random.default_rng(0).beta(0.3, 0.3, (4, 2, len(rows))):
@@ -111,7 +111,7 @@ def test_seeds():
 
 
 def ends(workers):
-    solution._shared.cache_clear()  # so that the workers race to build the tables
+    tables._shared.cache_clear()  # so that the workers race to build the tables
     law = quadrant_law(*PRODUCT)
     start = pickle.loads(pickle.dumps(law.rvs))
     simulation = wf.Simulation(law.domain, law.process, start, 0.1, scheme=wf.Euler(1))

@@ -49,7 +49,9 @@ def breaks(old, new):
             yield f"{parameter} has moved"
         if default not in (None, new_default):
             yield f"{parameter} has another default"
-    yield from (f"{each} is required" for each, (*_, default) in now.items() if default is None)
+    for each, (_, kind, default) in now.items():
+        if default is None and not kind.startswith("VAR_"):
+            yield f"{each} is required"
 
 
 @each_release

@@ -63,6 +63,14 @@ def finite(name: str, value: object, expected: str = "real numbers") -> Array:
     return array
 
 
+def not_nan(name: str, value: object) -> Array:
+    """Like `floats`, and free of NaN."""
+    array = floats(name, value)
+    if np.isnan(array).any():
+        raise ValueError(f"{name} must not be NaN.")
+    return array
+
+
 def shaped(name: str, value: object, shape: tuple[int, ...], expected: str) -> Array:
     """Like `finite`, with a fixed shape."""
     array = finite(name, value, expected)
@@ -89,6 +97,14 @@ def not_negative(name: str, value: object) -> float:
     result = number(name, value)
     if result < 0:
         raise ValueError(f"{name} must not be negative; got {result:g}.")
+    return result
+
+
+def relative_tolerance(value: object) -> float:
+    """The argument ``rtol``."""
+    result = number("rtol", value)
+    if not 0 < result < 1:
+        raise ValueError(f"rtol must be between 0 and 1, such as 1e-6; got {result:g}.")
     return result
 
 

@@ -1,13 +1,18 @@
 """The one warning that wedgeflow gives about its results."""
 
+import sys
 import warnings
+from collections.abc import Iterable
 
 
 class AccuracyWarning(UserWarning):
     """A result may be less accurate than it says, or than was asked for."""
 
 
-def warn(messages: list[str]) -> None:
-    """Warn at the line that called a method of `Simulation`, or `contrast`."""
+def warn(messages: Iterable[str]) -> None:
+    """Warn at the line that called into wedgeflow, however deep the cause lies."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "wedgeflow":
+        frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warnings.warn(message, AccuracyWarning, stacklevel=level)

@@ -1,4 +1,4 @@
-"""Quantiles of the normal law, for points that come as uniforms."""
+"""The normal law: its quantiles, for points that come as uniforms, and Mills's ratio."""
 
 from __future__ import annotations
 
@@ -6,12 +6,14 @@ import functools
 import math
 
 import numpy as np
-from scipy.special import ndtri
+from numpy.polynomial.polynomial import polyval
+from scipy.special import erfcx, ndtri
 
 from wedgeflow._base.arrays import Array, indices
 
 _CELLS = 2**14
 _TAIL = 2.4
+_MILLS_SERIES = -np.cumprod(-np.arange(1.0, 22, 2))  # 1, −3, 15, −105 and so on
 
 
 def normal_quantiles(uniforms: Array) -> Array:
@@ -32,6 +34,17 @@ def normal_quantiles(uniforms: Array) -> Array:
     tails = indices(np.abs(centre) > _TAIL)
     normals[tails] = ndtri(uniforms[tails])
     return normals
+
+
+def log_mills(s: Array) -> Array:
+    """The log of M(s), the chance of exceeding s over the density there, for s above −30."""
+    return np.asarray(np.log(math.sqrt(math.pi / 2) * erfcx(s / math.sqrt(2))))
+
+
+def log_mills_slope(s: Array) -> Array:
+    """The log of −M′(s) = 1 − s·M(s), for s ≥ 0. Far out that cancels, and a series takes over."""
+    series = np.log(polyval(1 / (s * s), _MILLS_SERIES)) - 2 * np.log(s)
+    return np.where(s < 20, np.log1p(-s * np.exp(log_mills(s))), series)
 
 
 @functools.cache

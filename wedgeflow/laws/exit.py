@@ -1,8 +1,7 @@
 """The first exit of Brownian motion from a wedge, in whitened coordinates.
 
 A small probability is an integral of a positive density over just the times in question, never
-a difference of larger ones. The integrals run in x, with t = centre·exp(3·sinh x): the centre
-is near the peak, and a tail that falls like a power of t becomes short.
+a difference of larger ones.
 """
 
 from __future__ import annotations
@@ -16,12 +15,10 @@ from wedgeflow._base.arrays import ALL, Array, Rows, indices, norm, take
 from wedgeflow._special.heat_kernel import log_ratio
 from wedgeflow.domains.side import ROUNDING
 from wedgeflow.laws import series
-from wedgeflow.laws.quadrature import NEGLIGIBLE, log_integral, tabulated
-from wedgeflow.laws.radial import log_over
+from wedgeflow.laws.quadrature import NEGLIGIBLE, log_time_integral, tabulated
 from wedgeflow.laws.side_exit import SideExit
 
 _ZERO, _INFINITY = np.array([0, np.inf])
-_STRETCH = 3.0
 _FLOOR = 29.0  # errors this far below a value of the integrand, in logarithms, do not matter
 _RARE = 0.02  # a smaller chance is not found by subtraction
 
@@ -100,6 +97,17 @@ class WedgeExit:
         mean[rows] = np.exp(self.select(rows)._log_either(_ZERO, ever, power=1))
         scaled: Array = mean * self.radius**2
         return scaled
+
+    def likeliest(self) -> Array:
+        """Roughly the time of the first exits."""
+        first, second = (self._side(side).likeliest() for side in (0, 1))
+        return np.asarray(np.minimum(first, second) * self.radius**2)
+
+    def tail_power(self) -> Array:
+        """The p for which survival falls like t⁻ᵖ. A drift along a side leaves a half-line."""
+        aside = np.maximum(-self._heading, self._heading - self.opening)
+        drifting = np.where(aside > ROUNDING, np.inf, 0.5 * (aside >= -ROUNDING))
+        return np.where((self.u != 0) | (self.v != 0), drifting, np.pi / (2 * self.opening))
 
     def _at(self, log_f: Callable[[WedgeExit, Array], Array], t: Array) -> Array:
         """A costly function: many times for one problem share a table, and equal trials a value."""
@@ -205,18 +213,20 @@ class WedgeExit:
         if not power:  # past the start's own time scale, t·pdf falls at least like t^(−¼)
             slowest = np.minimum(np.pi / take(self.opening, rows), 1) / 2
             late = np.minimum(late, np.maximum(middle, 1) * np.exp(NEGLIGIBLE / slowest))
-        low = np.maximum(log_over(after, centre), np.log(np.maximum(early, 1e-300) / middle))
-        high = np.minimum(log_over(until, centre), np.log(np.minimum(late, 1e300) / middle))
+        limits = (
+            np.log(np.maximum(early, 1e-300) / middle),
+            np.log(np.minimum(late, 1e300) / middle),
+        )
 
-        def log_f(i: Array, x: Array) -> Array:
-            shift = _STRETCH * np.sinh(x)
-            factor = (1 + power) * shift + np.log(middle[i] * np.cosh(x))
-            t = middle[i] * np.exp(shift)
-            value: Array = log_pdf(rows[i], t, level[i] - _FLOOR - factor) + factor
+        # It runs in the user's own times, whose differences would not survive a change of unit.
+        def log_f(i: Array, time: Array) -> Array:
+            t = time / units[rows[i]]
+            logs = np.log(t)
+            floor = level[i] + power * np.log(middle[i]) - _FLOOR - (1 + power) * logs - 4
+            value: Array = log_pdf(rows[i], t, floor) + power * logs
             return value
 
-        limits = np.arcsinh(np.array([low, high]) / _STRETCH)
-        result[rows] = log_integral(log_f, *limits) + np.log(_STRETCH * middle**power)
+        result[rows] = log_time_integral(log_f, centre, after, until, limits) - np.log(units[rows])
         return result
 
     def _log_never(self) -> Array:

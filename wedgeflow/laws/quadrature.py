@@ -8,6 +8,7 @@ underflows. SciPy's integrators offer neither, nor many integrals in one vectori
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -19,13 +20,46 @@ from wedgeflow._base.interrupt import checkpoint
 NEGLIGIBLE = 33.0
 """Values this far below the highest, in logarithms, do not count."""
 
-# Lobatto's rule: as good as Gauss's, but a peak cannot hide between a panel's end and its nodes.
+LONGEST = 150.0
+"""The log of the factor by which a time may exceed a typical one, and still count."""
+
+_STRETCH = 3.0
+
+
+class Lobatto(NamedTuple):
+    """Lobatto's rule on (−1, 1): as good as Gauss's, but nothing can hide beside a panel's end.
+
+    Attributes
+    ----------
+    to_series : ndarray
+        Takes values at the nodes to Legendre coefficients, from the left.
+    to_halves : ndarray
+        Takes them to the values at the nodes of the panel's two halves, from the right.
+    """
+
+    nodes: Array
+    weights: Array
+    to_series: Array
+    to_halves: Array
+
+    @classmethod
+    def of(cls, degree: int) -> Lobatto:
+        nodes = np.concatenate([[-1], roots_jacobi(degree - 1, 1, 1)[0], [1]])
+        values = legendre.legvander(nodes, degree)
+        halves = legendre.legvander(np.append(nodes - 1, nodes + 1) / 2, degree)
+        weights, to_series = 2 / (degree * (degree + 1) * values[:, -1] ** 2), np.linalg.inv(values)
+        return cls(nodes, weights, to_series, (halves @ to_series).T)
+
+    def between(self, left: Array, right: Array) -> Array:
+        """A row of nodes for each panel."""
+        ends = left[:, None] * (1 - self.nodes), right[:, None] * (1 + self.nodes)
+        return np.asarray((ends[0] + ends[1]) / 2)
+
+
 _DEGREE = 31
-_NODES = np.concatenate([[-1], roots_jacobi(_DEGREE - 1, 1, 1)[0], [1]])
-_LEGENDRE = legendre.legvander(_NODES, _DEGREE)
-_WEIGHTS = 2 / (_DEGREE * (_DEGREE + 1) * _LEGENDRE[:, -1] ** 2)
-_SUMMARY = np.column_stack([_WEIGHTS, np.linalg.inv(_LEGENDRE)[-3:].T])
-_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
+_RULE = Lobatto.of(_DEGREE)
+_SUMMARY = np.column_stack([_RULE.weights, _RULE.to_series[-3:].T])
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_RULE.nodes, _DEGREE)).T
 _TOLERANCE = 1e-12
 _DEEPEST = 60
 _CROWD = 16  # more open panels than this, for one function, means that they chase rounding noise
@@ -60,7 +94,7 @@ def _integrate(
         wide = indices(left < right)
         if not wide.size:
             break
-        owner, x = np.tile(owner, 2)[wide], _nodes(left[wide], right[wide])
+        owner, x = np.tile(owner, 2)[wide], _RULE.between(left[wide], right[wide])
         values = log_f(np.repeat(first + owner, _DEGREE + 1), x.ravel())
         values = np.maximum(values.reshape(x.shape), -1e300)
         peak = values.max(axis=1)
@@ -85,6 +119,38 @@ def _integrate(
     return np.where(total <= -1e300, -np.inf, total)
 
 
+def log_time_integral(
+    log_f: Callable[[Array, Array], Array],
+    typical: Array,
+    after: Array,
+    until: Array,
+    window: tuple[Array | float, Array | float] = (-LONGEST, LONGEST),
+) -> Array:
+    """Logs of the integrals of ``log_f(i, t)`` over (after, until], whose ends may be 0 and ∞.
+
+    They run in x, with t = centre·exp(3·sinh x). The centre is as near to a ``typical`` time as it
+    can be, and a tail that falls like a power of t becomes short. ``window`` bounds log(t/centre).
+    """
+    centre = np.clip(typical, after, until)
+    limits = (
+        np.fmax(log_over(after, centre), window[0]),
+        np.fmin(log_over(until, centre), window[1]),
+    )
+    low, high = np.where(after < until, np.arcsinh(np.array(limits) / _STRETCH), 0)
+
+    def log_g(i: Array, x: Array) -> Array:
+        t = centre[i] * np.exp(_STRETCH * np.sinh(x))
+        logs: Array = log_f(i, t) + np.log(_STRETCH * np.cosh(x) * t)
+        return logs
+
+    return log_integral(log_g, low, high)
+
+
+def log_over(value: Array, base: Array) -> Array:
+    """log(value/base), which keeps its digits when the two are close."""
+    return np.where(value > base / 2, np.log1p((value - base) / base), np.log(value / base))
+
+
 def tabulated(log_f: Callable[[Array], Array], t: Array) -> Array:
     """A costly, smooth ``log_f`` at many times, interpolated in log t wherever they crowd."""
     times, place = np.unique(t, return_inverse=True)
@@ -97,7 +163,7 @@ def tabulated(log_f: Callable[[Array], Array], t: Array) -> Array:
         if not panels:
             break
         left, right = logs[[[each[0] for each in panels], [each[-1] for each in panels]]]
-        values = log_f(np.exp(_nodes(left, right).ravel())).reshape(len(panels), -1)
+        values = log_f(np.exp(_RULE.between(left, right).ravel())).reshape(len(panels), -1)
         halves = []
         for each, a, b, row in zip(panels, left, right, values, strict=True):
             series, size = row @ _TO_CHEBYSHEV, np.abs(row)
@@ -114,8 +180,3 @@ def tabulated(log_f: Callable[[Array], Array], t: Array) -> Array:
 
 def _allowed(size: float) -> float:
     return 1e-11 + 1e-13 * size
-
-
-def _nodes(left: Array, right: Array) -> Array:
-    nodes: Array = left[:, None] * (1 - _NODES) / 2 + right[:, None] * (1 + _NODES) / 2
-    return nodes

@@ -11,7 +11,7 @@ import numpy as np
 
 from wedgeflow._base.arrays import Array, take
 from wedgeflow._special.heat_kernel import log_ratio
-from wedgeflow.laws.quadrature import log_integral
+from wedgeflow.laws.quadrature import log_integral, log_over
 
 _GRAZING = np.array(1e-100)  # the killed kernel over this angle is its derivative at the side
 
@@ -45,8 +45,3 @@ def log_radial(
 
     limits = np.maximum(low, log_over(near, centre)), np.minimum(high, log_over(far, centre))
     return log_integral(log_f, *limits)
-
-
-def log_over(value: Array, base: Array) -> Array:
-    """log(value/base), which keeps its digits when the two are close."""
-    return np.where(value > base / 2, np.log1p((value - base) / base), np.log(value / base))

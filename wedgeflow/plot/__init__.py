@@ -17,12 +17,12 @@ from wedgeflow._base import checks, extras
 from wedgeflow._base.arrays import Array
 from wedgeflow._base.checks import Seed
 from wedgeflow.domains.base import Domain
-from wedgeflow.laws.law import Law
-from wedgeflow.laws.mesh import Mesh
-from wedgeflow.laws.stationary import StationaryLaw
+from wedgeflow.law import Law
+from wedgeflow.plot._mesh import Mesh
 from wedgeflow.processes.watched import watched_sides
 from wedgeflow.samples import Samples
 from wedgeflow.simulation import Simulation
+from wedgeflow.stationary_law import StationaryLaw
 
 try:
     import matplotlib.pyplot as plt

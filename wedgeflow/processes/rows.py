@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, take_points
 from wedgeflow._base.values import replaced
 from wedgeflow.processes.base import Process, within
@@ -20,11 +21,17 @@ def parameters_with_rows(process: Process) -> dict[str, Array]:
     }
 
 
-def with_rows(process: Process, rows: Array) -> Process:
-    """The same process with only some of its rows."""
+def with_rows(process: Process, rows: Array | int) -> Process:
+    """The same process with only some of its rows; for one number, with that row's values."""
     if isinstance(process, BrownianMotion):
-        return replaced(process, **{k: take_points(v, rows) for k, v in _arrays(process).items()})
+        return replaced(process, **{k: _picked(v, rows) for k, v in _arrays(process).items()})
     return process._with_wrapped_processes(lambda each: with_rows(each, rows))
+
+
+def _picked(values: Array, rows: Array | int) -> object:
+    if isinstance(rows, int):
+        return tuple(values[rows].tolist()) if values.ndim == 2 else checks.nested(values[rows])
+    return take_points(values, rows)
 
 
 def _arrays(motion: BrownianMotion) -> dict[str, Array]:

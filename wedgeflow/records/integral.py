@@ -13,7 +13,7 @@ from scipy.special import hyp1f1
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, Rows, indices, read_only, shared, take_points
-from wedgeflow._base.times import SAME
+from wedgeflow._base.times import SAME, within_horizon
 from wedgeflow.records.base import Record
 from wedgeflow.samples import Samples
 
@@ -40,7 +40,8 @@ def _since(value: ArrayLike) -> float:
 class Integral(Record):
     """∫ exp(−discount·t)·(g(t, X) dt + boundary·dL), from ``since`` to the path's end, as ``(n,)``.
 
-    It needs a scheme with steps. Within each, g is taken to be linear and the local time L to grow
+    `Simulation.expect` takes it as it is. As a record it needs a scheme with steps. Within each,
+    g is taken to be linear and the local time L to grow
     evenly; the discount is integrated exactly. g is asked only about paths that no side has
     absorbed, so in a path's last step it keeps the value that it had as the step began.
 
@@ -86,12 +87,8 @@ class Integral(Record):
 
     def objection(self, moved: Samples) -> str | None:
         sides = len(moved.domain.sides)
-        if self.boundary is not None and len(self.boundary) != sides:
-            return f"boundary= needs one cost for each of the {sides} sides"
-        if any(self.boundary or ()) and moved.local_time is None:
-            return (
-                "boundary= needs local times; wrap the process in wf.Reflected, or drop boundary="
-            )
+        if reason := self._boundary_objection(moved.local_time is not None, sides):
+            return reason
         self._rate_after(self.since, moved, np.zeros(()))  # so that a mistake in g shows at once
         return None
 
@@ -106,7 +103,7 @@ class Integral(Record):
         if began * SAME < self.since:
             return
         # A path that starts on an absorbing side takes no span, so g is first asked here.
-        old_rate = self._rate(began, before) if began <= self.since * SAME else rate[paths]
+        old_rate = self.rate(began, before) if began <= self.since * SAME else rate[paths]
         new_rate, elapsed = self._rate_after(ended, moved, old_rate), shared(moved.time)
         early, late = self._discounts(began, ended, elapsed)
         gain = early * elapsed * old_rate + late * elapsed * new_rate
@@ -118,6 +115,33 @@ class Integral(Record):
 
     def finish(self, kept: Array, ends: Samples) -> Array:
         return kept[:, 0]
+
+    def rate(self, t: float, position: Array) -> Array:
+        """g at ``(n, d)`` points, checked: n values, or one for all of them."""
+        name = f"The integrand at t={t:g}"
+        rate = checks.finite(name, 0 if self.g is None else self.g(t, read_only(position)))
+        rate = rate[:, 0] if rate.shape == position.shape == (len(position), 1) else rate
+        if rate.shape not in ((), (len(position),)):
+            raise ValueError(
+                f"{name} must have shape ({len(position)},); got shape {rate.shape}. For several "
+                "costs, record one Integral each."
+            )
+        return rate
+
+    def _check_for(self, reflects: bool, sides: int, horizon: float) -> None:
+        """What a simulation would refuse, for an integral that is given to a solver instead."""
+        within_horizon("since", (self.since,), horizon)
+        if reason := self._boundary_objection(reflects, sides):
+            raise ValueError(f"{reason}.")
+
+    def _boundary_objection(self, has_local_times: bool, sides: int) -> str | None:
+        if self.boundary is not None and len(self.boundary) != sides:
+            return f"boundary= needs one cost for each of the {sides} sides"
+        if any(self.boundary or ()) and not has_local_times:
+            return (
+                "boundary= needs local times; wrap the process in wf.Reflected, or drop boundary="
+            )
+        return None
 
     def _discounts(self, began: float, ended: float, elapsed: Array) -> tuple[Array, Array]:
         """The means of the discount factor times 1 − s, and times s, as s runs from 0 to 1."""
@@ -136,19 +160,8 @@ class Integral(Record):
     def _rate_after(self, t: float, moved: Samples, old_rate: Array) -> Array:
         """An absorbed path keeps its rate, since g may mean nothing on a side or beyond it."""
         if not np.any(shared(moved._side) >= 0):
-            return self._rate(t, moved.position)
+            return self.rate(t, moved.position)
         rate, alive = np.full(len(moved), old_rate), indices(moved._side < 0)
         if alive.size:
-            rate[alive] = self._rate(t, take_points(moved.position, alive))
-        return rate
-
-    def _rate(self, t: float, position: Array) -> Array:
-        name = f"The integrand at t={t:g}"
-        rate = checks.finite(name, 0 if self.g is None else self.g(t, read_only(position)))
-        rate = rate[:, 0] if rate.shape == position.shape == (len(position), 1) else rate
-        if rate.shape not in ((), (len(position),)):
-            raise ValueError(
-                f"{name} must have shape ({len(position)},); got shape {rate.shape}. For several "
-                "costs, record one Integral each."
-            )
+            rate[alive] = self.rate(t, take_points(moved.position, alive))
         return rate

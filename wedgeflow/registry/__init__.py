@@ -11,9 +11,10 @@ from wedgeflow.records.base import Record
 from wedgeflow.registry.loader import catalogue
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.schemes.base import Scheme
+from wedgeflow.solvers.base import Solver
 from wedgeflow.termination import Termination
 
-__all__ = ["domains", "processes", "records", "samplers", "schemes", "terminations"]
+__all__ = ["domains", "processes", "records", "samplers", "schemes", "solvers", "terminations"]
 
 _Part = TypeVar("_Part")
 
@@ -40,6 +41,7 @@ class _Registry(Mapping[str, type[_Part]]):
 
 samplers: Mapping[str, type[Sampler]] = _Registry("samplers")
 schemes: Mapping[str, type[Scheme]] = _Registry("schemes")
+solvers: Mapping[str, type[Solver]] = _Registry("solvers")
 processes: Mapping[str, type[Process]] = _Registry("processes")
 domains: Mapping[str, type[Domain]] = _Registry("domains")
 records: Mapping[str, type[Record]] = _Registry("records")

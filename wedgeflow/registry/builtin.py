@@ -31,6 +31,8 @@ from wedgeflow.schemes.euler import Euler
 from wedgeflow.schemes.exact import Exact
 from wedgeflow.schemes.girsanov import Girsanov
 from wedgeflow.schemes.two_step import TwoStep
+from wedgeflow.solvers.base import Solver
+from wedgeflow.solvers.closed_forms import ClosedForms
 from wedgeflow.termination import FirstExit, Horizon, Killed, Termination, When
 
 
@@ -52,6 +54,11 @@ def wedgeflow_samplers() -> dict[str, type[Sampler]]:
 @hookimpl
 def wedgeflow_schemes() -> dict[str, type[Scheme]]:
     return {"exact": Exact, "euler": Euler, "two-step": TwoStep, "girsanov": Girsanov}
+
+
+@hookimpl
+def wedgeflow_solvers() -> dict[str, type[Solver]]:
+    return {"closed-form": ClosedForms}
 
 
 @hookimpl

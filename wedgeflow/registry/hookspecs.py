@@ -11,6 +11,7 @@ from wedgeflow.processes.base import Process
 from wedgeflow.records.base import Record
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.schemes.base import Scheme
+from wedgeflow.solvers.base import Solver
 from wedgeflow.termination import Termination
 
 PROJECT = "wedgeflow"
@@ -30,6 +31,10 @@ class Hooks:
     @_hookspec
     def wedgeflow_schemes(self) -> Mapping[str, type[Scheme]] | None:
         """Schemes by name. ``scheme="name"`` calls the class without arguments."""
+
+    @_hookspec
+    def wedgeflow_solvers(self) -> Mapping[str, type[Solver]] | None:
+        """Solvers by name. ``solver="name"`` calls the class without arguments."""
 
     @_hookspec
     def wedgeflow_processes(self) -> Mapping[str, type[Process]] | None:

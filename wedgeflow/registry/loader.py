@@ -22,11 +22,13 @@ from wedgeflow.registry import builtin
 from wedgeflow.registry.hookspecs import PROJECT, Hooks
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.schemes.base import Scheme
+from wedgeflow.solvers.base import Solver
 from wedgeflow.termination import Termination
 
 KINDS = {
     "samplers": Sampler,
     "schemes": Scheme,
+    "solvers": Solver,
     "processes": Process,
     "domains": Domain,
     "records": Record,

@@ -15,7 +15,7 @@ from wedgeflow._base.arrays import Array
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.corner import as_corner
 from wedgeflow.domains.reflection import Reflection
-from wedgeflow.laws.law import Law
+from wedgeflow.law import Law
 from wedgeflow.processes.base import Process
 from wedgeflow.samples import Samples
 from wedgeflow.schemes.euler import Euler

@@ -15,13 +15,13 @@ from wedgeflow._base.checks import Seed
 from wedgeflow._base.seeds import child_seed, root_seed
 from wedgeflow._engine.estimation.assessment import FEWEST_SCRAMBLES, Assessment
 from wedgeflow._engine.estimation.job import Summarise
-from wedgeflow._engine.estimation.payoff import Payoff
 from wedgeflow._engine.estimation.richardson import GridFamily
 from wedgeflow._engine.estimation.summary import Summary
 from wedgeflow._engine.parallel import execution
 from wedgeflow._engine.parallel.chunks import Chunks, path_count
 from wedgeflow._engine.planning.grid import FIRST_AUTOMATIC
 from wedgeflow._engine.planning.plan import Plan
+from wedgeflow._payoff import Payoff
 from wedgeflow.estimate import Estimate
 
 MOST_AUTOMATIC = 4096

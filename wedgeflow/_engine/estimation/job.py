@@ -15,7 +15,6 @@ from wedgeflow._base.arrays import Array
 from wedgeflow._base.seeds import generator, root_seed
 from wedgeflow._engine.estimation.differences import Differences
 from wedgeflow._engine.estimation.moments import Moments
-from wedgeflow._engine.estimation.payoff import Payoff, weighted_payoff
 from wedgeflow._engine.estimation.richardson import GridFamily
 from wedgeflow._engine.estimation.summary import Summary
 from wedgeflow._engine.estimation.tails import Extremes
@@ -26,6 +25,7 @@ from wedgeflow._engine.stepping.noise import Noise
 from wedgeflow._engine.stepping.sobol import Scramble
 from wedgeflow._engine.stepping.tally import Tally
 from wedgeflow._engine.stepping.time_loop import run_alone, run_coupled, take_steps_at_once
+from wedgeflow._payoff import Payoff, weighted_payoff
 from wedgeflow.samples import Samples
 
 _PERIOD = 2**20  # a long run has a pilot in each stretch of so many paths

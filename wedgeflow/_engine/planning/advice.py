@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import TypeVar
+from collections.abc import Iterator
 
 import attrs
 
@@ -13,11 +12,12 @@ from wedgeflow._engine.planning.choice import Objection, adds_no_bias, choose
 from wedgeflow._engine.planning.plan import Plan
 from wedgeflow._engine.planning.request import Request
 from wedgeflow._engine.planning.trial import needs_trial
+from wedgeflow.registry.lookup import defaults
+from wedgeflow.registry.solving import other_solvers
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.schemes.base import Scheme
 from wedgeflow.termination import Horizon
 
-_Part = TypeVar("_Part", Sampler, Scheme)
 _SUGGESTED_STEPS = 100
 _SUGGESTED_LENGTH = 0.01
 
@@ -29,6 +29,8 @@ def explain(
     lines = [f"{part!r} cannot run this: {reason}." for part, reason in objections]
     if sampler is None and scheme is None:
         lines.insert(0, "No exact method fits, and nothing is approximated unasked.")
+        if request.model is not None and (solvers := other_solvers(request.model)):
+            lines.append(solvers.rstrip())
     options = [*_other_samplers(request, scheme), *_other_schemes(request, sampler)]
     # Larger changes are offered only if no single one will do.
     if not options and sampler is not None:
@@ -43,8 +45,21 @@ def explain(
     return "\n".join([*dict.fromkeys(lines), *(f"    {text}" for text in options)])
 
 
+def how_to_sample(request: Request) -> str:
+    """What to say after a solver has refused a request."""
+    try:
+        request.check_paths_end()
+    except ValueError:
+        return "To sample, give a horizon and use Simulation.estimate."
+    advice = "To sample, leave out solver= and use Simulation.estimate"
+    if isinstance(choose(request, None, None), Plan):
+        return f"{advice}."
+    options = _other_schemes(request, None)
+    return f"{advice}, with {options[0]}." if options else ""
+
+
 def _other_samplers(request: Request, scheme: Scheme | None) -> Iterator[str]:
-    for name, sampler in _defaults(registry.samplers):
+    for name, sampler in defaults(registry.samplers):
         # A conditional sampler changes what a payoff may read, so it is no mere substitute. A
         # trial could make a plugin's sampler compile, and advice is not worth that wait.
         if sampler.conditional or (needs_trial(request) and not _is_built_in(sampler)):
@@ -77,7 +92,7 @@ def _with_a_horizon(request: Request) -> list[str]:
 def _schemes(request: Request) -> Iterator[tuple[str, Scheme]]:
     """Each scheme that is worth trying, spaced to suit the request, and how to write it."""
     endless = math.isinf(request.problem.until.horizon)
-    for name, scheme in _defaults(registry.schemes):
+    for name, scheme in defaults(registry.schemes):
         if not _is_built_in(scheme):
             yield f'scheme="{name}"', scheme
             continue
@@ -98,12 +113,3 @@ def _schemes(request: Request) -> Iterator[tuple[str, Scheme]]:
 
 def _is_built_in(part: object) -> bool:
     return type(part).__module__.startswith("wedgeflow.")
-
-
-def _defaults(known: Mapping[str, type[_Part]]) -> Iterator[tuple[str, _Part]]:
-    for name, part in known.items():
-        try:
-            instance = part()
-        except TypeError:  # it needs arguments, so there is nothing to paste
-            continue
-        yield name, instance

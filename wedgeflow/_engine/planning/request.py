@@ -21,6 +21,7 @@ from wedgeflow.records.base import Record
 from wedgeflow.records.recorder import Recorder
 from wedgeflow.samples import NotKnown, Samples
 from wedgeflow.schemes.problem import Problem
+from wedgeflow.solvers.model import Model
 from wedgeflow.termination import checked_stops
 
 _OF_SHAPES = re.compile(r"^(?!directions).*(shape|mismatch|unpack|second coordinate|plane)")
@@ -87,9 +88,26 @@ class Request:
         """The name of a record that needs steps, and not only its dates."""
         return next((name for name, each in self.records.items() if each.order < math.inf), None)
 
+    @property
+    def model(self) -> Model | None:
+        """The same for a solver; None for a random start, which none takes."""
+        if callable(self.start):
+            return None
+        return Model(self.problem.domain, self.problem.process, self.start, self.problem.until)
+
+    def check_paths_end(self) -> None:
+        """Refuse paths that go on for ever. Only a solver can give their discounted cost."""
+        # Only the last piece counts here: a path that outlives the others stays in it for ever.
+        last, until = self.stretches[-1].problem, self.problem.until
+        if math.isinf(until.horizon) and not (until.needs_grid or last._stopping_sides):
+            fate = "reflects" if last.reflection else "is at infinity"
+            raise ValueError(
+                f"Every side {'is watched' if last._watched_sides else fate}, so "
+                f"until={until!r} would never end. Give a horizon, such as until=1.0."
+            )
+
     def _check_sides(self) -> None:
-        first, last = self.stretches[0].problem, self.stretches[-1].problem
-        until = self.problem.until
+        first = self.stretches[0].problem
         if any(each.problem._watched_sides != first._watched_sides for each in self.stretches):
             raise ValueError(
                 "Every piece must watch the same sides: write wf.Watched(wf.Piecewise(...))."
@@ -97,13 +115,6 @@ class Request:
         if not callable(self.start):
             check_inside(first, np.atleast_2d(self.start))
         check_resolved(first, self.stretches[0].points)
-        # Only the last piece counts here: a path that outlives the others stays in it for ever.
-        if math.isinf(until.horizon) and not (until.needs_grid or last._stopping_sides):
-            fate = "reflects" if last.reflection else "is at infinity"
-            raise ValueError(
-                f"Every side {'is watched' if last._watched_sides else fate}, so "
-                f"until={until!r} would never end. Give a horizon, such as until=1.0."
-            )
 
     def _check_records(self) -> None:
         until, points = self.problem.until, self.stretches[0].points[:FEW]

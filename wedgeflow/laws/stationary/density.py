@@ -119,7 +119,7 @@ class Density:
         if transform.alpha:
             value -= transform.alpha * np.log(np.minimum(radius / held, 1))
         far = radius > held
-        value[far] -= (radius - held)[far] * self._decay(angle[far])
+        value[far] -= (radius - held)[far] * self.decay(angle[far])
         return value, error
 
     def look_up(self, points: Array) -> tuple[Array, Array]:
@@ -173,10 +173,10 @@ class Density:
         )
         rows, radii = np.tile(np.arange(SIZE), SIZE), np.repeat(radius, SIZE)
         value, error = contours.invert(rows, radii, transform.noise)
-        value += radii * (gap - self._decay(angle))[rows]
+        value += radii * (gap - self.decay(angle))[rows]
         return value.reshape(SIZE, SIZE), error
 
-    def _decay(self, angle: Array) -> Array:
+    def decay(self, angle: Array) -> Array:
         """The exponential rate at which the density falls along a ray."""
         limit, turn = self.transform.ray_limit(angle), self.transform.load - angle
         rate: Array = 2 * np.sin((limit + turn) / 2) * np.sin((limit - turn) / 2)

@@ -14,19 +14,14 @@ import numpy as np
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, determinant, solve
-from wedgeflow.domains.base import Domain, angle_in_wedge
-from wedgeflow.domains.corner import corner_within
+from wedgeflow.domains.base import angle_in_wedge
 from wedgeflow.domains.frame import Frame
-from wedgeflow.laws.objection import formula_objection
 from wedgeflow.laws.stationary.transform import Transform
-from wedgeflow.processes.base import Process
-from wedgeflow.processes.watched import watched_sides
 
 THINNEST = 1e-4
 """The smallest opening after whitening: that of a quadrant with correlation −0.999999995."""
 
 _CRITICAL = 1e-13  # an angle between the drift and a push that is only rounding
-_INSTEAD = "Run a Simulation over a long horizon instead."
 
 
 @attrs.frozen(eq=False)
@@ -88,48 +83,6 @@ class Standard:
         return points
 
 
-def coefficients(domain: Domain, process: Process) -> tuple[Frame, Array, Array]:
-    """The frame, drift and pushes of a problem that the formulas cover; a ValueError otherwise."""
-    checks.instance("domain", domain, Domain, "wf.Quadrant()")
-    checks.instance("process", process, Process, "wf.Reflected(wf.BrownianMotion((-1, -1)))")
-    corner, numbers = corner_within(domain)
-    if corner is None:
-        raise _unsupported(
-            f"in a {type(domain).__name__}: it needs a wedge, two rays from one apex"
-        )
-    process = process.in_dimension(2)
-    drift, diffusion = process.constant_drift, process.constant_diffusion
-    if drift is None or diffusion is None:
-        raise _unsupported("for a drift or diffusion that varies: both must be constant")
-    if (objection := formula_objection(process)) is not None:
-        raise _unsupported(f"for this process, which is more than a Brownian motion: {objection}")
-    if np.ndim(drift) > 1 or np.ndim(diffusion) > 2:
-        raise ValueError(
-            "StationaryLaw takes one drift and one covariance, but this process has rows of them. "
-            "Build one law for each row."
-        )
-    frame = Frame.of(corner, np.asarray(diffusion, dtype=float))
-    if not frame.domain.convex:
-        raise _unsupported("in a reflex wedge: it must be convex, with an angle of at most π")
-    if frame.angle < THINNEST * (1 - 1e-9):
-        raise ValueError(
-            f"StationaryLaw needs an angle of at least {THINNEST:g} after whitening; this domain "
-            f"and covariance give {frame.angle:.3g}. Widen the wedge or weaken the correlation."
-        )
-    watched_sides(process, domain)  # which refuses them beside reflection
-    reflection = process.reflection(domain)
-    reflection = reflection and reflection._among(numbers)
-    if reflection is None or not reflection.reflects.all():
-        absorbing = "both sides absorb"
-        if reflection is not None:
-            absorbing = f"side {numbers[reflection.reflects.argmin()]} absorbs"
-        raise ValueError(
-            f"There is no stationary law, since {absorbing}. Make both reflect, with "
-            "wf.Reflected(process, directions=...) and no sides=."
-        )
-    return frame, np.asarray(drift, dtype=float), reflection.directions
-
-
 def standardise(frame: Frame, drift: Array, pushes: Array) -> Standard:
     """The standard form of a stable problem; a ValueError names the condition that fails."""
     opening = float(frame.angle)
@@ -171,10 +124,6 @@ def _angle_about(centre: float, u: float, v: float) -> float:
     """The angle of a vector, on the branch within π of a centre."""
     angle = math.atan2(v, u)
     return angle - 2 * math.pi * round((angle - centre) / (2 * math.pi))
-
-
-def _unsupported(reason: str) -> ValueError:
-    return ValueError(f"There is no formula for the stationary law {reason}. {_INSTEAD}")
 
 
 def _crossed(frame: Frame, pushes: Array) -> ValueError:

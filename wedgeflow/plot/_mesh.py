@@ -17,8 +17,8 @@ from wedgeflow._base.arrays import Array
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.corner import corner_within
 from wedgeflow.domains.frame import Frame
-from wedgeflow.laws.law import Law
-from wedgeflow.laws.stationary import StationaryLaw
+from wedgeflow.law import Law
+from wedgeflow.stationary_law import StationaryLaw
 
 _ROUNDS = (*[24] * 5, 48, 192)  # about the number of cells each way
 
@@ -80,7 +80,7 @@ def _extent(law: Law | StationaryLaw) -> tuple[Domain, Frame, float]:
         # An absorbing wedge of angle β keeps paths out at about √(time·π/β).
         spread = speed * time + math.sqrt(time) * (7 + 2 * math.sqrt(math.pi / frame.angle))
     else:
-        centre = law._solution.standard.apex + law._solution.offset()
+        centre = law.mean()
         spread = 20 * frame.polar(centre)[0]
     return domain, frame, float(frame.polar(centre)[0] + spread)
 

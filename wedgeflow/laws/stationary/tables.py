@@ -14,16 +14,14 @@ import numpy as np
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, norm
 from wedgeflow._base.checks import Matrix
-from wedgeflow.domains.base import Domain
 from wedgeflow.domains.frame import Frame
 from wedgeflow.laws.stationary.density import Density
 from wedgeflow.laws.stationary.draws import Envelope
 from wedgeflow.laws.stationary.moments import moments
-from wedgeflow.laws.stationary.standard import Standard, coefficients, standardise
-from wedgeflow.processes.base import Process
+from wedgeflow.laws.stationary.standard import Standard, standardise
 
 
-class Solution:
+class Tables:
     """A problem in standard form, with its tables; each is built when it is first needed."""
 
     def __init__(self, standard: Standard) -> None:
@@ -33,9 +31,9 @@ class Solution:
         self._lock = threading.Lock()
 
     @staticmethod
-    def of(domain: Domain, process: Process) -> Solution:
-        """The one for a domain and a process; a ValueError says why there is none."""
-        frame, drift, pushes = coefficients(domain, process)
+    @np.errstate(all="ignore")
+    def of(frame: Frame, drift: Array, pushes: Array) -> Tables:
+        """Those of a problem; a ValueError says why it is unstable."""
         return _shared(frame, checks.nested(np.vstack([drift, pushes])))
 
     def offset(self) -> Array:
@@ -57,6 +55,6 @@ class Solution:
 
 
 @functools.lru_cache(maxsize=32)
-def _shared(frame: Frame, rows: Matrix) -> Solution:
+def _shared(frame: Frame, rows: Matrix) -> Tables:
     """Equal domains and diffusions share one `Frame`, so it can stand for them in the key."""
-    return Solution(standardise(frame, np.array(rows[0]), np.array(rows[1:])))
+    return Tables(standardise(frame, np.array(rows[0]), np.array(rows[1:])))

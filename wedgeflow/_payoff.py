@@ -21,7 +21,7 @@ def weighted_payoff(f: Payoff, samples: Samples, keep: bool) -> Array:
     try:
         values = checks.floats("f(samples)", f(samples))
     except TypeError as error:
-        if samples.local_time is None and "None" in str(error):
+        if samples._local_time is None and "None" in str(error):
             error.add_note(
                 "Samples.local_time is None, since this sampler does not yield it. For a "
                 "Reflected process, scheme=wf.Euler(steps) chooses one that does."

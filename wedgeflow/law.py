@@ -3,27 +3,32 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
-from typing import final
+from collections.abc import Callable
+from functools import cached_property, reduce
+from typing import Any, final
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
-from wedgeflow._base.arrays import Array
+from wedgeflow._base.arrays import Array, columns
 from wedgeflow._base.checks import Point
-from wedgeflow._base.values import by_value
+from wedgeflow._base.values import by_value, grown
 from wedgeflow.domains.base import Domain
-from wedgeflow.laws.exit import WedgeExit
-from wedgeflow.laws.setting import Setting, no_closed_form
 from wedgeflow.processes.base import Process
+from wedgeflow.registry.solving import solver_for
+from wedgeflow.solvers.base import Solver, lacking
+from wedgeflow.solvers.cases import Cases, distance_range, side_numbers
+from wedgeflow.solvers.model import Model
+from wedgeflow.termination import FirstExit, Horizon
 
 
 @final
+@grown
 @attrs.frozen(repr=False)
 class Law:
-    """Closed forms for Brownian motion in a wedge; `Simulation.law` builds one.
+    """Densities and exit laws, from the closed forms or another `Solver`; see `Simulation.law`.
 
     Arguments broadcast as in SciPy, and against ``(m,)`` if the start, drift or covariance has m
     rows. Only `pdf` and `logpdf` depend on the horizon: the exit laws describe the first exit,
@@ -40,14 +45,17 @@ class Law:
     _process: Process
     _start: Point | Array = attrs.field(eq=by_value)
     _horizon: float
+    _solver: Solver | str | None = attrs.field(default=None, kw_only=True)
+    _rtol: float = attrs.field(default=1e-6, converter=checks.relative_tolerance, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        self._setting  # noqa: B018 (it refuses what has no closed form)
+        _ = self._model.rows, self._solved  # they refuse at once
 
     def __repr__(self) -> str:
+        solver = f", solver={self._solver!r}, rtol={self._rtol!r}" * (self._solver is not None)
         return (
             f"Law(domain={self._domain!r}, process={self._process!r}, "
-            f"start={checks.brief(self._start)}, horizon={self._horizon!r})"
+            f"start={checks.brief(self._start)}, horizon={self._horizon!r}{solver})"
         )
 
     def logpdf(self, points: ArrayLike) -> Array:
@@ -55,7 +63,7 @@ class Law:
 
         Parameters
         ----------
-        points : array_like, shape (..., 2)
+        points : array_like, shape (..., d)
 
         Returns
         -------
@@ -72,15 +80,22 @@ class Law:
                 f"The density needs a positive, finite horizon; got {self._horizon:g}. "
                 "Give the simulation one, such as until=1.0."
             )
-        array = checks.finite("points", checks.points("points", points))
-        return self._setting.log_density(array, self._horizon)
+        domain, formula = self._domain, self._formula("logpdf")
+        array = checks.finite("points", checks.points("points", points, domain.dimension))
+        cases = Cases.of(self._model, **{"points[..., 0]": array[..., 0]})
+        return cases.put(
+            cases.filled(-np.inf),
+            domain.contains(array) & (cases.start_side < 0),
+            lambda *given: formula(columns(*given[:-1]), given[-1]),
+            *np.moveaxis(array, -1, 0),
+        )
 
     def pdf(self, points: ArrayLike) -> Array:
-        """Density per unit area at the horizon.
+        """Density per unit of length, area or volume at the horizon.
 
         Parameters
         ----------
-        points : array_like, shape (..., 2)
+        points : array_like, shape (..., d)
 
         Returns
         -------
@@ -113,7 +128,7 @@ class Law:
         >>> law.survival([0, np.inf]).round(5).tolist()
         [1.0, 0.74765]
         """
-        return _exp(self.log_likelihood(_not_nan("t", t), -1))
+        return _exp(self.log_likelihood(checks.not_nan("t", t), -1))
 
     def log_likelihood(self, time: ArrayLike, side: ArrayLike) -> Array:
         """Log-likelihood of each trial, which ended through a side or was censored.
@@ -123,7 +138,7 @@ class Law:
         time : array_like
             When the trial ended. An exit at or before time 0 has a log-likelihood of ``-inf``.
         side : array_like
-            0 or 1 for an exit, and −1 for none by ``time``, as in `Samples.side`.
+            The side's number for an exit, and −1 for none by ``time``, as in `Samples.side`.
 
         Returns
         -------
@@ -138,20 +153,18 @@ class Law:
         >>> race.law().log_likelihood([0.4, 0.7, 2.0], [0, 1, -1]).round(4).tolist()
         [0.3124, -1.1971, -1.618]
         """
-        setting, times = self._setting, _not_nan("time", time)
-
-        def formula(problem: WedgeExit, side: int, t: Array) -> Array:
-            return problem.log_survival(t) if side < 0 else problem.log_time_pdf(side, t)
-
-        def law(rays: Array) -> Array:
-            return setting.by_side(
-                formula,
-                lambda: np.where((rays < 0) & (setting.reflects | (times < 0)), 0.0, -np.inf),
-                rays,
-                time=times,
-            )
-
-        return setting.on_sides(side, law, np.logaddexp, censored=True)
+        times, sides = checks.not_nan("time", time), side_numbers(self._model, side, censored=True)
+        cases = Cases.of(self._model, time=times, side=sides)
+        logs, censored = cases.filled(-np.inf), sides < 0
+        if censored.any():
+            inside = cases.start_side < 0
+            logs[np.broadcast_to(censored & (inside | (times < 0)), cases.shape)] = 0
+            asked = censored & inside & (times > 0) & bool(self._model._absorbing_sides)
+            cases.put(logs, asked, self._formula("log_survival", "survival"), times)
+        if censored.all():
+            return logs[()]
+        formula = self._formula("exit_time_logpdf")
+        return cases.put_exits(logs, _is_time(times), formula, sides, times)
 
     def exit_time_logpdf(
         self,
@@ -177,21 +190,23 @@ class Law:
         >>> print(f"{law.exit_time_logpdf(1e-4, side=0):.3f}")
         -4987.103
         """
-        setting, times = self._setting, _not_nan("t", t)
-        limits = {} if distance is None else _range(distance)
-
-        def law(rays: Array) -> Array:
-            setting.shape(t=times, side=rays, **limits)
-            if limits and np.any(limits["low"] > limits["high"]):
-                raise ValueError("distance must be (low, high) with low ≤ high; swap the two.")
-            radii = {name: setting.radius(rays, each) for name, each in limits.items()}
-            return setting.by_side(WedgeExit.log_time_pdf, lambda: -np.inf, rays, t=times, **radii)
-
-        if side is not None:
-            return setting.on_sides(side, law, np.logaddexp)
-        with np.errstate(all="ignore"):
-            either: Array = np.logaddexp(law(np.array(0)), law(np.array(1)))
-        return either
+        if side is None:
+            each = self._model._absorbing_sides or [0]
+            logs = (self.exit_time_logpdf(t, number, distance=distance) for number in each)
+            with np.errstate(all="ignore"):
+                return reduce(np.logaddexp, logs)
+        times, sides = checks.not_nan("t", t), side_numbers(self._model, side)
+        limits = {} if distance is None else distance_range(distance)
+        cases = Cases.of(self._model, t=times, side=sides, **limits)
+        if limits and np.any(limits["low"] > limits["high"]):
+            raise ValueError("distance must be (low, high) with low ≤ high; swap the two.")
+        formula = (
+            self._formula("exit_time_logpdf_between", "exit times by distance")
+            if limits
+            else self._formula("exit_time_logpdf")
+        )
+        arguments = times, *limits.values()
+        return cases.put_exits(cases.filled(-np.inf), _is_time(times), formula, sides, *arguments)
 
     def exit_time_pdf(
         self,
@@ -206,10 +221,11 @@ class Law:
         ----------
         t : array_like
         side : array_like, optional
-            0 or 1; by default, either.
+            By default, any.
         distance : (low, high), optional
-            Count only exits this far from the apex. In a race that is the loser's distance from
-            its threshold, which models a confidence rating. Each may be an array, or infinite.
+            In the plane, count only exits this far along the side, from the apex. In a race that
+            is the loser's distance from its threshold, which models a confidence rating. Each may
+            be an array, or infinite.
 
         Returns
         -------
@@ -225,13 +241,12 @@ class Law:
         return _exp(self.exit_time_logpdf(t, side, distance=distance))
 
     def exit_pdf(self, t: ArrayLike, distance: ArrayLike, side: ArrayLike) -> Array:
-        """Joint density of the exit time and the exit point's distance from the apex, on a side.
+        """In the plane, the joint density of the exit time and the distance along a side.
 
         Parameters
         ----------
         t, distance : array_like
         side : array_like
-            0 or 1.
 
         Returns
         -------
@@ -244,15 +259,11 @@ class Law:
         >>> print(f"{law.exit_pdf(1, distance=1, side=0):.5f}")
         0.08347
         """
-        setting, times, distances = self._setting, _not_nan("t", t), _not_nan("distance", distance)
-
-        def law(rays: Array) -> Array:
-            setting.shape(t=times, distance=distances, side=rays)
-            radii = setting.radius(rays, distances)
-            density = setting.by_side(WedgeExit.pdf, lambda: 0.0, rays, t=times, distance=radii)
-            return setting.radius(rays, density)
-
-        return setting.on_sides(side, law, np.add)
+        times, distances = checks.not_nan("t", t), checks.not_nan("distance", distance)
+        sides, formula = side_numbers(self._model, side), self._formula("exit_pdf")
+        cases = Cases.of(self._model, t=times, distance=distances, side=sides)
+        possible = _is_time(times) & np.isfinite(distances)
+        return cases.put_exits(cases.filled(0), possible, formula, sides, times, distances)
 
     def exit_probability(
         self, side: ArrayLike, t: ArrayLike = math.inf, *, after: ArrayLike = 0.0
@@ -262,7 +273,6 @@ class Law:
         Parameters
         ----------
         side : array_like
-            0 or 1.
         t, after : array_like, optional
             By default any time counts. The chance keeps its digits however small it is, which a
             difference of two calls does not. It is 0 where ``after ≥ t``. A start on a side
@@ -278,23 +288,17 @@ class Law:
         >>> print(f"{law.exit_probability(0):.6f} {law.exit_probability(0, 9, after=8):.6e}")
         0.917056 4.464132e-18
         """
-        setting, times, starts = self._setting, _not_nan("t", t), _not_nan("after", after)
-
-        def law(rays: Array) -> Array:
-            return setting.by_side(
-                WedgeExit.probability,
-                lambda: (times >= 0) & (starts <= 0) & (setting.start_side == rays),
-                rays,
-                t=times,
-                after=starts,
-            )
-
-        return setting.on_sides(side, law, np.add)
+        times, since = checks.not_nan("t", t), np.maximum(checks.not_nan("after", after), 0)
+        sides, formula = side_numbers(self._model, side), self._formula("exit_probability")
+        cases = Cases.of(self._model, t=times, after=since, side=sides)
+        at_once = cases.filled((times >= 0) & (since == 0) & (cases.start_side == sides))
+        return cases.put_exits(at_once, since < times, formula, sides, times, since)
 
     def both_hit_probability(self, t: ArrayLike) -> Array:
         """Chance that the motion, left to cross the sides, has met both their lines by time ``t``.
 
-        For two firms this is the chance of a joint default. The wedge must be convex.
+        For two firms this is the chance of a joint default. The domain must be convex, and have
+        two sides that can be met.
 
         Parameters
         ----------
@@ -312,20 +316,9 @@ class Law:
         >>> print(f"{law.both_hit_probability(1):.8e}")
         7.09876624e-16
         """
-        setting, times = self._setting, _not_nan("t", t)
-        if setting.reflects:
-            raise no_closed_form("for reflected motion to meet both sides")
-        if not setting.frame.domain.convex:
-            raise ValueError(
-                "both_hit_probability needs a convex wedge: the lines of a reflex wedge's sides "
-                "run through its inside. For the first side that is met, use exit_probability."
-            )
-        return setting.by_side(
-            lambda problem, _, t: problem.both_probability(t),
-            lambda: setting.line_probability(0, times) * setting.line_probability(1, times),
-            np.array(0),
-            t=times,
-        )
+        times, formula = checks.not_nan("t", t), self._formula("both_hit_probability")
+        cases = Cases.of(self._model, t=times)
+        return cases.put(cases.filled(0), np.array(True), formula, times)
 
     def mean_exit_time(self) -> float | Array:
         """Mean time of the first exit.
@@ -342,36 +335,35 @@ class Law:
         >>> law.mean_exit_time().round(6).tolist()
         [4.0, inf]
         """
-        setting = self._setting
-        mean = setting.by_side(
-            lambda problem, _, t: problem.mean_time(len(t)),
-            lambda: math.inf if setting.reflects else 0.0,
-            np.array(0),
-            t=np.array(math.inf),
-        )
+        cases, formula = Cases.of(self._model), self._formula("mean_exit_time")
+        if self._model._absorbing_sides:
+            mean = cases.put(cases.filled(0), cases.start_side < 0, formula)
+        else:
+            mean = cases.filled(math.inf)
         return mean if mean.ndim else float(mean)
 
+    # A pickle holds only the arguments, so one that is opened solves again when it is used.
+
     @cached_property
-    def _setting(self) -> Setting:
-        return Setting.of(self._domain, self._process, np.asarray(self._start, dtype=float))
+    def _model(self) -> Model:
+        until = Horizon(self._horizon) if math.isfinite(self._horizon) else FirstExit()
+        return Model(self._domain, self._process, self._start, until)
+
+    @cached_property
+    def _solved(self) -> Any:
+        return solver_for(self._model, self._solver).law(self._model, self._rtol)
+
+    def _formula(self, name: str, what: str = "") -> Callable[..., Array]:
+        """A method of the solver's object; if it has none, the error says ``what`` it lacks."""
+        formula: Callable[..., Array] | None = getattr(self._solved, name, None)
+        if formula is None:
+            raise lacking(solver_for(self._model, self._solver), what or name)
+        return formula
 
 
-def _not_nan(name: str, value: ArrayLike) -> Array:
-    array = checks.floats(name, value)
-    if np.isnan(array).any():
-        raise ValueError(f"{name} must not be NaN.")
-    return array
-
-
-def _range(distance: tuple[ArrayLike, ArrayLike]) -> dict[str, Array]:
-    try:
-        first, second = distance
-    except (TypeError, ValueError):
-        raise ValueError(
-            "distance must be a pair (low, high) of numbers or arrays, such as (0.5, np.inf). "
-            "For the density at one distance, use exit_pdf."
-        ) from None
-    return {"low": _not_nan("distance", first), "high": _not_nan("distance", second)}
+def _is_time(t: Array) -> Array:
+    """Whether an exit can come just then."""
+    return np.asarray((t > 0) & (t < math.inf))
 
 
 def _exp(logs: Array) -> Array:

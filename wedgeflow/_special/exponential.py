@@ -1,0 +1,21 @@
+"""What is left of exp(z) after its first terms, in logarithms, so that no size overflows."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import exprel, hyp1f1
+
+from wedgeflow._base.arrays import Array
+
+
+def log_exprel(z: Array) -> Array:
+    """log((eᶻ − 1)/z)."""
+    logs: Array = np.maximum(z, 0) + np.log(exprel(-np.abs(z)))
+    return logs
+
+
+def log_exprel2(z: Array) -> Array:
+    """log(2·(eᶻ − 1 − z)/z²), which is 0 at 0."""
+    moderate = np.log(hyp1f1(1, 3, np.clip(z, -40, 40)))
+    large = np.where(z > 0, z, np.log(np.abs(z + 1))) + np.log(2) - 2 * np.log(np.abs(z))
+    return np.where(np.abs(z) < 40, moderate, large)

@@ -1,0 +1,77 @@
+"""Time as a variable of integration. It runs in its logarithm, over wherever its weight lies."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from wedgeflow._base.arrays import Array
+from wedgeflow.laws.quadrature import LONGEST
+from wedgeflow.laws.variables import Ends, Variable
+
+_NODES = 40
+_ROUNDS = 12  # each narrows the search twentyfold, so that a peak may be 1e-12 wide
+_SHARES = np.array([0, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])
+
+
+class Window(NamedTuple):
+    """The log times that matter, for each of some rows.
+
+    Attributes
+    ----------
+    edges : ndarray
+        They close in on the weight's peak from both sides.
+    mass, left_out : float
+        Generous estimates of the weight within the edges and beyond them.
+    """
+
+    rows: Array
+    edges: Array
+    until: float
+    mass: float
+    left_out: float
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(
+        cls,
+        log_weight: Callable[[Array, Array], Array],
+        rows: Array,
+        typical: Array,
+        span: tuple[float, float],
+        reach: float,
+    ) -> Window:
+        """Where t·exp(log_weight(t, row)) is within exp(−reach²/2) of its peak, within a span."""
+        centre, limits = np.log(np.clip(typical, *span))[:, None], np.log(span)
+        low, high = np.arcsinh(np.clip(limits - centre, -LONGEST, LONGEST) / 3).T
+        x = centre + 3 * np.sinh(np.linspace(low, high, _NODES, axis=1))
+        each = np.arange(len(rows))[:, None]
+        for turn in range(_ROUNDS):
+            logs = x + log_weight(np.exp(x).ravel(), np.repeat(rows, _NODES)).reshape(x.shape)
+            counts = logs >= logs.max(axis=1, keepdims=True) - reach**2 / 2
+            first, last = counts.argmax(axis=1) - 1, _NODES - counts[:, ::-1].argmax(axis=1)
+            ends = np.clip(np.column_stack([first, last]), 0, _NODES - 1)
+            if turn and np.all(last - first > _NODES / 2):
+                break
+            if turn < _ROUNDS - 1:
+                x = np.linspace(*x[each, ends].T, _NODES, axis=1)
+        (early, late), peak = x[each, ends].T, x[each, logs.argmax(axis=1)[:, None]]
+        before, after = early[:, None] - peak, late[:, None] - peak
+        edges = peak + np.hstack([before * _SHARES[:0:-1], after * _SHARES])
+        is_cut = ~np.isclose(x[each, ends], limits, rtol=0, atol=1e-12)
+        mass, left_out = np.exp(logs.max(axis=1)), (np.exp(logs[each, ends]) * is_cut).sum(axis=1)
+        return cls(rows, edges, span[1], 10 * mass.mean(), 10 * left_out.mean())
+
+    def variable(self, log_weight: Callable[[Array, Array], Array]) -> Variable:
+        """Time, with a weight that may leave a factor of the first to the inner variables."""
+
+        def place(ends: Ends, x: Array) -> Ends:
+            return ends._replace(time=np.minimum(np.exp(x), self.until))
+
+        return Variable(
+            lambda ends: self.edges[np.searchsorted(self.rows, ends.row)],
+            place,
+            lambda ends, x: x + log_weight(place(ends, x).time, ends.row),
+        )

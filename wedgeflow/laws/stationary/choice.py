@@ -1,0 +1,44 @@
+"""Which formula gives the stationary law of a reflected Brownian motion."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from wedgeflow._base.arrays import Array
+from wedgeflow.domains.base import Domain
+from wedgeflow.domains.corner import corner_within
+from wedgeflow.domains.frame import Frame
+from wedgeflow.domains.reflection import Reflection
+from wedgeflow.laws.group import NoFormula
+from wedgeflow.laws.split import Heights
+from wedgeflow.laws.stationary.product import ProductForm, check_skew_symmetry
+from wedgeflow.laws.stationary.standard import THINNEST
+from wedgeflow.laws.stationary.tables import Tables
+from wedgeflow.laws.stationary.wedge import StationaryWedge
+
+
+def stationary_formula(
+    domain: Domain, drift: Array, diffusion: Array, reflection: Reflection | None
+) -> Callable[[float], StationaryWedge | ProductForm]:
+    """What makes the law for a given ``rtol``, or finds it unstable. Every side must reflect."""
+    corner, sides = corner_within(domain)
+    if corner is None:
+        heights = Heights.of(domain, (np.zeros(domain.dimension), drift, diffusion), reflection)
+        check_skew_symmetry(heights)
+        return partial(ProductForm.of, heights)
+    frame = Frame.of(corner, diffusion)
+    if not corner.convex:
+        raise NoFormula("in a reflex wedge: it must be convex, with an angle of at most π")
+    if frame.angle < THINNEST * (1 - 1e-9):
+        raise NoFormula(
+            f"in so thin a wedge: it needs an angle of at least {THINNEST:g} after whitening, and "
+            f"this domain and covariance give {frame.angle:.3g}"
+        )
+    assert reflection is not None
+    pushes = reflection._among(sides).directions
+    return lambda rtol: StationaryWedge(
+        Tables.of(frame, drift, pushes), sides, len(domain.sides), rtol
+    )

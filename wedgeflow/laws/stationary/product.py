@@ -1,0 +1,215 @@
+"""Stationary laws in a box under which the coordinates are independent and exponential.
+
+With D and V the diagonals of R and Σ, that is so if 2Σ = R·D⁻¹V + V·D⁻¹Rᵀ (Harrison and Williams
+1987), and any two opposite walls push in opposite directions. Between two walls the exponential is
+cut off, and its rate may have either sign. An interval and a half-line always qualify.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+from scipy.special import comb, gammaln, hyp1f1
+
+from wedgeflow._base.arrays import Array, indices
+from wedgeflow._special.exponential import log_exprel
+from wedgeflow.laws.expectation.reading import blocks_read
+from wedgeflow.laws.expectation.total import Part, total
+from wedgeflow.laws.group import NoFormula
+from wedgeflow.laws.split import Heights, Wall
+from wedgeflow.laws.stationary.phases import exponential_sum_sf
+from wedgeflow.laws.variables import Ends, Variable, deviations
+from wedgeflow.solution import Solution
+
+_ROUNDING = 1e-11  # by which parameters that were worked out from a network may miss the condition
+
+
+def check_skew_symmetry(heights: Heights) -> None:
+    """Raise `NoFormula` unless the stationary law, if there is one, is a product."""
+    size, deviation = len(heights.matrix), heights.deviation
+    if len({wall.axis for wall in heights.walls}) < size:
+        return  # a coordinate with no wall has no such law, which `ProductForm.of` will say
+    if not np.array_equal(heights.matrix, np.eye(size)[heights.matrix.argmax(axis=1)]):
+        raise NoFormula("in a domain that is neither a wedge nor a box along the axes")
+    pushes = _unit_pushes(heights)
+    for wall in heights.walls:
+        push = heights.pushes[:, wall.side]
+        slip = (push / push[wall.axis] - pushes[:, wall.axis]) * deviation[wall.axis] / deviation
+        if np.abs(slip).max() > _ROUNDING:
+            raise NoFormula("where the two walls of one coordinate do not push opposite ways")
+    scaled = pushes * deviation**2
+    excess = (2 * heights.covariance - scaled - scaled.T) / np.outer(deviation, deviation)
+    if np.abs(excess).max() > _ROUNDING:
+        raise NoFormula(
+            "of this motion: outside a wedge it needs a product form, which is when "
+            "2Σ = R·D⁻¹V + V·D⁻¹Rᵀ for the diagonals D of R and V of Σ"
+        )
+
+
+def _unit_pushes(heights: Heights) -> Array:
+    """R·D⁻¹: for each coordinate, the push of one of its walls that moves it by 1."""
+    pushes = np.empty_like(heights.matrix)
+    for wall in heights.walls:
+        pushes[:, wall.axis] = heights.pushes[:, wall.side] / heights.pushes[wall.axis, wall.side]
+    return pushes
+
+
+@attrs.frozen(eq=False)
+class ProductForm:
+    """The methods that `Solver.stationary_law` lists.
+
+    Coordinate i is ``origin[i] + sign[i]·Y``, where Y has a density like exp(−rate[i]·y) on
+    (0, width[i]). The origin is the wall at which the density is highest, so no rate is negative.
+    """
+
+    origin: Array
+    sign: Array
+    rate: Array
+    width: Array
+    local_times: Array
+    rtol: float
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(cls, heights: Heights, rtol: float) -> ProductForm:
+        """The law of a motion that has passed `check_skew_symmetry`, unless it is unstable."""
+        size, coordinates = len(heights.matrix), heights.matrix.argmax(axis=1)
+        bounds = np.outer([-np.inf, np.inf], np.ones(size))
+        for wall in heights.walls:
+            bounds[int(wall.sign < 0), wall.axis] = wall.level
+        if np.isinf(bounds).all(axis=0).any():
+            raise ValueError(
+                "There is no stationary law, since some direction has no wall to hold the paths. "
+                "Leave that coordinate out, or give it a wall."
+            )
+        # The net push that balances the drift in each coordinate.
+        balance = -np.linalg.solve(_unit_pushes(heights), heights.drift)
+        balance *= np.abs(balance) > 1e-14 * np.abs(heights.drift).max()
+        sign = np.where(np.isfinite(bounds[0]) & ((balance >= 0) | np.isinf(bounds[1])), 1, -1)
+        sign[np.isinf(bounds[0])] = -1
+        rate, width = 2 * sign * balance / heights.deviation**2, bounds[1] - bounds[0]
+        if unstable := [w for w in heights.walls if np.isinf(width[w.axis]) and rate[w.axis] <= 0]:
+            raise _unstable(heights, unstable, sign * balance)
+        local_times = np.zeros(heights.pushes.shape[1])
+        for wall in heights.walls:
+            axis = wall.axis
+            depth = 0.0 if wall.sign == sign[axis] else rate[axis] * width[axis]
+            density = np.exp(-depth - _log_mass(rate[axis], width[axis]))
+            gain = abs(heights.pushes[axis, wall.side])
+            local_times[wall.side] = density * heights.deviation[axis] ** 2 / (2 * gain)
+        origin, order = np.where(sign > 0, *bounds), np.argsort(coordinates)
+        return cls(origin[order], sign[order], rate[order], width[order], local_times, rtol)
+
+    def local_time_rate(self) -> Array:
+        return self.local_times.copy()
+
+    @np.errstate(all="ignore")
+    def cov(self) -> Array:
+        _, first, second = self._own_moments(2)
+        return np.diag(second - first**2)
+
+    @np.errstate(all="ignore")
+    def moment(self, orders: Array) -> Array:
+        k = np.arange(orders.max(initial=0) + 1)
+        own = self._own_moments(len(k) - 1) * self.sign ** k[:, None]
+        shifts = (
+            comb(k[:, None], k)[..., None] * self.origin ** np.maximum(k[:, None] - k, 0)[..., None]
+        )
+        table = np.where(shifts == 0, 0.0, shifts * own).sum(axis=1)
+        return np.asarray(np.take_along_axis(table, orders, axis=0).prod(axis=1))
+
+    @np.errstate(all="ignore")
+    def logpdf(self, points: Array) -> Array:
+        logs = -self.rate * np.abs(points - self.origin) - _log_mass(self.rate, self.width)
+        return np.asarray(logs.sum(axis=1))
+
+    @np.errstate(all="ignore")
+    def mgf(self, theta: Array) -> Array:
+        tilted = _log_mass(self.rate - self.sign * theta, self.width)
+        logs = theta * self.origin + tilted - _log_mass(self.rate, self.width)
+        return np.asarray(np.exp(logs.sum(axis=1)))
+
+    @np.errstate(all="ignore")
+    def sf(self, level: Array, direction: Array) -> Array:
+        """Exact for one coordinate, and for any sum of those that have one wall."""
+        chance, excess = np.empty(len(level)), level - direction @ self.origin
+        vectors, which = np.unique(direction, axis=0, return_inverse=True)
+        for number, vector in enumerate(vectors):
+            rows, used = indices(which.ravel() == number), indices(vector != 0)
+            scales = (vector * self.sign)[used]
+            if np.isinf(self.width[used]).all():
+                chance[rows] = exponential_sum_sf(excess[rows], scales / self.rate[used])
+            elif len(used) == 1:
+                rate, width = self.rate[used], self.width[used]
+                y = np.clip(excess[rows] / scales, 0, width)
+                logs = _log_mass(rate, y) if scales < 0 else _log_mass(rate, width - y) - rate * y
+                chance[rows] = np.exp(logs - _log_mass(rate, width))
+            else:
+                found = self.expect(lambda x, v=vector, c=level[rows]: 1.0 * (x @ v[:, None] > c))  # type: ignore[misc]
+                chance[rows] = found._held_to(self.rtol).value
+        return chance
+
+    @np.errstate(all="ignore")
+    def rvs(self, n: int, generator: np.random.Generator) -> Array:
+        uniform = generator.random((len(self.rate), n)).T
+        falling = -np.log1p(uniform * np.expm1(-self.rate * self.width)) / self.rate
+        y = np.minimum(np.where(self.rate > 0, falling, uniform * self.width), self.width)
+        return np.asarray(self.origin + self.sign * y)
+
+    @np.errstate(all="ignore")
+    def expect(self, g: Callable[[Array], Array]) -> Solution:
+        axes = range(len(self.rate))
+        mean = self.moment(np.eye(len(axes), dtype=int))
+        centre = Ends(np.zeros(1, int), np.zeros(1), list(mean))
+
+        def parts(pick: Callable[[Array], Array], reach: float) -> list[Part]:
+            def payoff(ends: Ends) -> Array:
+                return pick(g(ends.of(axes).T))
+
+            variables = [self._variable(axis, reach) for axis in axes]
+            read, point = blocks_read(payoff, centre, [], variables, [[axis] for axis in axes])
+            variables, left_out = [variables[k] for (k,) in read], math.exp(-(reach**2) / 2)
+            return [Part(variables, payoff, centre._replace(point=point), np.ones(1), left_out)]
+
+        return total(parts, g(np.tile(mean, (5, 1))).shape[1:], self.rtol)
+
+    def _variable(self, axis: int, reach: float) -> Variable:
+        rate, width = self.rate[axis], self.width[axis]
+        steps = np.minimum(
+            np.concatenate([[0.5, 1.5, 3], deviations(reach)]) ** 2 / 2 / rate, width
+        )
+        edges = np.sort(np.concatenate([steps, np.linspace(0, steps[-1], 7)]))
+        return Variable(
+            lambda ends: np.tile(edges, (len(ends.row), 1)),
+            lambda ends, y: ends.at([axis], [self.origin[axis] + self.sign[axis] * y]),
+            lambda ends, y: -rate * y - _log_mass(rate, width),
+        )
+
+    def _own_moments(self, degree: int) -> Array:
+        """E Yᵏ, with a row for each k up to a degree."""
+        k, depth = np.arange(degree + 1)[:, None], self.rate * self.width
+        # Kummer's function gives ∫ yᵏ·exp(−depth·y) dy over (0, 1) as a sum of positive terms.
+        cut = self.width**k / (k + 1) * hyp1f1(1, k + 2, np.minimum(depth, 500))
+        whole = np.exp(gammaln(k + 1) - k * np.log(self.rate))
+        return np.where(depth < 500, cut / cut[0], whole)
+
+
+def _log_mass(rate: Array, width: Array) -> Array:
+    """The log of ∫ exp(−rate·y) dy from 0 to a width, which may be infinite."""
+    endless = np.where(rate > 0, -np.log(rate), np.inf)
+    return np.where(np.isinf(width), endless, np.log(width) + log_exprel(-rate * width))
+
+
+def _unstable(heights: Heights, walls: list[Wall], balance: Array) -> ValueError:
+    faults = " and ".join(
+        f"side {wall.side}'s local time rate is not positive "
+        f"({balance[wall.axis] / abs(heights.pushes[wall.axis, wall.side]) + 0:.6g})"
+        for wall in walls
+    )
+    return ValueError(
+        f"This motion is unstable, so it has no stationary law: {faults}. Turn the drift towards "
+        "such a side: in a network, give that station more capacity than load."
+    )

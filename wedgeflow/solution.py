@@ -1,0 +1,68 @@
+"""An answer that was computed without sampling, and its error."""
+
+from __future__ import annotations
+
+from typing import final
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wedgeflow._base.arrays import Array
+from wedgeflow._base.values import by_value
+from wedgeflow._base.warning import warn
+from wedgeflow.estimate import Valued, with_error
+
+
+def _numbers(value: ArrayLike) -> Array:
+    return np.array(value, dtype=float)[()]
+
+
+@final
+@attrs.frozen(repr=False)
+class Solution(Valued):
+    """The mean of a payoff, from a `Solver`. It prints as its value ± its error.
+
+    ``float(solution)``, and a format such as ``f"{solution:.3f}"``, give the value alone.
+
+    Attributes
+    ----------
+    value : float or ndarray
+        Of shape ``(k,)`` for a payoff with k columns.
+    error : float or ndarray
+        An estimate of the absolute error, which errs on the large side.
+    method : str
+
+    Notes
+    -----
+    A solver may add two keywords for the warning that ``rtol`` was not reached. ``size`` is the
+    mean of the payoff's absolute value, by which a value that cancels to 0 is judged. ``cause`` is
+    a sentence that says what stopped the solver.
+
+    Examples
+    --------
+    >>> print(wf.Solution(4.2503123, 2.1e-6, "closed forms"))
+    4.2503123 ± 0.0000021 (closed forms)
+    """
+
+    value: Array = attrs.field(converter=_numbers, eq=by_value)
+    error: Array = attrs.field(converter=_numbers, eq=by_value)
+    method: str
+    _size: ArrayLike | None = attrs.field(default=None, kw_only=True, eq=False)
+    _cause: str = attrs.field(default="", kw_only=True, eq=False)
+
+    def __str__(self) -> str:
+        both = np.broadcast_arrays(np.ravel(self.value), np.ravel(self.error))
+        return f"{self._listed(map(with_error, *both))} ({self.method})"
+
+    def _held_to(self, rtol: float) -> Solution:
+        """The same, after a warning if it is less accurate than was asked for."""
+        scale = np.abs(self.value)
+        if self._size is not None:  # no number of digits can be asked of a zero
+            scale = np.where(scale <= self.error, self._size, scale)
+        with np.errstate(all="ignore"):
+            worst = np.max(np.where(self.error == 0, 0.0, self.error / scale))
+        if not worst <= rtol:
+            reached = f"rtol={rtol:g} was not reached: the relative error may be {worst:.1e}."
+            warn([f"{reached} {self._cause}".rstrip()])
+        return self

@@ -1,0 +1,86 @@
+"""The default solver."""
+
+from __future__ import annotations
+
+from typing import Any, final
+
+import attrs
+import numpy as np
+
+from wedgeflow._payoff import Payoff
+from wedgeflow.laws.expectation.total import total
+from wedgeflow.laws.group import NoFormula, no_closed_form
+from wedgeflow.laws.independent import Independent
+from wedgeflow.laws.split import split
+from wedgeflow.laws.stationary.choice import stationary_formula
+from wedgeflow.processes.watched import unwatched
+from wedgeflow.records.integral import Integral
+from wedgeflow.solution import Solution
+from wedgeflow.solvers.base import Solver
+from wedgeflow.solvers.costs import CostParts
+from wedgeflow.solvers.model import Model
+from wedgeflow.solvers.outcomes import Outcomes
+from wedgeflow.solvers.payoffs import PayoffParts
+
+
+@final
+@attrs.frozen
+class ClosedForms(Solver):
+    """The formulas for Brownian motion with constant coefficients; the default solver.
+
+    They cover a wedge, a half-line, an interval, and any box whose coordinates split into
+    independent groups of those kinds. Steady states are those of a convex wedge, and product forms.
+
+    Examples
+    --------
+    >>> wf.Simulation(wf.Box(0, 4), wf.BrownianMotion(), 1, wf.FirstExit()).solver
+    ClosedForms()
+    """
+
+    default_rtol = 1e-8
+
+    def objection(self, model: Model) -> str | None:
+        try:
+            _formula(model)
+        except NoFormula as reason:
+            if model.start is None:
+                return f"there is no formula for the stationary law {reason}"
+            return f"there is no closed form {reason}"
+        return None
+
+    def expect(self, model: Model, f: Payoff | Integral, rtol: float) -> Solution:
+        if model.complication:
+            raise no_closed_form(
+                "for a mean over paths that cross watched sides (a knock-in is the payoff with no "
+                "walls, less that under Killed)"
+            )
+        outcomes = Outcomes(model, _formula(model))
+        with np.errstate(all="ignore"):
+            if isinstance(f, Integral):
+                return total(CostParts(outcomes, f), (), rtol)
+            parts = PayoffParts(outcomes, f)
+            return total(parts, parts.shape, rtol)
+
+    def law(self, model: Model, rtol: float) -> Any:
+        return _formula(model)
+
+    def stationary_law(self, model: Model, rtol: float) -> Any:
+        return _formula(model)(rtol)
+
+
+@np.errstate(all="ignore")
+def _formula(model: Model) -> Any:
+    """A model's law, or what makes its stationary one. Nothing dear is computed yet."""
+    process = unwatched(model.process)  # a law is that of the paths up to their first side
+    plain = model if process is model.process else attrs.evolve(model, process=process)
+    if complication := plain.complication:
+        raise NoFormula(f"for these paths, since {complication}")
+    problem = model.pieces[0][1]
+    constants = process.constant_drift, process.constant_diffusion
+    if any(each is None for each in constants):
+        raise NoFormula("for a drift or diffusion that varies")
+    drift, diffusion = (np.asarray(each, dtype=float) for each in constants)
+    if model.start is None:
+        return stationary_formula(model.domain, drift, diffusion, problem.reflection)
+    heights, groups = split(model.domain, (model.start, drift, diffusion), problem.reflection)
+    return Independent(model.domain, heights, groups, model.horizon)

@@ -1,0 +1,142 @@
+"""The parts of a running cost's mean: an integral over time, of g and of each side's local time.
+
+Under `Killed`, a cost at time t counts only if the path goes on from there to the horizon.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import attrs
+import numpy as np
+
+from wedgeflow._base.arrays import Array, indices, take
+from wedgeflow.laws.expectation.times import Window
+from wedgeflow.laws.expectation.total import Part
+from wedgeflow.laws.group import Group, no_closed_form
+from wedgeflow.laws.line.base import Line
+from wedgeflow.laws.variables import Ends, Variable
+from wedgeflow.records.integral import Integral
+from wedgeflow.samples import NotKnown, Samples
+from wedgeflow.solvers.outcomes import Outcomes, Pick
+from wedgeflow.termination import checked_weight
+
+
+@attrs.frozen(eq=False)
+class CostParts:
+    """Those of one `Integral`."""
+
+    outcomes: Outcomes
+    cost: Integral
+
+    def __call__(self, pick: Pick, reach: float) -> list[Part]:
+        outcomes, cost = self.outcomes, self.cost
+        if not outcomes.inside.size or cost.since >= outcomes.model.horizon:
+            return []
+        mirrors = [s for g in outcomes.law.groups for s in g.sides if s not in g.absorbing]
+        parts = [self._at_wall(s, reach) for s in mirrors if cost.boundary and cost.boundary[s]]
+        return parts if cost.g is None else [*parts, self._inside(reach)]
+
+    def _inside(self, reach: float) -> Part:
+        outcomes = self.outcomes
+        log_weight = partial(self._log_weight, outcomes.law.groups)
+        window, ends = self._window(log_weight, reach), outcomes.starts(outcomes.inside, 0.0)
+        groups, free, ends = outcomes.matter(
+            self._g, ends, [window.variable(log_weight)], -1, reach
+        )
+        rest = [each for each in outcomes.law.groups if each not in groups]
+        variables = [window.variable(partial(self._log_weight, rest))]
+        for group in groups:
+            *outer, last = group.variables(-1, reach)
+            variables += [*outer, self._going_on(group, last)]
+        variables += [each.variable(reach) for each in free]
+        left_out = window.left_out + window.mass * math.exp(-(reach**2) / 2)
+        return outcomes.part(variables, self._g, ends, left_out)
+
+    def _at_wall(self, side: int, reach: float) -> Part:
+        """Local time grows at the density at the wall, times half the variance over the push."""
+        outcomes, law, costs = self.outcomes, self.outcomes.law, self.cost.boundary or ()
+        own, rows, problem = law.group_of(side), outcomes.inside, outcomes.model.pieces[0][1]
+        assert problem.reflection is not None
+        normal = problem.domain.normals[side]
+        variance = np.square(normal @ np.asarray(problem.process.constant_diffusion)).sum(axis=-1)
+        gain = np.asarray(variance / (2 * normal @ problem.reflection.directions[:, side]))
+
+        def log_weight(t: Array, row: Array) -> Array:
+            logs = self._log_weight([each for each in law.groups if each is not own], t, row)
+            if own.absorbing:
+                logs = logs + self._log_onward(
+                    own, np.full(len(t), law.heights.level(side)), t, row
+                )
+            return np.asarray(logs + own.log_wall_density(side, t, row) + np.log(take(gain, row)))
+
+        window, price = self._window(log_weight, reach), costs[side] * self._weights[0]
+        return outcomes.part(
+            [window.variable(log_weight)],
+            lambda ends: np.full((len(ends.row), 1), price),
+            outcomes.starts(rows, 0.0),
+            window.left_out,
+        )
+
+    def _window(self, log_weight: Callable[[Array, Array], Array], reach: float) -> Window:
+        outcomes, discount = self.outcomes, abs(self.cost.discount)
+        rows, horizon = outcomes.inside, outcomes.model.horizon
+        typical = np.fmin(outcomes.law.time_scale(rows), 1 / discount if discount else horizon)
+        return Window.of(log_weight, rows, typical, (self.cost.since, horizon), reach)
+
+    def _log_weight(self, groups: list[Group], t: Array, row: Array) -> Array:
+        """The discount, and the chance that some groups last long enough for a cost to count."""
+        if self._weights[1]:
+            rows, place = np.unique(row, return_inverse=True)
+            horizon = np.full(len(rows), self.outcomes.model.horizon)
+            logs = self.outcomes.law.log_survival(horizon, rows, groups)[place]
+        else:
+            logs = self.outcomes.law.log_survival(t, row, groups)
+        return np.asarray(logs - self.cost.discount * t)
+
+    def _going_on(self, group: Group, variable: Variable) -> Variable:
+        if not (self._weights[1] and group.absorbing):
+            return variable
+        return variable._replace(
+            log_weight=lambda ends, x: (
+                variable.log_weight(ends, x) + self._log_onward(group, x, ends.time, ends.row)
+            )
+        )
+
+    def _log_onward(self, group: Group, x: Array, t: Array, row: Array) -> Array:
+        """The chance that a cost which is run up at this point will count."""
+        if not self._weights[1]:
+            return np.zeros(len(t))
+        if not isinstance(group, Line):
+            raise no_closed_form(
+                "under Killed for a cost that varies across a wedge (until=Horizon has one, and "
+                "counts the cost of every path up to its exit)"
+            )
+        left = np.maximum(self.outcomes.model.horizon - t, 1e-15 * t)
+        return group.log_survival_from(x, left, row)
+
+    def _g(self, ends: Ends) -> Array:
+        """g takes one time at a call, and the points of each time come together."""
+        position, values = self.outcomes.position(ends), np.empty((len(ends.row), 1))
+        cuts = [0, *(indices(np.diff(ends.time) != 0) + 1), len(values)]
+        for first, last in itertools.pairwise(cuts):
+            values[first:last, 0] = self.cost.rate(float(ends.time[first]), position[first:last])
+        return values * self._weights[0]
+
+    @cached_property
+    def _weights(self) -> tuple[float, bool]:
+        """A survivor's weight, and whether exits count for nothing rather than for the same."""
+        model = self.outcomes.model
+        assert model.until is not None
+        sides = np.array([-1, *model._absorbing_sides])
+        unknown = dict.fromkeys(("position", "time", "hit_time", "row", "recorded"), "")
+        ends = Samples(model.domain, np.zeros((len(sides), 0)), 0.0, sides, unknown=unknown)
+        with contextlib.suppress(NotKnown):
+            survivor, *exits = np.broadcast_to(checked_weight(model.until, ends), sides.shape)
+            if set(exits) <= {survivor} or not any(exits):
+                return float(survivor), survivor not in exits
+        raise no_closed_form(f"for a running cost under the weights of {model.until!r}")

@@ -1,0 +1,179 @@
+"""What a solver is asked about."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import final
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array
+from wedgeflow._payoff import Payoff, weighted_payoff
+from wedgeflow.domains.base import Domain
+from wedgeflow.processes.base import Process
+from wedgeflow.processes.piecewise import breaks, piece_at
+from wedgeflow.processes.rows import parameters_with_rows, with_rows
+from wedgeflow.processes.watched import watched_sides
+from wedgeflow.processes.wrapper import acting_wrappers
+from wedgeflow.samples import Samples
+from wedgeflow.schemes.exact import Exact
+from wedgeflow.schemes.problem import Problem
+from wedgeflow.termination import FirstExit, Termination, checked_weight
+
+_SAMPLE = "or else sample, with Simulation.estimate."
+_NOT_HELD = {
+    "recorded": "a solver keeps no records. For a running cost, pass the wf.Integral itself to "
+    f"expect; {_SAMPLE}",
+    "hit_time": f"a solver knows only the first exit. Read time and side; {_SAMPLE}",
+    "local_time": "a solver gives only its mean. Pass wf.Integral(None, boundary=costs) to "
+    f"expect; {_SAMPLE}",
+}
+
+
+def _start(value: ArrayLike | None) -> Array | None:
+    return None if value is None else np.atleast_1d(np.asarray(value, dtype=float))
+
+
+@final
+@attrs.frozen(eq=False)
+class Model:
+    """A process in a domain, as a `Solver` is given it.
+
+    Attributes
+    ----------
+    domain : Domain
+    process : Process
+        In the domain's dimension.
+    start : ndarray or None
+        A point, or ``(m, d)`` rows of them. It is None if the steady state is wanted.
+    until : Termination or None
+        Likewise None for the steady state.
+    """
+
+    domain: Domain
+    process: Process
+    start: Array | None = attrs.field(default=None, converter=_start)
+    until: Termination | None = None
+
+    def __attrs_post_init__(self) -> None:
+        object.__setattr__(self, "process", self.process.in_dimension(self.domain.dimension))
+
+    @property
+    def horizon(self) -> float:
+        """When every path ends; ``math.inf`` if there is no such time."""
+        return math.inf if self.until is None else self.until.horizon
+
+    @cached_property
+    def rows(self) -> int | None:
+        """How many rows of parameters there are, if the start or the process has any."""
+        start = self.start if np.ndim(self.start) == 2 else None  # type: ignore[arg-type]
+        return checks.common_rows(start=start, **parameters_with_rows(self.process))
+
+    @cached_property
+    def pieces(self) -> tuple[tuple[float, Problem], ...]:
+        """The time from which each piece of a `Piecewise` rules, and its `Problem`.
+
+        Any other process is one piece. Pieces that begin after the horizon are left out.
+        """
+        return tuple(each for each in self._every_piece if each[0] < self.horizon or not each[0])
+
+    @cached_property
+    def start_side(self) -> Array:
+        """For each row, the absorbing side that its start lies on or beyond, or −1."""
+        side, domain = np.array(-1), self.domain
+        if self.start is not None:
+            for index in reversed(self.pieces[0][1].absorbing_sides):
+                beyond = (domain.sides[index].height(self.start) < 0) & domain.convex
+                side = np.where(domain.touches(self.start, index) | beyond, index, side)
+        return np.broadcast_to(side, self.rows or 1)
+
+    @property
+    def complication(self) -> str | None:
+        """Why the paths are more than the solution of their equation, as a clause; or None."""
+        for wrapper in acting_wrappers(self.process):
+            package = type(wrapper).__module__.split(".")[0]
+            return f"it would leave out what {package}.{type(wrapper).__name__} does to the paths"
+        if watched_sides(self.process, self.domain):
+            return "paths go on across the watched sides"
+        if self.until is not None and self.until.needs_grid:
+            return f"until={self.until!r} ends paths away from the sides"
+        return self.process.objection(Exact())
+
+    def by_process(self) -> list[tuple[Array, Model]]:
+        """The rows that differ only in their start, which can often share one solution.
+
+        Returns
+        -------
+        list of (ndarray, Model)
+            The numbers of k rows, and their model: its start is ``(k, d)``, and its process has no
+            rows.
+
+        Examples
+        --------
+        >>> motion = wf.BrownianMotion([[1], [2], [1]])
+        >>> model = wf.Model(wf.Box(0, 1), motion, 0.5, wf.FirstExit())
+        >>> [(rows.tolist(), each.process.drift) for rows, each in model.by_process()]
+        [([0, 2], (1.0,)), ([1], (2.0,))]
+        """
+        count = self.rows or 1
+        table = [each.reshape(count, -1) for each in parameters_with_rows(self.process).values()]
+        kinds = np.unique(np.hstack([np.zeros((count, 1)), *table]), axis=0, return_inverse=True)[1]
+        order, found = np.argsort(kinds.ravel(), kind="stable"), []
+        for rows in np.split(order, np.bincount(kinds.ravel()).cumsum()[:-1]):
+            start = self.start
+            if start is not None:
+                start = np.broadcast_to(start, (count, self.domain.dimension))[rows]
+            process = with_rows(self.process, int(rows[0]))
+            found.append((rows, Model(self.domain, process, start, self.until)))
+        return found
+
+    def payoff(
+        self, f: Payoff, position: Array | None, time: ArrayLike, side: ArrayLike, row: ArrayLike
+    ) -> Array:
+        """A payoff at n ways for a path to end, times the termination rule's weights.
+
+        Parameters
+        ----------
+        f : callable
+        position : ndarray, shape (n, d), or None
+            With None, a payoff that reads the position raises a ValueError.
+        time, side, row : array_like
+            Each is one number, or n. A survivor has side −1; one that never ends also has an
+            infinite time and a NaN position.
+
+        Returns
+        -------
+        ndarray, shape (n,) or (n, k)
+
+        Examples
+        --------
+        >>> model = wf.Model(wf.Box(0, 1), wf.BrownianMotion(), 0.5, wf.Killed(2))
+        >>> model.payoff(lambda s: s.x, np.array([[0.3], [1]]), [2, 1.5], [-1, 1], 0).tolist()
+        [0.3, 0.0]
+        """
+        unknown = dict(_NOT_HELD)
+        if position is None:
+            count = np.broadcast(time, side, row).size
+            position = np.broadcast_to(np.nan, (count, self.domain.dimension))
+            unknown["position"] = "this solver does not give it."
+        # The payoff gets copies, since it may write to them.
+        time, side, row = (np.full(len(position), each) for each in (time, side, row))
+        position, time = np.array(position, dtype=float, order="F"), time.astype(float, copy=False)
+        ends = Samples(self.domain, position, time, side, row=row, unknown=unknown)
+        weight = checked_weight(self.until, ends) if self.until else 1.0
+        return weighted_payoff(f, attrs.evolve(ends, weight=np.asarray(weight, float)), True).T
+
+    @cached_property
+    def _every_piece(self) -> list[tuple[float, Problem]]:
+        until = self.until or FirstExit()
+        times = 0.0, *breaks(self.process, math.inf)
+        return [(t, Problem(self.domain, piece_at(self.process, t), until)) for t in times]
+
+    @cached_property
+    def _absorbing_sides(self) -> list[int]:
+        """Those that absorb at any time, even after the horizon."""
+        return sorted({side for _, each in self._every_piece for side in each.absorbing_sides})

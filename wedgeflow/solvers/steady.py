@@ -1,0 +1,150 @@
+"""What `StationaryLaw` checks, and what it works out for a solver that has left it out."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wedgeflow._base import checks
+from wedgeflow._base.arrays import Array, indices, read_only
+from wedgeflow.processes.watched import watched_sides
+from wedgeflow.solution import Solution
+from wedgeflow.solvers.base import Solver, lacking
+from wedgeflow.solvers.model import Model
+
+_HIGHEST_DEGREE = 100
+
+
+@attrs.frozen(eq=False)
+class Steady:
+    """The object that a solver gave. Points and other vectors are ``(n, d)``."""
+
+    model: Model
+    solver: Solver
+    solved: Any
+    rtol: float
+
+    def ask(self, name: str, *arguments: object) -> Any:
+        """Call one of the object's methods, or say that it has none."""
+        if not self._has(name):
+            raise lacking(self.solver, f"a stationary law's {name}")
+        return getattr(self.solved, name)(*arguments)
+
+    def expect(self, g: Callable[[Array], ArrayLike]) -> Solution:
+        def checked(points: Array) -> Array:
+            values = checks.finite("g(x)", g(read_only(points)))
+            if values.ndim > 2 or values.shape[:1] not in ((), (len(points),)):
+                raise ValueError(
+                    f"g must return one value or one row for each point, shape ({len(points)},) "
+                    f"or ({len(points)}, k); got shape {values.shape}."
+                )
+            return values if values.ndim else np.full(len(points), values)
+
+        solution: Solution = self.ask("expect", checked)
+        return solution._held_to(self.rtol)
+
+    def mean(self) -> Array:
+        if self._has("mean"):
+            return np.array(self.ask("mean"))
+        return self.moment(np.eye(self.model.domain.dimension, dtype=int))
+
+    def cov(self) -> Array:
+        if self._has("cov"):
+            return np.array(self.ask("cov"))
+        mean = self.mean()
+        i, j = np.indices((len(mean), len(mean))).reshape(2, -1)
+        products = self.expect(lambda x: (x - mean)[:, i] * (x - mean)[:, j])
+        return products.value.reshape(len(mean), -1)
+
+    def moment(self, orders: Array) -> Array:
+        values = self._own_or_mean(
+            "moment", lambda x: np.prod(x[:, None] ** orders, axis=2), orders
+        )
+        if not np.isfinite(values).all():
+            raise OverflowError("A moment is too large for a float. Use a larger unit of length.")
+        return values
+
+    def sf(self, level: Array, direction: Array) -> Array:
+        return self._own_or_mean("sf", lambda x: x @ direction.T > level, level, direction)
+
+    def mgf(self, theta: Array) -> Array:
+        return self._own_or_mean("mgf", lambda x: np.exp(x @ theta.T), theta)
+
+    def logpdf(self, points: Array) -> Array:
+        return self._inside("logpdf", points, -np.inf)
+
+    def pdf(self, points: Array) -> Array:
+        if self._has("pdf"):
+            return self._inside("pdf", points, 0.0)
+        logs = self.logpdf(points)
+        with np.errstate(all="ignore"):
+            return np.asarray(np.exp(logs))
+
+    def _has(self, name: str) -> bool:
+        return hasattr(self.solved, name)
+
+    def _own_or_mean(self, name: str, g: Callable[[Array], Array], *arguments: Array) -> Array:
+        return np.array(self.ask(name, *arguments) if self._has(name) else self.expect(g).value)
+
+    def _inside(self, name: str, points: Array, outside: float) -> Array:
+        values, rows = np.full(len(points), outside), indices(self.model.domain.contains(points))
+        values[rows] = self.ask(name, points[rows])
+        return values
+
+
+def check(model: Model) -> None:
+    """Refuse what no solver could give a stationary law."""
+    if model.rows is not None:
+        raise ValueError(
+            "StationaryLaw takes one drift and one covariance, but this process has rows of them. "
+            "Build one law for each row."
+        )
+    watched_sides(model.process, model.domain)  # which refuses them beside reflection
+    if absorbing := model.pieces[0][1].absorbing_sides:
+        fault = f"side {absorbing[0]} absorbs"
+        if len(absorbing) == len(model.domain.sides) > 1:
+            fault = f"{'both' if len(absorbing) == 2 else 'all'} sides absorb"
+        raise ValueError(
+            f"There is no stationary law, since {fault}. Make every side reflect, with "
+            "wf.Reflected(process, directions=...) and no sides=."
+        )
+
+
+def orders(given: list[ArrayLike], dimension: int) -> Array:
+    """The orders of moments, as integers with one for each coordinate along the last axis."""
+    arrays = [checks.finite("An order", each) for each in given] + [np.zeros(())] * dimension
+    table = np.stack(np.broadcast_arrays(*arrays), axis=-1)
+    if table[..., dimension:].any():
+        raise ValueError(f"A moment takes one order for each of the {dimension} coordinates.")
+    table = table[..., :dimension]
+    wrong = ((table < 0) | (table % 1 != 0)).any(axis=-1) | (table.sum(axis=-1) > _HIGHEST_DEGREE)
+    if wrong.any():
+        raise ValueError(
+            f"The orders must be whole numbers from 0, and add up to at most {_HIGHEST_DEGREE}; "
+            f"got {' and '.join(f'{each:g}' for each in table[wrong][0])}."
+        )
+    return table.astype(int)
+
+
+def levels(level: ArrayLike, vectors: Array) -> tuple[Array, Array]:
+    """Levels and directions, broadcast against each other."""
+    values = checks.not_nan("level", level)
+    try:
+        shape = np.broadcast_shapes(values.shape, vectors.shape[:-1])
+    except ValueError:
+        raise ValueError(
+            f"level, of shape {values.shape}, must broadcast against the directions, of shape "
+            f"{vectors.shape[:-1]}. For every level in every direction, pass level[:, None]."
+        ) from None
+    return np.broadcast_to(values, shape), np.broadcast_to(vectors, (*shape, vectors.shape[-1]))
+
+
+def generator(rng: checks.Seed) -> np.random.Generator:
+    """The generator for whatever `Simulation.sample` accepts as ``rng``."""
+    if isinstance(rng, np.random.RandomState):
+        return np.random.default_rng(rng.randint(2**31, size=8))
+    return checks.seeded(np.random.default_rng, rng)
