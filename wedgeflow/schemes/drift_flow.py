@@ -25,6 +25,7 @@ from wedgeflow.domains.box import Box
 from wedgeflow.domains.corner import as_corner
 from wedgeflow.domains.crossing import side_crossed
 from wedgeflow.domains.skorokhod import holding_local_times, push_back
+from wedgeflow.domains.windows import side_met
 from wedgeflow.samples import Samples
 from wedgeflow.schemes.problem import Problem
 
@@ -84,7 +85,10 @@ def _first_contact(domain: Domain, position: Array, velocity: Array) -> tuple[Ar
         times.append(np.where(meets, time, np.inf))
         places.append(np.clip(along, *side.extent))
     met, each = np.argmin(times, axis=0), np.arange(len(position))
-    return met, np.array(times)[met, each], np.array(places)[met, each]
+    clock = np.array(times)[met, each]
+    if not overshoots:  # sides on one line tie, and the place tells them apart
+        met = side_met(domain, met, position + clock[:, None] * velocity)
+    return met, clock, np.array(places)[met, each]
 
 
 class _Contact:

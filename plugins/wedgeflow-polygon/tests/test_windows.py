@@ -60,6 +60,17 @@ def test_a_jump_leaves_by_the_side_that_it_crosses():
         wf.Simulation(room(0.2), wf.Reflected(process, sides=[0]), (0.5, 0.5), 1, scheme="euler")
 
 
+def test_the_drift_of_two_step_meets_the_side_that_lies_in_its_way():
+    square, starts = room(0.2), [(0.1, 0.1), (0.4, 0.1), (0.7, 0.1)]
+    motion, scheme = wf.BrownianMotion((1, -1), 1e-14), wf.TwoStep(1)
+    stopped = wf.Simulation(square, motion, starts[2], 0.25, scheme=scheme).sample(1, rng=0)
+    assert (stopped.side[0], stopped.x[0]) == (2, pytest.approx(0.8))
+    for start, (side, x) in zip(starts, [(-1, 0.35), (1, 0.5), (-1, 0.95)], strict=True):
+        simulation = wf.Simulation(square, walled(square, 0, motion), start, 0.25, scheme=scheme)
+        slid = simulation.sample(1, rng=0)
+        assert (slid.side[0], slid.x[0]) == (side, pytest.approx(x, abs=1e-5))
+
+
 def edge_martingale(lean, steps, n):
     """Im z^λ vanishes in the window, and the push leaves it unchanged on the wall beside it."""
     motion, start = wf.BrownianMotion(covariance=SHEAR @ SHEAR.T), np.array([-0.3, 0.2])
