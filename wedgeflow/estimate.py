@@ -127,7 +127,7 @@ class Estimate(Valued):
 
     def __str__(self) -> str:
         widths = np.ravel(half_width(self.standard_error, self.scrambles, self._freedom))
-        numbers = self._listed(map(with_error, np.ravel(self.value), widths))
+        numbers = self._listed(map(_with_error, np.ravel(self.value), widths))
         kind = exactness(self.exact, self._caveats)
         if self.bias is not None:
             kind += f", a bias of {self._roughly(self.bias)} removed"
@@ -162,7 +162,7 @@ def half_width(
     return standard_error * quantile[()]
 
 
-def with_error(value: float, error: float) -> str:
+def _with_error(value: float, error: float) -> str:
     """Two digits of the error, and the value to the same place."""
     if not 0 < error < math.inf:
         return f"{value:.15g} ± {error:g}"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import final
 
 import attrs
@@ -11,11 +12,19 @@ from numpy.typing import ArrayLike
 from wedgeflow._base.arrays import Array
 from wedgeflow._base.values import by_value
 from wedgeflow._base.warning import warn
-from wedgeflow.estimate import Valued, with_error
+from wedgeflow.estimate import Valued
 
 
 def _numbers(value: ArrayLike) -> Array:
     return np.array(value, dtype=float)[()]
+
+
+def _with_error(value: float, error: float) -> str:
+    """The value, as far as the second digit of its error."""
+    if not (0 < error < math.inf and math.isfinite(value)):
+        return f"{value:.15g} ± {error:g}"
+    digits = math.floor(math.log10(max(abs(value), error))) - math.floor(math.log10(error)) + 2
+    return f"{value:#.{min(digits, 16)}g} ± {error:.1e}"
 
 
 @final
@@ -42,7 +51,7 @@ class Solution(Valued):
     Examples
     --------
     >>> print(wf.Solution(4.2503123, 2.1e-6, "closed forms"))
-    4.2503123 ± 0.0000021 (closed forms)
+    4.2503123 ± 2.1e-06 (closed forms)
     """
 
     value: Array = attrs.field(converter=_numbers, eq=by_value)
@@ -53,7 +62,7 @@ class Solution(Valued):
 
     def __str__(self) -> str:
         both = np.broadcast_arrays(np.ravel(self.value), np.ravel(self.error))
-        return f"{self._listed(map(with_error, *both))} ({self.method})"
+        return f"{self._listed(map(_with_error, *both))} ({self.method})"
 
     def _held_to(self, rtol: float) -> Solution:
         """The same, after a warning if it is less accurate than was asked for."""

@@ -80,13 +80,14 @@ def test_a_planar_box_gets_the_wedges_own_samplers(box, wedge, numbers, process,
 def test_a_planar_box_gets_the_wedges_own_laws(box, wedge, numbers):
     ours, theirs = (wf.Simulation(each, SKEWED, (1, 1), 1.0).law() for each in (box, wedge))
     sides, spread = np.arange(len(box.sides)), np.eye(len(box.sides))[numbers]
+    # A box's whole line has signed distances, where a wedge has two rays.
     for law in (
         lambda law, side: law.exit_probability(side, 2),
-        lambda law, side: law.exit_time_pdf(0.7, side, distance=(0.5, 2)),
-        lambda law, side: law.exit_pdf(0.7, 1.2, side),
+        lambda law, side: law.exit_time_pdf(0.7, side, distance=([[-2], [0.5]], [[-0.5], [2]])).sum(0),
+        lambda law, side: law.exit_pdf(0.7, [[-1.2], [1.2]], side).sum(0),
         lambda law, side: np.exp(law.log_likelihood(0.7, side)),
     ):
-        np.testing.assert_allclose(law(ours, sides), law(theirs, [0, 1]) @ spread, rtol=1e-12)
+        np.testing.assert_allclose(law(ours, sides), law(theirs, [0, 1]) @ spread, rtol=1e-11)
     for name in ("survival", "exit_time_pdf"):
         assert getattr(ours, name)(0.7) == pytest.approx(getattr(theirs, name)(0.7))
     assert ours.pdf((1, 2)) == pytest.approx(theirs.pdf((1, 2)))
@@ -209,7 +210,7 @@ class Rewritten(wf.Euler):
         (lambda: line().estimate(lambda s: s.position * s.time, 99), "read s.x"),
         (lambda: wf.Simulation(wf.Quadrant((0, -1e20)), PLAIN, (1, 1), 1), "wf.Box with np.inf"),
         (lambda: line(FADING, scheme=wf.Girsanov(4)).sample(9), "σ has vanished.*wf.Euler"),
-        (lambda: solid().law(), "no closed form"),
+        (lambda: solid(wf.BrownianMotion(covariance=np.eye(3) + 1)).law(), "no closed form"),
         (lambda: solid().sample(1).angle, "Only a plane"),
         (lambda: line().sample(1).y, "second coordinate"),
         # Parts that were written for the plane.

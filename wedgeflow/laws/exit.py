@@ -77,7 +77,10 @@ class WedgeExit:
 
     def log_survival(self, t: Array) -> Array:
         """Log of the chance of no exit by time ``t``."""
-        logs: Array = 0.0 - np.logaddexp(0, self._at(WedgeExit._log_odds, np.maximum(t, 0)))
+        # The odds are dear at times so early that not even a side's line can have been met.
+        logs, rows = np.zeros(t.shape), indices(self._lines(t).any(axis=0))
+        if rows.size:
+            logs[rows] -= np.logaddexp(0, self.select(rows)._at(WedgeExit._log_odds, t[rows]))
         return logs
 
     def both_probability(self, t: Array) -> Array:

@@ -141,12 +141,12 @@ class WedgeGroup(Group):
             problem = self.exit.select(ends.row)
             along, across = self._free_end(ends.time, ends.row, problem.angle)
             heading = problem.angle + np.arctan2(across, along)
-            scale = 1 / (norm(along, across) / np.sqrt(ends.time) + 2)
             opening = np.broadcast_to(problem.opening, heading.shape)
+            scale = np.minimum(1 / (norm(along, across) / np.sqrt(ends.time) + 1), opening / 6)
             # In a reflex wedge, paths may reach the free motion's mean either way round the apex.
             turns = (0,) if np.max(opening) <= np.pi else (-2 * np.pi, 0, 2 * np.pi)
-            found = [normal_edges(heading + each, scale, 0, opening, 1.5 * reach) for each in turns]
-            return np.sort(np.hstack([*found, np.outer(opening, [0, 0.25, 0.5, 0.75, 1])]))
+            found = [normal_edges(heading + each, scale, 0, opening, reach) for each in turns]
+            return np.sort(np.hstack([*found, np.outer(opening, [0, 1])]))
 
         def place(ends: Ends, x: Array) -> Ends:
             opening = take(self.exit.opening, ends.row)
