@@ -83,7 +83,9 @@ def test_a_planar_box_gets_the_wedges_own_laws(box, wedge, numbers):
     # A box's whole line has signed distances, where a wedge has two rays.
     for law in (
         lambda law, side: law.exit_probability(side, 2),
-        lambda law, side: law.exit_time_pdf(0.7, side, distance=([[-2], [0.5]], [[-0.5], [2]])).sum(0),
+        lambda law, side: law.exit_time_pdf(0.7, side, distance=([[-2], [0.5]], [[-0.5], [2]])).sum(
+            0
+        ),
         lambda law, side: law.exit_pdf(0.7, [[-1.2], [1.2]], side).sum(0),
         lambda law, side: np.exp(law.log_likelihood(0.7, side)),
     ):

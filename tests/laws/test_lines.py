@@ -60,7 +60,9 @@ def test_random_cases_from_very_early_to_very_late(kind):
     rng = np.random.default_rng(0)
     for t in (0.004, 0.0599, 0.0601, 0.159, 0.161, 9):
         start, y = rng.choice([1e-5, 1 - 1e-5, *rng.random(3)], 2, replace=False)
-        drift = rng.choice([-1, 1]) * rng.choice([1, 1 + 1e-9, rng.random() * 6 / max(t, 0.1) ** 0.5])
+        drift = rng.choice([-1, 1]) * rng.choice(
+            [1, 1 + 1e-9, rng.random() * 6 / max(t, 0.1) ** 0.5]
+        )
         assert_matches_inversion(Line(start, drift, **kind), t, y)
 
 

@@ -29,7 +29,9 @@ class Line:
     def simulation(self, until):
         process = wf.BrownianMotion(self.drift, self.variance)
         process = wf.Reflected(process, sides=self.reflects) if self.reflects else process
-        return wf.Simulation(wf.Box(self.low, self.high), process, self.start, until, solver="closed-form")
+        return wf.Simulation(
+            wf.Box(self.low, self.high), process, self.start, until, solver="closed-form"
+        )
 
     def log_pdf(self, y, t):
         def green(s):

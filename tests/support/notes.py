@@ -46,3 +46,15 @@ def barrier_call(spot=100, until=None, wrap=lambda process: process, **method):
 
 def call_payoff(samples):
     return np.exp(-0.1) * np.maximum(np.exp(samples.x) - 100, 0)
+
+
+def two_assets(barriers, rho, **method):
+    """Two shares at 100, with volatilities 0.2 and a rate of 0.08, for half a year."""
+    with np.errstate(divide="ignore"):
+        walls = wf.Box(low=np.log(barriers))
+    shares = wf.BrownianMotion((0.06, 0.06), 0.04 * np.array([[1, rho], [rho, 1]]))
+    return wf.Simulation(walls, shares, np.log([100, 100]), wf.Killed(0.5), **method)
+
+
+def two_asset_call(samples):
+    return np.exp(-0.04) * np.maximum(np.exp(samples.x) - 90, 0)

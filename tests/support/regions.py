@@ -7,7 +7,7 @@ linear map, the chance of any polygon is a sum of one-dimensional integrals of n
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import integrate, special, stats
+from scipy import integrate, special
 
 import wedgeflow as wf
 
@@ -78,7 +78,9 @@ class Setting:
             if low >= high:
                 return 0.0
             a, b = low - centres[:, 1], high - centres[:, 1]
-            mass = np.where(a > 0, special.ndtr(-a) - special.ndtr(-b), special.ndtr(b) - special.ndtr(a))
+            mass = np.where(
+                a > 0, special.ndtr(-a) - special.ndtr(-b), special.ndtr(b) - special.ndtr(a)
+            )
             if hinge:
                 excess = normals[0, 0] * u + normals[0, 1] * centres[:, 1] - levels[0]
                 mass = excess * mass + normals[0, 1] * (_phi(a) - _phi(b))
@@ -86,7 +88,10 @@ class Setting:
 
         edges = np.unique(np.clip([*breaks, *np.arange(-16, 17, 2.0)], -16, 16))
         pieces = zip(edges[:-1], edges[1:], strict=True)
-        return sum(integrate.quad(slice_at, *each, epsabs=1e-16, epsrel=1e-12, full_output=1)[0] for each in pieces)
+        return sum(
+            integrate.quad(slice_at, *each, epsabs=1e-16, epsrel=1e-12, full_output=1)[0]
+            for each in pieces
+        )
 
 
 def _phi(x):
@@ -95,13 +100,19 @@ def _phi(x):
 
 def random_payoff(kind, setting, rng):
     """A payoff that breaks at a random place and angle, near where paths end; and its mean."""
-    place = wf.polar(np.hypot(*setting.start) * rng.uniform(0.7, 1.3) + 0.3, rng.uniform(0, np.pi / setting.m))
+    place = wf.polar(
+        np.hypot(*setting.start) * rng.uniform(0.7, 1.3) + 0.3, rng.uniform(0, np.pi / setting.m)
+    )
     heading = rng.uniform(0, 2 * np.pi)
     if kind == "disc":
         radius = rng.uniform(0.3, 2)
         mean = setting.mean([], disc=(place, radius))
         return lambda s: np.hypot(*(s.position - place).T) < radius, mean
-    turns = {"corner": [0, rng.uniform(0.3, 2)], "sharp corner": [0, rng.uniform(2.5, 3)], "band": [0, np.pi]}
+    turns = {
+        "corner": [0, rng.uniform(0.3, 2)],
+        "sharp corner": [0, rng.uniform(2.5, 3)],
+        "band": [0, np.pi],
+    }
     normals = wf.polar(1, heading + np.array(turns.get(kind, [0])))
     levels = normals @ place - (kind == "band") * rng.uniform(0.03, 0.2)
     mean = setting.mean(list(zip(normals, levels, strict=True)), hinge=kind == "kink")
@@ -117,6 +128,8 @@ def errors(kind, rtol, seeds):
         rng = np.random.default_rng([seed, KINDS.index(kind)])
         setting = Setting.draw(rng)
         f, mean = random_payoff(kind, setting, rng)
+        while mean < 1e-9:  # the region is as good as empty
+            f, mean = random_payoff(kind, setting, rng)
         solution = setting.simulation(as_box=seed % 2).expect(f, rtol=rtol)
         found.append((abs(solution.value - mean) / mean, solution.error / mean))
     return np.transpose(found)

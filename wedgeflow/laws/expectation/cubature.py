@@ -237,7 +237,7 @@ def _apply(values: Array, matrix: Array) -> Array:
 
 
 def _disagreement(panels: _Panels) -> Array | float:
-    """The error of a panel that has missed a sliver that its neighbour saw on their one line."""
+    """Where two panels differ about the line between them, one may have missed a sliver."""
     if not panels.slivers.size:
         return 0.0
     (before, doubt), (after, other) = (
@@ -245,25 +245,22 @@ def _disagreement(panels: _Panels) -> Array | float:
     )
     gap = np.maximum(np.abs(before - after) - doubt - other, 0)
     gap *= (panels.line[:-1] == panels.line[1:])[:, None]
-    seen = np.isfinite(panels.slivers[..., 0]).any(axis=-1)
     missed = np.zeros_like(panels.value)
-    missed[:-1] += gap * seen[1:, :1]
-    missed[1:] += gap * seen[:-1, 2:]
+    missed[:-1] += gap
+    missed[1:] += gap
     mass = (panels.right - panels.left) / 2 * (panels.weights @ _RULE.weights)
     return np.asarray(missed * mass[:, None])
 
 
 def _hints(panels: _Panels, chosen: Array) -> Array:
-    """For each half of some panels, the slivers at its two ends, as either side has seen them."""
-    slivers, count = panels.slivers, len(panels.line)
-    halves = []
+    """For both halves of some panels, the slivers that each panel or its neighbours have seen."""
+    slivers = panels.slivers[chosen]
     for end, step in ((0, -1), (2, 1)):
-        neighbour = np.clip(chosen + step, 0, count - 1)
-        is_beside = (panels.line[neighbour] == panels.line[chosen]) & (neighbour != chosen)
-        theirs = np.where(is_beside[:, None, None], slivers[neighbour, 2 - end], np.nan)
-        own = slivers[chosen, end]
-        halves.append(np.hstack([np.where(np.isnan(own), theirs, own), slivers[chosen, 1]]))
-    return np.stack(halves, axis=1).reshape(2 * len(chosen), -1, 2)
+        neighbour = np.clip(chosen + step, 0, len(panels.line) - 1)
+        is_beside = (panels.line[neighbour] == panels.line[chosen])[:, None, None]
+        is_news = is_beside & np.isnan(slivers[:, end])
+        slivers[:, end] = np.where(is_news, panels.slivers[neighbour, 2 - end], slivers[:, end])
+    return np.repeat(slivers.reshape(len(chosen), -1, 2), 2, axis=0)
 
 
 def _slivers(panels: _Panels, span: Array) -> Array:
