@@ -11,6 +11,7 @@ from support.networks import HARRISON, quadrant_law
 from support.problems import PLAIN, REFLECTED, assert_mean, setting_a
 
 import wedgeflow as wf
+from wedgeflow.plot._mesh import Mesh
 from wedgeflow_polygon import Polygon, Strip
 
 
@@ -253,3 +254,16 @@ def test_without_matplotlib(monkeypatch):
     monkeypatch.delitem(sys.modules, "wedgeflow.plot", raising=False)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         importlib.import_module("wedgeflow.plot")
+
+
+def test_the_density_of_a_box_and_of_an_interval():
+    steady = wf.StationaryLaw(wf.Box(0, (2, np.inf)), wf.Reflected(wf.BrownianMotion((1, -0.01))))
+    mesh = Mesh.of(steady)
+    inside = steady.pdf(steady.rvs(1e5, rng=0))[:, None] > mesh.levels(np.array([0.9, 0.5]))
+    assert inside.mean(axis=0) == pytest.approx([0.9, 0.5], abs=0.02)
+    assert wf.plot.density(steady).collections
+    law = wf.Simulation(wf.Box(0, 1000), wf.BrownianMotion(100), 1, 1).law()
+    x, density = wf.plot.density(law).lines[0].get_data()
+    assert np.diff(x) @ (density[1:] + density[:-1]) / 2 == pytest.approx(1, abs=0.01)
+    with pytest.raises(ValueError, match="one or two dimensions"):
+        wf.plot.density(wf.Simulation(wf.Box((0, 0, 0)), wf.BrownianMotion(), (1, 1, 1), 1).law())

@@ -2,6 +2,7 @@
 
 import numpy as np
 from support.exits import random_exits
+from support.notes import two_asset_call, two_assets
 from support.problems import simulate
 
 import wedgeflow as wf
@@ -75,4 +76,17 @@ def slowest_law():
     yield "slowest law call in 200 random cases, seconds", worst, "<=", 1
 
 
-GROUPS = [likelihood, probabilities, slowest_law]
+def expectations():
+    call = brief(lambda: two_assets((90, 95), 0.6).expect(two_asset_call), 1)
+    yield "the two-barrier call to 1e-6, pairs", call, "<=", 2_500_000
+    drift = np.random.default_rng(0).uniform(0, 3, (TRIALS, 1))
+
+    def trials():
+        return wf.Simulation(wf.Box(-1, 1), wf.BrownianMotion(drift), 0.1, wf.FirstExit())
+
+    data = trials().sample(TRIALS, rng=0)
+    cost = brief(lambda: trials().law().log_likelihood(data.time, data.side), TRIALS)
+    yield "likelihood in an interval, pairs a trial", cost, "<=", 10
+
+
+GROUPS = [likelihood, expectations, probabilities, slowest_law]

@@ -95,7 +95,7 @@ def test_places_in_the_plane_agree_with_sampling(domain, process):
     simulation = wf.Simulation(domain, process, (0.7, 1), 0.8)
     law, ends, side = simulation.law(), simulation.sample(20_000, rng=0), 1
     along = domain.sides[side].along(ends.position)
-    t, weights = (np.array(np.polynomial.legendre.leggauss(60)) + [[1], [0]]) * 0.4
+    t, weights = 0.4 * np.add(np.polynomial.legendre.leggauss(60), [[1], [0]])
     chance = weights @ law.exit_time_pdf(t, side, distance=(0.3, 1.1))
     assert_mean((ends.side == side) & (along > 0.3) & (along < 1.1), chance)
     joint = integrate.fixed_quad(lambda r: law.exit_pdf(0.5, r, side), 0.3, 1.1, n=30)[0]

@@ -1,9 +1,10 @@
-"""Random payoffs with jumps and kinks, and their means by a quadrature that is told where those are.
+"""Random payoffs with jumps and kinks, and their means by a quadrature that is told of those.
 
 In a wedge of angle π/m, the killed or reflected density is a signed sum of Gaussians. So after a
 linear map, the chance of any polygon is a sum of one-dimensional integrals of normal laws.
 """
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,7 +47,7 @@ class Setting:
         return signs * np.exp((images - self.start) @ self.drift), images + self.drift
 
     def mean(self, lines, hinge=False, disc=None):
-        """The chance of normal·x > level for each line; with ``hinge``, times the first's excess."""
+        """The chance of normal·x > level for each line; a ``hinge`` weighs by the excess."""
         angle = np.pi / self.m
         lines = [*lines, ((0, 1), 0), ((np.sin(angle), -np.cos(angle)), 0)]
         # Any turn will do that leaves no line upright.
@@ -87,7 +88,7 @@ class Setting:
             return weights @ (_phi(u - centres[:, 0]) * mass)
 
         edges = np.unique(np.clip([*breaks, *np.arange(-16, 17, 2.0)], -16, 16))
-        pieces = zip(edges[:-1], edges[1:], strict=True)
+        pieces = itertools.pairwise(edges)
         return sum(
             integrate.quad(slice_at, *each, epsabs=1e-16, epsrel=1e-12, full_output=1)[0]
             for each in pieces

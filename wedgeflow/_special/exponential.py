@@ -18,4 +18,4 @@ def log_exprel2(z: Array) -> Array:
     """log(2·(eᶻ − 1 − z)/z²), which is 0 at 0."""
     moderate = np.log(hyp1f1(1, 3, np.clip(z, -40, 40)))
     large = np.where(z > 0, z, np.log(np.abs(z + 1))) + np.log(2) - 2 * np.log(np.abs(z))
-    return np.where(np.abs(z) < 40, moderate, large)
+    return np.asarray(np.where(np.abs(z) < 40, moderate, large))

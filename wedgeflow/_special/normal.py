@@ -44,7 +44,7 @@ def log_mills(s: Array) -> Array:
 def log_mills_slope(s: Array) -> Array:
     """The log of −M′(s) = 1 − s·M(s), for s ≥ 0. Far out that cancels, and a series takes over."""
     series = np.log(polyval(1 / (s * s), _MILLS_SERIES)) - 2 * np.log(s)
-    return np.where(s < 20, np.log1p(-s * np.exp(log_mills(s))), series)
+    return np.asarray(np.where(s < 20, np.log1p(-s * np.exp(log_mills(s))), series))
 
 
 @functools.cache

@@ -78,7 +78,7 @@ class WedgeExit:
     def log_survival(self, t: Array) -> Array:
         """Log of the chance of no exit by time ``t``."""
         # The odds are dear at times so early that not even a side's line can have been met.
-        logs, rows = np.zeros(t.shape), indices(self._lines(t).any(axis=0))
+        logs, rows = np.zeros(t.shape), indices(self._lines(t).max(axis=0) > 0)
         if rows.size:
             logs[rows] -= np.logaddexp(0, self.select(rows)._at(WedgeExit._log_odds, t[rows]))
         return logs

@@ -49,7 +49,8 @@ class Free:
         start, drift = self.heights.start, self.heights.drift
 
         def unaided(axis: int) -> Array:
-            return take(start[..., axis], ends.row) + take(drift[..., axis], ends.row) * ends.time
+            moved = take(drift[..., axis], ends.row) * ends.time
+            return np.asarray(take(start[..., axis], ends.row) + moved)
 
         mean = unaided(self.axis)
         for axis, slope in zip(self.given, self.slopes, strict=True):

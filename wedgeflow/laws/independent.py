@@ -35,9 +35,9 @@ class Independent:
     def logpdf(self, points: Array, row: Array) -> Array:
         matrix, t = self.heights.matrix, np.full(len(row), self.horizon)
         ends = Ends(row, t, list(matrix @ points.T))
-        logs = sum(each.log_density(ends.of(each.axes), t, row) for each in self.groups)
-        logs += sum(each.log_density(ends) for each in self.free(range(len(matrix))))
-        return np.asarray(logs + np.log(np.abs(np.linalg.det(matrix))))
+        return np.asarray(
+            self._log_density(ends, self.groups) + np.log(np.abs(np.linalg.det(matrix)))
+        )
 
     @np.errstate(all="ignore")
     def log_survival(self, t: Array, row: Array, among: Iterable[Group] | None = None) -> Array:
@@ -147,10 +147,15 @@ class Independent:
 
     def _log_along(self, side: int, t: Array, distance: Array, row: Array) -> Array:
         """The density of the distance along a line's wall, which the other coordinate decides."""
-        ends, other = self._on_side(side, t, distance, row), 1 - self.group_of(side).axes[0]
-        logs = sum(each.log_density(ends) for each in self.free((0, 1)))
-        logs += sum(g.log_density(ends.of([other]), t, row) for g in self.groups if other in g.axes)
-        return np.asarray(logs + np.log(abs(self._stretch(side, other))))
+        ends, own = self._on_side(side, t, distance, row), self.group_of(side)
+        logs = self._log_density(ends, [each for each in self.groups if each is not own])
+        return np.asarray(logs + np.log(abs(self._stretch(side, 1 - own.axes[0]))))
+
+    def _log_density(self, ends: Ends, groups: list[Group]) -> Array:
+        """That of some groups' coordinates, and of those that have no wall."""
+        terms = [each.log_density(ends.of(each.axes), ends.time, ends.row) for each in groups]
+        terms += [each.log_density(ends) for each in self.free(range(len(ends.point)))]
+        return np.asarray(sum(terms))
 
     def _on_side(self, side: int, t: Array, distance: Array, row: Array) -> Ends:
         return Ends(row, t, list(self.heights.matrix @ self.domain.sides[side].at(distance).T))

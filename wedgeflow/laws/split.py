@@ -160,7 +160,9 @@ def _group(heights: Heights, walls: list[Wall]) -> Group:
     corner = Quadrant([wall.level for wall in walls], [wall.sign for wall in walls])
     diffusion = cholesky(heights.covariance[..., axes, :][..., axes])
     motion = heights.start[..., axes], heights.drift[..., axes], diffusion
-    return WedgeGroup.of(axes, sides, corner, motion, Reflection(pushes.any(axis=0), pushes[axes]))
+    return WedgeGroup.of(
+        axes, sides, corner, motion, Reflection(np.abs(pushes).max(axis=0) > 0, pushes[axes])
+    )
 
 
 def _line(heights: Heights, walls: list[Wall]) -> Group:

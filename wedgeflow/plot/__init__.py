@@ -151,6 +151,7 @@ def end_points(
     if (
         law
         and 0 < simulation.until.horizon < math.inf
+        and simulation.domain.dimension == 2
         and not _rows(law)
         and (mesh := Mesh.of(law))
     ):
@@ -163,6 +164,8 @@ def end_points(
 
 def density(law: Law | StationaryLaw, *, ax: Axes | None = None) -> Axes:
     """Draw the contours of a density that enclose 25, 50, 75, 90 and 99% of its mass.
+
+    In one dimension it draws the density itself.
 
     Parameters
     ----------
@@ -185,12 +188,19 @@ def density(law: Law | StationaryLaw, *, ax: Axes | None = None) -> Axes:
             raise ValueError("This law has rows of parameters. Draw the law of one row at a time.")
         if not 0 < law._horizon < math.inf:
             raise ValueError("The density needs a positive, finite horizon, such as until=1.0.")
+    if (dimension := (law._domain if isinstance(law, Law) else law.domain).dimension) > 2:
+        raise ValueError(f"A density can be drawn in one or two dimensions; this has {dimension}.")
     mesh = Mesh.of(law)
     if mesh is None:
         raise ValueError(
             "There is no density to draw, since no path survives to the horizon. Start inside the "
             "domain, or shorten the horizon."
         )
+    if dimension == 1:
+        ax = ax or plt.subplots()[1]
+        ax.plot(mesh.points[:, 0], mesh.density, color="C4")
+        ax.set(xlabel="x", ylabel="density", ylim=(0, None))
+        return ax
     levels = mesh.levels(_SHARES)
     process, start = (law._process, law._start) if isinstance(law, Law) else (law.process, None)
     ax = Stage.of(mesh.domain, process, start, (0, 1)).draw(
@@ -278,7 +288,7 @@ def _law(simulation: Simulation) -> Law | None:
     if watched_sides(simulation.process, simulation.domain):
         return None
     try:
-        return simulation.law()
+        return simulation.law(rtol=1e-3)
     except ValueError:
         return None
 

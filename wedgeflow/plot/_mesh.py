@@ -1,13 +1,15 @@
 """A mesh that follows a law's mass, for drawing its density.
 
-It is polar after whitening, so it ends exactly on the sides. Starting from the whole wedge, its
-rings and spokes are spread, round after round, by the cube root of the mass between them. That
-finds a narrow peak, or a thin layer along a side, and keeps enough of them in the tails.
+For Brownian motion in a wedge it is polar after whitening, so it ends exactly on the sides; any
+other law gets a grid along the axes. Starting from all that could hold mass, its lines are spread,
+round after round, by the cube root of the mass between them. That finds a narrow peak, or a thin
+layer along a side, and keeps enough of them in the tails.
 """
 
 from __future__ import annotations
 
 import math
+from functools import reduce
 
 import attrs
 import numpy as np
@@ -25,7 +27,7 @@ _ROUNDS = (*[24] * 5, 48, 192)  # about the number of cells each way
 
 @attrs.frozen(eq=False)
 class Mesh:
-    """A density at ``(rings, spokes, 2)`` points, and the share of its mass at each."""
+    """A density at a grid of points, with an axis for each coordinate; and its mass at each."""
 
     domain: Domain
     points: Array
@@ -35,7 +37,14 @@ class Mesh:
     @staticmethod
     def of(law: Law | StationaryLaw) -> Mesh | None:
         """The mesh for a law without rows; None if its density is everywhere too small to hold."""
-        domain, frame, reach = _extent(law)
+        domain, process = (
+            (law._domain, law._process) if isinstance(law, Law) else (law.domain, law.process)
+        )
+        corner, diffusion = corner_within(domain)[0], process.constant_diffusion
+        if corner is None or diffusion is None or process.constant_drift is None:
+            return _along_axes(law, domain)
+        frame = Frame.of(corner, np.asarray(diffusion, dtype=float))
+        reach = _reach(law, frame)
         edges = [np.array([0, reach]), np.array([0, float(frame.angle)])]
         weights = [np.ones(1), np.ones(1)]
         for cells in _ROUNDS:
@@ -66,23 +75,53 @@ class Mesh:
         return levels
 
 
-def _extent(law: Law | StationaryLaw) -> tuple[Domain, Frame, float]:
-    """A law's domain and frame, and a whitened radius that holds nearly all of it."""
-    domain, process = (
-        (law._domain, law._process) if isinstance(law, Law) else (law.domain, law.process)
-    )
-    frame = Frame.of(
-        corner_within(domain)[0] or domain, np.asarray(process.constant_diffusion, dtype=float)
-    )
+def _along_axes(law: Law | StationaryLaw, domain: Domain) -> Mesh | None:
+    centre = np.array(law._start) if isinstance(law, Law) else law.mean()
+    steps = np.geomspace(1e-7, 1e7, 48)
+    edges = [
+        np.unique(np.clip(x + np.append(-steps, steps), *_limits(domain, axis)))
+        for axis, x in enumerate(centre)
+    ]
+    for cells in (*_ROUNDS, None):
+        middles = [(each[1:] + each[:-1]) / 2 for each in edges]
+        if cells is None:  # the outermost points go on the walls, for contours to run up to them
+            for each, own in zip(middles, edges, strict=True):
+                each[[0, -1]] = own[[0, -1]] * (1 - 1e-9) + each[[0, -1]] * 1e-9
+        points = np.stack(np.meshgrid(*middles, indexing="ij"), axis=-1)
+        logs = law.logpdf(points).reshape(points.shape[:-1])
+        if logs.max() < -690:
+            return None
+        shares = np.exp(logs - logs.max()) * reduce(np.multiply.outer, map(np.diff, edges))
+        for axis, own in enumerate(edges if cells else ()):
+            mass = np.moveaxis(shares, axis, 0).reshape(len(own) - 1, -1).sum(axis=1)
+            held = np.flatnonzero(ndimage.maximum_filter1d(mass, 3) > 1e-6 * mass.max())
+            first, last = held[0], held[-1] + 1
+            weights = np.cbrt(mass * np.diff(own) ** 2)[first:last]
+            edges[axis] = _spread(own[first : last + 1], weights, cells or 0)
+    return Mesh(domain, points, np.exp(logs), shares / shares.sum())
+
+
+def _limits(domain: Domain, axis: int) -> tuple[float, float]:
+    """The levels of the walls across an axis, if the domain has any."""
+    walls = {
+        side.normal[axis]: side.origin[axis]
+        for side in domain.sides
+        if side.finite and domain.convex
+    }
+    return walls.get(1, -math.inf), walls.get(-1, math.inf)
+
+
+def _reach(law: Law | StationaryLaw, frame: Frame) -> float:
+    """A whitened radius that holds nearly all of a law."""
     if isinstance(law, Law):
         centre, time = np.array(law._start), law._horizon
-        speed = np.hypot(*frame.whiten_vector(np.asarray(process.constant_drift, dtype=float)))
+        speed = np.hypot(*frame.whiten_vector(np.asarray(law._process.constant_drift, float)))
         # An absorbing wedge of angle β keeps paths out at about √(time·π/β).
         spread = speed * time + math.sqrt(time) * (7 + 2 * math.sqrt(math.pi / frame.angle))
     else:
         centre = law.mean()
         spread = 20 * frame.polar(centre)[0]
-    return domain, frame, float(frame.polar(centre)[0] + spread)
+    return float(frame.polar(centre)[0] + spread)
 
 
 def _spread(edges: Array, weights: Array, cells: int) -> Array:

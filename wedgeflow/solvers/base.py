@@ -67,8 +67,11 @@ class Solver(ABC):
         raise lacking(self, "StationaryLaw")
 
 
-def lacking(solver: Solver, what: str) -> ValueError:
-    """The error for something that a solver does not give."""
-    return ValueError(
+class NotGiven(ValueError):
+    """A solver was asked for something that it does not give."""
+
+
+def lacking(solver: Solver, what: str) -> NotGiven:
+    return NotGiven(
         f"{solver!r} does not give {what}. Name another solver, or sample with Simulation.estimate."
     )

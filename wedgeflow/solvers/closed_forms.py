@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from typing import Any, final
+from weakref import WeakKeyDictionary
 
 import attrs
 import numpy as np
@@ -68,8 +69,18 @@ class ClosedForms(Solver):
         return _formula(model)(rtol)
 
 
-@np.errstate(all="ignore")
+# A model is asked about and then solved, and a fit does both at each of its steps.
+_found: WeakKeyDictionary[Model, Any] = WeakKeyDictionary()
+
+
 def _formula(model: Model) -> Any:
+    if model not in _found:
+        _found[model] = _find_formula(model)
+    return _found[model]
+
+
+@np.errstate(all="ignore")
+def _find_formula(model: Model) -> Any:
     """A model's law, or what makes its stationary one. Nothing dear is computed yet."""
     process = unwatched(model.process)  # a law is that of the paths up to their first side
     plain = model if process is model.process else attrs.evolve(model, process=process)

@@ -270,7 +270,7 @@ def _slivers(panels: _Panels, span: Array) -> Array:
     breaks = indices(panels.halved & (width < 1.1 * padded[:-2]) & (width < 0.9 * padded[2:]))
     line, place = panels.line[breaks], panels.left[breaks]
     gap = np.diff(place)
-    pairs = indices((line[1:] == line[:-1]) & (gap < span[line[1:]] / 32))
+    pairs = indices((line[1:] == line[:-1]) & (gap < span[line[1:]] / 16))
     pairs = pairs[np.lexsort((gap[pairs], line[pairs]))]
     rank = np.arange(len(pairs)) - np.searchsorted(line[pairs], line[pairs])
     pairs, rank = pairs[rank < _SLIVERS], rank[rank < _SLIVERS]

@@ -56,7 +56,8 @@ class Window(NamedTuple):
             if turn and np.all(last - first > _NODES / 2):
                 break
             if turn < _ROUNDS - 1:
-                x = np.linspace(*x[each, ends].T, _NODES, axis=1)
+                low, high = x[each, ends].T
+                x = np.linspace(low, high, _NODES, axis=1)
         (early, late), peak = x[each, ends].T, x[each, logs.argmax(axis=1)[:, None]]
         before, after = early[:, None] - peak, late[:, None] - peak
         edges = peak + np.hstack([before * _SHARES[:0:-1], after * _SHARES])

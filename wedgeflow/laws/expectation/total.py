@@ -15,14 +15,12 @@ from wedgeflow.solution import Solution
 METHOD = "closed forms"
 MOST_VARIABLES = 3
 
-_REACHES = (
-    9.0,
-    16.0,
-    37.0,
-)  # standard deviations; at the last, a normal density is about to underflow
+_REACHES = 9.0, 16.0, 37.0  # standard deviations; a normal density underflows beyond the last
 _DIGITS = 3e-11  # the densities' own relative error, over their bulk
 _POINTS = 3e7  # for one row in one pass
 _PASSES = 12
+_CLOSER = 3
+_ANY_ERROR = np.full(1, np.inf)
 _ROUGH = "The payoff has too many breaks for the work allowed, or is not a function of the end."
 _HEAVY = "Too much of the mean lies far out in a tail, so it may not be finite."
 _ROUNDED = "The densities have about ten digits, and a mean that cancels has fewer."
@@ -101,18 +99,23 @@ def _converge(
 ) -> tuple[Array, Array, Array, str]:
     """The value, size and error, and what limits the error.
 
-    The variables first span nine standard deviations, since a payoff may overflow far beyond.
+    The variables first span nine standard deviations, since a payoff may overflow far beyond. A
+    column that is 0 all over that is looked at more closely, and then farther out.
     """
     for reach in _REACHES:
-        parts = parts_within(reach)
+        parts, last = parts_within(reach), reach == _REACHES[-1]
         if (count := max((len(each.variables) for each in parts), default=0)) > MOST_VARIABLES:
             raise TooManyVariables(count)
-        last = reach == _REACHES[-1]
-        found = _one_pass(parts, np.full(1, np.inf), pilot=True)
-        if last or np.all(found.beyond <= _target(found, rtol)):
-            found = _refined(parts, found, rtol, gradually=count == MOST_VARIABLES)
-            if last or (found.size.all() and np.all(found.beyond <= _target(found, rtol) / 4)):
-                break
+        found = _one_pass(parts, _ANY_ERROR, fineness=-1)
+        if not last and np.any((found.beyond > _target(found, rtol)) & (found.size > 0)):
+            continue
+        found = _refined(parts, found, rtol, fineness=0)
+        if count == 2 and reach == _REACHES[0] and not found.size.all():
+            closer = _one_pass(parts, _ANY_ERROR, fineness=_CLOSER)
+            if np.any((closer.size > 0) & (found.size == 0)):
+                found = _refined(parts, closer, rtol, fineness=_CLOSER)
+        if found.size.all() and np.all(found.beyond <= _target(found, rtol) / 4):
+            break
     errors = found.error, found.beyond, _DIGITS * found.size
     worst = np.argmax([np.max(each / np.maximum(found.size, 1e-300)) for each in errors])
     return found.value, found.size, np.sum(errors, axis=0), (_ROUGH, _HEAVY, _ROUNDED)[worst]
@@ -122,21 +125,21 @@ def _target(found: _Sum, rtol: float) -> Array:
     return np.asarray(np.maximum(rtol * np.abs(found.value), _DIGITS * found.size))
 
 
-def _refined(parts: list[Part], found: _Sum, rtol: float, gradually: bool) -> _Sum:
+def _refined(parts: list[Part], found: _Sum, rtol: float, fineness: int) -> _Sum:
     """Each pass takes its absolute tolerance from the one before.
 
-    A pass that runs out of work is lost, so where that is likely they tighten ``gradually``.
+    A pass that runs out of work is lost, so with three variables they tighten gradually.
     """
     allowed = np.full(len(found.value), np.inf)
     for turn in range(_PASSES):
         wanted = np.where(found.size > 0, _target(found, rtol) / 2, np.inf)
-        if gradually:
+        if any(len(each.variables) == MOST_VARIABLES for each in parts):
             wanted = np.maximum(wanted, found.error / 100)
         allowed, before = np.minimum(wanted, allowed / 4), found
         try:
-            found = _one_pass(parts, allowed, pilot=False)
+            found = _one_pass(parts, allowed, fineness)
         except TooMuchWork:
-            return found if turn else _one_pass(parts, np.full(1, np.inf), pilot=False)
+            return found if turn else _one_pass(parts, _ANY_ERROR, fineness)
         open_ = found.error > 0.7 * _target(found, rtol)
         # A column that had been all zeros was not refined, and so cannot have stalled.
         stalled = (found.error > before.error / 2) & (before.size > 0) & (turn > 1)
@@ -146,12 +149,15 @@ def _refined(parts: list[Part], found: _Sum, rtol: float, gradually: bool) -> _S
 
 
 @np.errstate(all="ignore")
-def _one_pass(parts: list[Part], allowed: Array, pilot: bool) -> _Sum:
+def _one_pass(parts: list[Part], allowed: Array, fineness: int) -> _Sum:
+    """A ``fineness`` of −1 is a rough pilot, and each unit above 0 halves the first panels."""
     sums = [np.zeros((4, 1))]
     for variables, payoff, ends, factor, left_out in parts:
         count, rows = len(variables), len(ends.row)
-        stride = 3 if pilot else 2 if count == MOST_VARIABLES else 1
-        cubature = Cubature(payoff, stride, 4 * (count == 1 and not pilot), _POINTS * rows)
+        stride, halvings = {1: (1, 4), 2: (1, fineness)}.get(count, (2, 0))
+        if fineness < 0:
+            stride, halvings = 3, 0
+        cubature = Cubature(payoff, stride, halvings, _POINTS * rows)
         share = np.broadcast_to(allowed / len(parts) / factor.sum(), (rows, len(allowed)))
         lines = cubature.integrate(variables, ends, share)
         error = factor @ lines.error if count else 0 * cubature.largest

@@ -73,4 +73,4 @@ class HalfLine(Line):
 def _hazard_excess(s: Array) -> Array:
     """The normal law's hazard rate less s, which is how fast the log of Mills's ratio falls."""
     direct = np.exp(-0.5 * s * s - log_ndtr(-s)) / np.sqrt(2 * np.pi) - s
-    return np.where(s < 1, direct, np.exp(log_mills_slope(s) - log_mills(s)))
+    return np.asarray(np.where(s < 1, direct, np.exp(log_mills_slope(s) - log_mills(s))))

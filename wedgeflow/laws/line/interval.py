@@ -157,7 +157,7 @@ class Interval(Line):
         early = line - 2 * other / t + np.log(pairs)
         line += np.log(gap)
         late = line + np.log(-np.expm1(self._log_flux(side, t, row) - line))
-        return np.where(t < 1, early, late)
+        return np.asarray(np.where(t < 1, early, late))
 
 
 def _either(

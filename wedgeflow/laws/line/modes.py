@@ -32,7 +32,7 @@ class Modes(ABC):
         """Each point is given by its distances from the two walls."""
         (first, start), (second, end) = self._at(x, row), self._at(y, row)
         scale = first + second - np.exp(self._log_rates(row)) * t
-        return _log_sum(scale, start * end) + take(self.drift, row) * (y[0] - x[0])
+        return np.asarray(_log_sum(scale, start * end) + take(self.drift, row) * (y[0] - x[0]))
 
     def log_flux(self, wall: int, x: list[Array], t: Array, row: Array) -> Array:
         """The exit-time density at a wall."""
@@ -87,13 +87,13 @@ def log_killed_flux(gap: Array, other: Array, v: Array, t: Array) -> Array:
     Chebyshev's recurrence gives sin(nπx)/sin(πx), and one exponential gives every mode's decay.
     """
     twice_cosine = 2 * np.cos(np.pi * gap)
-    previous, current, total = 0.0, np.ones_like(gap), np.ones_like(t)
+    previous, current, total = np.zeros_like(gap), np.ones_like(gap), np.ones_like(t)
     fall = np.exp(-(np.pi**2) / 2 * np.minimum(t, 3))
-    square, decay, step = fall * fall, 1.0, fall
+    square, decay, step = fall * fall, np.ones(()), fall
     for n in range(2, _SINES + 1):
-        previous, current = current, twice_cosine * current - previous  # type: ignore[assignment]
+        previous, current = current, twice_cosine * current - previous
         step = step * square
-        decay = decay * step  # type: ignore[assignment]
+        decay = decay * step
         total += n * current * decay
     total *= np.pi * np.sin(np.pi * np.minimum(gap, other))
     logs: Array = np.log(total) - v * gap - (np.pi**2 + v * v) / 2 * t

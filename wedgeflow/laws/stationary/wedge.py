@@ -78,7 +78,7 @@ class StationaryWedge:
             scaled = ((each / length)[rows] for each in (u, v, level, mean))
             chance[rows], error[rows] = tail(standard.transform, *scaled)
         _doubt("sf", error, _TAILS)
-        return chance
+        return np.asarray(chance)
 
     def mgf(self, theta: Array) -> Array:
         standard, (value, error) = self.tables.standard, np.empty((2, len(theta)))
