@@ -34,19 +34,17 @@ class Solution(Valued):
 
     ``float(solution)``, and a format such as ``f"{solution:.3f}"``, give the value alone.
 
-    Attributes
+    Parameters
     ----------
     value : float or ndarray
         Of shape ``(k,)`` for a payoff with k columns.
     error : float or ndarray
         An estimate of the absolute error, which errs on the large side.
     method : str
-
-    Notes
-    -----
-    A solver may add two keywords for the warning that ``rtol`` was not reached. ``size`` is the
-    mean of the payoff's absolute value, by which a value that cancels to 0 is judged. ``cause`` is
-    a sentence that says what stopped the solver.
+    size : float or ndarray, optional
+        The mean of the payoff's absolute value, by which a value that cancels to 0 is judged.
+    cause : str, optional
+        A sentence that says what stopped the solver, for the warning that ``rtol`` was missed.
 
     Examples
     --------

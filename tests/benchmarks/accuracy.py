@@ -1,6 +1,9 @@
 """The measured errors that docs/guides/paper.md and docs/coverage.md quote."""
 
+import itertools
+
 from support import coverage as sweep
+from support import regions
 from support.problems import metzler_error
 
 
@@ -19,4 +22,13 @@ def coverage():
     return ()
 
 
-GROUPS = [accuracy, coverage]
+def breaks():
+    print("\nOf 100 random payoffs: those whose error covers, and the largest true error over it")
+    for kind, rtol in itertools.product(regions.KINDS, (1e-3, 1e-8)):
+        true, reported = regions.errors(kind, rtol, range(100, 200))
+        worst = max(true / (reported + 1e-300))
+        print(f"  {kind:<14}{rtol:<8g}{sum(true <= reported):4}{worst:8.2g}", flush=True)
+    return ()
+
+
+GROUPS = [accuracy, coverage, breaks]

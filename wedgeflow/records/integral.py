@@ -117,7 +117,22 @@ class Integral(Record):
         return kept[:, 0]
 
     def rate(self, t: float, position: Array) -> Array:
-        """g at ``(n, d)`` points, checked: n values, or one for all of them."""
+        """g, with its result checked, for a `Solver` to call.
+
+        Parameters
+        ----------
+        t : float
+        position : ndarray, shape (n, d)
+
+        Returns
+        -------
+        ndarray, shape (n,) or ()
+
+        Examples
+        --------
+        >>> wf.Integral(lambda t, x: t * x).rate(2.0, np.ones((3, 1))).tolist()
+        [2.0, 2.0, 2.0]
+        """
         name = f"The integrand at t={t:g}"
         rate = checks.finite(name, 0 if self.g is None else self.g(t, read_only(position)))
         rate = rate[:, 0] if rate.shape == position.shape == (len(position), 1) else rate

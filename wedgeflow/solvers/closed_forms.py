@@ -85,7 +85,7 @@ def _find_formula(model: Model) -> Any:
     process = unwatched(model.process)  # a law is that of the paths up to their first side
     plain = model if process is model.process else attrs.evolve(model, process=process)
     if complication := plain.complication:
-        raise NoFormula(f"for these paths, since {complication}")
+        raise NoFormula(f"for paths that are more than a Brownian motion: {complication}")
     problem = model.pieces[0][1]
     constants = process.constant_drift, process.constant_diffusion
     if any(each is None for each in constants):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -76,14 +77,14 @@ def total(
     """
     try:
         value, size, error, cause = _converge(
-            lambda reach: parts_for(lambda values: values.reshape(len(values), -1), reach), rtol
+            partial(parts_for, lambda values: values.reshape(len(values), -1)), rtol
         )
     except TooManyVariables:
         if shape in ((), (1,)):
             raise
         # One column may read fewer coordinates than all of them do.
         columns = [
-            _converge(lambda reach, k=k: parts_for(lambda values: values[:, [k]], reach), rtol)  # type: ignore[misc]
+            _converge(partial(parts_for, partial(np.take, indices=[k], axis=1)), rtol)
             for k in range(shape[0])
         ]
         value, size, error = np.concatenate([each[:3] for each in columns], axis=1)
@@ -154,6 +155,7 @@ def _one_pass(parts: list[Part], allowed: Array, fineness: int) -> _Sum:
     sums = [np.zeros((4, 1))]
     for variables, payoff, ends, factor, left_out in parts:
         count, rows = len(variables), len(ends.row)
+        # With one variable there is time for a fine first grid, and with three only a coarse one.
         stride, halvings = {1: (1, 4), 2: (1, fineness)}.get(count, (2, 0))
         if fineness < 0:
             stride, halvings = 3, 0
@@ -161,9 +163,6 @@ def _one_pass(parts: list[Part], allowed: Array, fineness: int) -> _Sum:
         share = np.broadcast_to(allowed / len(parts) / factor.sum(), (rows, len(allowed)))
         lines = cubature.integrate(variables, ends, share)
         error = factor @ lines.error if count else 0 * cubature.largest
-        sums.append(
-            np.array(
-                [factor @ lines.value, factor @ lines.size, error, cubature.largest * left_out]
-            )
-        )
+        beyond = cubature.largest * left_out
+        sums.append(np.array([factor @ lines.value, factor @ lines.size, error, beyond]))
     return _Sum(*np.sum(np.broadcast_arrays(*sums), axis=0))
