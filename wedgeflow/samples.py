@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wedgeflow._base.arrays import Array, norm, repeated
+from wedgeflow._base.columns import Columns
 from wedgeflow.domains.base import Domain
 
 _NEEDS = {"x": "position", "y": "position", "radius": "position", "angle": "position"}
@@ -116,7 +117,7 @@ class Samples:
                 "samples.columns()."
             )
         given = arguments(self)
-        given |= {k: v[chosen] for k, v in given.items() if isinstance(v, np.ndarray)}
+        given |= {k: v[chosen] for k, v in given.items() if isinstance(v, np.ndarray | Columns)}
         given["recorded"] = {name: values[chosen] for name, values in self._recorded.items()}
         return Samples(**given)
 

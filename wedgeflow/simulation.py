@@ -39,7 +39,7 @@ from wedgeflow.samplers.base import Sampler
 from wedgeflow.samples import Samples
 from wedgeflow.schemes.base import Scheme
 from wedgeflow.schemes.problem import Problem
-from wedgeflow.solution import Solution
+from wedgeflow.solution import Solution, held_to
 from wedgeflow.solvers.base import Solver
 from wedgeflow.solvers.closed_forms import ClosedForms
 from wedgeflow.solvers.model import Model
@@ -288,7 +288,7 @@ class Simulation:
             checks.function("f", f, "of Samples, or a wf.Integral")
         if not (isinstance(f, Integral) and f.discount > 0):
             self._request.check_paths_end()
-        return solver_for(model, self._solver).expect(model, f, rtol)._held_to(rtol)
+        return held_to(solver_for(model, self._solver).expect(model, f, rtol), rtol)
 
     def law(self, *, rtol: float = 1e-6) -> Law:
         """Densities and exit laws, without sampling; a ValueError says where there are none.

@@ -9,6 +9,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array
 from wedgeflow._base.values import by_value
 from wedgeflow._base.warning import warn
@@ -62,14 +63,16 @@ class Solution(Valued):
         both = np.broadcast_arrays(np.ravel(self.value), np.ravel(self.error))
         return f"{self._listed(map(_with_error, *both))} ({self.method})"
 
-    def _held_to(self, rtol: float) -> Solution:
-        """The same, after a warning if it is less accurate than was asked for."""
-        scale = np.abs(self.value)
-        if self._size is not None:  # no number of digits can be asked of a zero
-            scale = np.where(scale <= self.error, self._size, scale)
-        with np.errstate(all="ignore"):
-            worst = np.max(np.where(self.error == 0, 0.0, self.error / scale))
-        if not worst <= rtol:
-            reached = f"rtol={rtol:g} was not reached: the relative error may be {worst:.1e}."
-            warn([f"{reached} {self._cause}".rstrip()])
-        return self
+
+def held_to(solution: Solution, rtol: float) -> Solution:
+    """A solver's answer, after a warning if it is less accurate than was asked for."""
+    checks.instance("What a solver's expect returns", solution, Solution, 'wf.Solution(1, 0, "")')
+    scale, error = np.abs(solution.value), np.abs(solution.error)
+    if solution._size is not None:  # no number of digits can be asked of a zero
+        scale = np.where(scale <= error, solution._size, scale)
+    with np.errstate(all="ignore"):
+        worst = np.max(error / (scale + 5e-324))
+    if not worst <= rtol:
+        reached = f"rtol={rtol:g} was not reached: the relative error may be {worst:.1e}."
+        warn([f"{reached} {solution._cause}".rstrip()])
+    return solution

@@ -40,6 +40,8 @@ def test_an_interval_is_a_cut_exponential(drift):
     assert_allclose(law.sf([5.8, -1.1], [2, -1]), np.array(tails, float), rtol=1e-10)
     assert law.local_time_rate @ [0.5, -4] == pytest.approx(-drift, abs=1e-13)
     assert law.local_time_rate[1] == pytest.approx(law.pdf(3) / 4, rel=1e-12, abs=0)
+    above = law.expect(lambda x: x[:, 0] > 1.1)
+    assert abs(above.value - 1 + float(tails[1])) <= above.error + 1e-15
     assert_law(law.rvs(5000, rng=0)[:, 0], lambda x: 1 - law.sf(x, 1))
 
 
@@ -113,6 +115,7 @@ def test_expect_in_a_wedge_agrees_with_its_moments_and_tails(rho, pushes):
         (wf.Box(np.zeros(3)), jackson([0.5, 1.25, 0.5], np.eye(3, k=1)), r"side 1's .*\(-0.4\)"),
         (wf.Box(0, 1), wf.Reflected(wf.BrownianMotion(0), sides=[0]), "side 1 absorbs"),
         (Strip(0, 1), wf.Reflected(wf.BrownianMotion()), "no wall"),
+        (wf.Box((0, -INF)), wf.Reflected(wf.BrownianMotion((-1, 0))), "no wall"),
         (
             wf.Box(np.zeros(3)),
             wf.Reflected(wf.BrownianMotion(-np.ones(3), np.eye(3) + 0.1)),

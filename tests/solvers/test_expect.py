@@ -4,13 +4,13 @@ import attrs
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 from support import regions
 from support.notes import two_asset_call, two_assets
 from support.problems import PLAIN, REFLECTED, assert_near, setting_a
 
 import wedgeflow as wf
-from wedgeflow.laws.expectation import cubature, total
+from wedgeflow.laws.expectation import panels, total
 from wedgeflow_polygon import Polygon, Strip
 
 INF = np.inf
@@ -50,7 +50,7 @@ def test_a_region_between_the_first_nodes_is_looked_for():
 
 
 def test_without_hints_a_corners_tip_is_lost(monkeypatch):
-    monkeypatch.setattr(cubature, "_hints", lambda panels, chosen: None)
+    monkeypatch.setattr(panels.Panels, "hints", lambda self, chosen: None)
     true, reported = regions.errors("sharp corner", 1e-5, range(3))
     assert np.any(true > 10 * reported)
 
@@ -170,10 +170,63 @@ def test_a_race_of_many_needs_only_what_is_read():
         race.expect(lambda s: s.position.sum(axis=1))
 
 
-def test_columns_are_taken_apart_if_together_they_read_too_much():
-    killed = wf.Simulation(wf.Box(np.zeros(4)), PLAIN, (1, 2, 3, 4), wf.Killed(1))
-    alive = 1 - 2 * stats.norm.sf([1, 2, 3, 4])
-    assert_covers(killed.expect(lambda s: s.position), [1, 2, 3, 4] / alive * alive.prod(), 1e-6)
+@pytest.mark.parametrize(
+    "f",
+    [
+        lambda s: (abs(s.position) < 1).all(axis=1),
+        lambda s: np.asarray(s.position)[:, 0],
+        lambda s: s[~s.exited].position[:, 0],
+        lambda s: [max(point) for point in s.position],
+        lambda s: s.position[np.arange(len(s)), np.arange(len(s)) % 5],
+    ],
+)
+def test_no_way_of_reading_the_position_goes_unseen(f):
+    with pytest.raises(ValueError, match="over 5 variables"):
+        wf.Simulation(wf.Box([-20] * 5), PLAIN, np.zeros(5), wf.Killed(1)).expect(f)
+
+
+def test_a_coordinate_may_be_read_only_now_and_then():
+    ruin = wf.Simulation(wf.Box(0, 2), wf.BrownianMotion(0.3), 1, 1)
+    found = ruin.expect(lambda s: s.x * s.exited if s.exited.any() else np.zeros(len(s)))
+    assert_covers(found, 2 * ruin.law().exit_probability(1, 1), 1e-6)
+    queue = wf.Simulation(wf.Box(0), wf.Reflected(wf.BrownianMotion(-1)), 3, 12)
+    late = queue.expect(wf.Integral(lambda t, x: x, since=11), rtol=1e-9).value
+    assert_covers(queue.expect(wf.Integral(lambda t, x: x[:, 0] if t > 11 else 0)), late, 1e-6)
+
+
+@pytest.mark.slow
+def test_a_digital_on_three_shares():
+    three = wf.Simulation(wf.Box([-20] * 3), PLAIN, (1, 1, 1), wf.Killed(1))
+    found = three.expect(lambda s: (s.position > 1.4).all(axis=1))
+    assert_covers(found, stats.norm.sf(0.4) ** 3, 1e-6)
+
+
+def test_slow_tails_are_in_the_error():
+    steady = wf.StationaryLaw(wf.Box(0), wf.Reflected(wf.BrownianMotion(-0.5)))
+    for rate in (0.5, 0.85, 0.9):
+        assert_covers(steady.expect(lambda x, a=rate: np.exp(a * x[:, 0])), 1 / (1 - rate), 1e-8)
+    levy = wf.Simulation(wf.Box(0), PLAIN, 1, wf.FirstExit())
+    with pytest.warns(wf.AccuracyWarning, match="far out in a tail"):
+        found = levy.expect(lambda s: s.time**0.48)
+    assert_covers(found, special.gamma(0.02) / 2**0.48 / np.pi**0.5, 0.2)
+    held = wf.Reflected(wf.BrownianMotion(-200), sides=[0])
+    with pytest.raises(ValueError, match="1e65 times as long"):
+        wf.Simulation(wf.Box(0, 1), held, 0.9, wf.FirstExit(), solver="closed-form").expect(len)
+
+
+def test_perpetual_costs():
+    def cost(low, motion, g, discount=0.0):
+        endless = wf.Simulation(wf.Box(low), motion, 0, wf.FirstExit())
+        return endless.expect(wf.Integral(g, discount=discount))
+
+    leland = cost(np.log(0.5), wf.BrownianMotion(0, 0.04), lambda t, x: np.exp(x), 0.1)
+    assert_covers(leland, (1 - 0.5 ** (1 + 5**0.5)) / 0.08, 1e-6)
+    growing = cost(-1, wf.BrownianMotion(-1), lambda t, x: x**0, -0.45)
+    assert_covers(growing, np.expm1(1 - 0.1**0.5) / 0.45, 1e-6)
+    escaping = cost(-1, wf.BrownianMotion(1), lambda t, x: np.exp(-0.1 * t))
+    assert_covers(escaping, -10 * np.expm1(-1 - 1.2**0.5), 1e-6)
+    with pytest.raises(OverflowError, match="may not be finite"):
+        cost(-1, wf.BrownianMotion(-1), lambda t, x: 1, -0.6)
 
 
 def test_a_parallelogram_is_a_box_in_other_coordinates():

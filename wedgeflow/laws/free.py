@@ -70,6 +70,7 @@ class Free:
             lambda ends: normal_edges(np.zeros(len(ends.row)), 1.0, -np.inf, np.inf, reach),
             lambda ends, x: ends.at([self.axis], [self.mean(ends) + self.spread(ends) * x]),
             lambda ends, x: _log_normal(x),
+            lambda ends: (-np.inf, np.inf),
         )
 
 

@@ -123,14 +123,14 @@ class Independent:
         scales = [each.time_scale(row) for each in self._racing]
         return reduce(np.minimum, scales, np.full(len(row), np.inf))
 
-    def free(self, axes: Iterable[int], checked: bool = True) -> list[Free]:
+    def free(self, axes: Iterable[int]) -> list[Free]:
         """Those of some coordinates that have no wall, each given the walled ones and the last."""
         walled = {axis for each in self.groups for axis in each.axes}
         chosen = sorted(axes, key=lambda axis: axis not in walled)
         found = [
             Free.of(self.heights, a, chosen[:i]) for i, a in enumerate(chosen) if a not in walled
         ]
-        return [each.checked() for each in found] if checked else found
+        return [each.checked() for each in found]
 
     @cached_property
     def _racing(self) -> list[Group]:

@@ -36,16 +36,19 @@ class Variable(NamedTuple):
     Attributes
     ----------
     edges : callable
-        Gives a sorted row for each end: the limits, and between them the first panels' edges.
+        Gives a sorted row for each end: the edges of the first panels.
     place : callable
         Gives the ends at which the variable has these values.
     log_weight : callable
         Gives this variable's factor of the density there. It must be smooth.
+    limits : callable
+        Gives the ends of its whole range, which the edges may stop short of.
     """
 
     edges: Callable[[Ends], Array]
     place: Callable[[Ends, Array], Ends]
     log_weight: Callable[[Ends, Array], Array]
+    limits: Callable[[Ends], tuple[Array | float, Array | float]]
 
 
 def deviations(reach: float) -> Array:

@@ -142,17 +142,29 @@ class WedgeGroup(Group):
             along, across = self._free_end(ends.time, ends.row, problem.angle)
             heading = problem.angle + np.arctan2(across, along)
             opening = np.broadcast_to(problem.opening, heading.shape)
-            scale = np.minimum(1 / (norm(along, across) / np.sqrt(ends.time) + 1), opening / 6)
+            distance = norm(along, across) / np.sqrt(ends.time)
+            scale = 1 / (distance + 1)
             # In a reflex wedge, paths may reach the free motion's mean either way round the apex.
             turns = (0,) if np.max(opening) <= np.pi else (-2 * np.pi, 0, 2 * np.pi)
             found = [normal_edges(heading + each, scale, 0, opening, reach) for each in turns]
-            return np.sort(np.hstack([*found, np.outer(opening, [0, 1])]))
+            # If the apex is within reach, then so is every ray.
+            low = np.where(distance < 2 * reach, 0, found[0][:, 0])
+            high = np.where(distance < 2 * reach, opening, found[-1][:, -1])
+            shares = np.where(
+                (opening < 6 * scale)[:, None], [0, 0.25, 0.5, 0.75, 1], [0] * 4 + [1]
+            )
+            return np.sort(np.hstack([*found, low[:, None] + (high - low)[:, None] * shares]))
 
         def place(ends: Ends, x: Array) -> Ends:
             opening = take(self.exit.opening, ends.row)
             return ends.at(self.axes[:1], [np.clip(x, _HAIR * opening, (1 - _HAIR) * opening)])
 
-        return Variable(edges, place, lambda ends, x: self._log_profile(place(ends, x)))
+        return Variable(
+            edges,
+            place,
+            lambda ends, x: self._log_profile(place(ends, x)),
+            lambda ends: (0, take(self.exit.opening, ends.row)),
+        )
 
     def _log_profile(self, ends: Ends) -> Array:
         """A factor that vanishes on absorbing sides, so that what is left for the radius does not.
@@ -165,18 +177,8 @@ class WedgeGroup(Group):
 
     def _radius(self, reach: float) -> Variable:
         def edges(ends: Ends) -> Array:
-            problem, root = self.exit.select(ends.row), np.sqrt(ends.time)
-            along, across = self._free_end(ends.time, ends.row, ends.point[self.axes[0]])
-            found = normal_edges(along, root, 0, np.inf, reach)
-            # A ray is left out if it passes the mean at much more than the wedge's own distance.
-            sides = (self._free_end(ends.time, ends.row, k * problem.opening) for k in (0, 1))
-            (first, above), (second, below) = sides
-            outside = np.where(
-                problem.opening <= np.pi, (above < 0) | (below > 0), (above < 0) & (below > 0)
-            )
-            nearest = outside * np.minimum(_miss(first, above), _miss(second, below))
-            missed = _miss(along, across) > norm(nearest, reach * root)
-            return np.where(missed[:, None], 0.0, found)
+            along = self._free_end(ends.time, ends.row, ends.point[self.axes[0]])[0]
+            return normal_edges(along, np.sqrt(ends.time), 0, np.inf, reach)
 
         def place(ends: Ends, x: Array) -> Ends:
             cos, sin = unit(ends.point[self.axes[0]])
@@ -187,7 +189,7 @@ class WedgeGroup(Group):
             logs: Array = self._log_polar(x, angle, ends.time, ends.row) + np.log(x)
             return logs - self._log_profile(ends)
 
-        return Variable(edges, place, log_weight)
+        return Variable(edges, place, log_weight, lambda ends: (0, np.inf))
 
     def _along_side(self, ray: int, reach: float) -> Variable:
         """The root of an exit's radius, in which the density is bounded even at a reflex apex."""
@@ -203,7 +205,7 @@ class WedgeGroup(Group):
         def log_weight(ends: Ends, x: Array) -> Array:
             return np.asarray(np.log(2 * x * self.exit.select(ends.row).pdf(ray, ends.time, x * x)))
 
-        return Variable(edges, place, log_weight)
+        return Variable(edges, place, log_weight, lambda ends: (0, np.inf))
 
     def _free_end(self, t: Array, row: Array, angle: Array) -> tuple[Array, Array]:
         """The free motion's whitened mean, along the ray at an angle and to the left of it."""
@@ -241,8 +243,3 @@ class WedgeGroup(Group):
     @staticmethod
     def _rows(row: Array, *vectors: Array) -> list[Array]:
         return [take_points(each, row) if each.ndim > 1 else each for each in vectors]
-
-
-def _miss(along: Array, across: Array) -> Array:
-    """The distance from a ray of a point with these coordinates."""
-    return norm(np.minimum(along, 0), across)

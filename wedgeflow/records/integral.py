@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from scipy.special import hyp1f1
 
 from wedgeflow._base import checks
-from wedgeflow._base.arrays import Array, Rows, indices, read_only, shared, take_points
+from wedgeflow._base.arrays import Array, Rows, indices, shared, take_points
+from wedgeflow._base.columns import protected
 from wedgeflow._base.times import SAME, within_horizon
 from wedgeflow.records.base import Record
 from wedgeflow.samples import Samples
@@ -134,7 +135,7 @@ class Integral(Record):
         [2.0, 2.0, 2.0]
         """
         name = f"The integrand at t={t:g}"
-        rate = checks.finite(name, 0 if self.g is None else self.g(t, read_only(position)))
+        rate = checks.finite(name, 0 if self.g is None else self.g(t, protected(position)))
         rate = rate[:, 0] if rate.shape == position.shape == (len(position), 1) else rate
         if rate.shape not in ((), (len(position),)):
             raise ValueError(

@@ -57,10 +57,9 @@ class ClosedForms(Solver):
             )
         outcomes = Outcomes(model, _formula(model))
         with np.errstate(all="ignore"):
-            if isinstance(f, Integral):
-                return total(CostParts(outcomes, f), (), rtol)
-            parts = PayoffParts(outcomes, f)
-            return total(parts, parts.shape, rtol)
+            outcomes.check_times()
+        parts = CostParts(outcomes, f) if isinstance(f, Integral) else PayoffParts(outcomes, f)
+        return total(parts, parts.trial, rtol)
 
     def law(self, model: Model, rtol: float) -> Any:
         return _formula(model)

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-import math
 from collections.abc import Callable
 from functools import cached_property, partial
 
@@ -15,6 +14,7 @@ import attrs
 import numpy as np
 
 from wedgeflow._base.arrays import Array, indices, take
+from wedgeflow._base.columns import guarded
 from wedgeflow.laws.expectation.times import Window
 from wedgeflow.laws.expectation.total import Part
 from wedgeflow.laws.group import Group, no_closed_form
@@ -22,7 +22,7 @@ from wedgeflow.laws.line.base import Line
 from wedgeflow.laws.variables import Ends, Variable
 from wedgeflow.records.integral import Integral
 from wedgeflow.samples import NotKnown, Samples
-from wedgeflow.solvers.outcomes import Outcomes, Pick
+from wedgeflow.solvers.outcomes import Outcomes
 from wedgeflow.termination import checked_weight
 
 
@@ -33,29 +33,30 @@ class CostParts:
     outcomes: Outcomes
     cost: Integral
 
-    def __call__(self, pick: Pick, reach: float) -> list[Part]:
+    def __call__(self, read: frozenset[int], reach: float) -> list[Part]:
         outcomes, cost = self.outcomes, self.cost
         if not outcomes.inside.size or cost.since >= outcomes.model.horizon:
             return []
         mirrors = [s for g in outcomes.law.groups for s in g.sides if s not in g.absorbing]
         parts = [self._at_wall(s, reach) for s in mirrors if cost.boundary and cost.boundary[s]]
-        return parts if cost.g is None else [*parts, self._inside(reach)]
+        return parts if cost.g is None else [*parts, self._inside(read, reach)]
 
-    def _inside(self, reach: float) -> Part:
-        outcomes = self.outcomes
-        log_weight = partial(self._log_weight, outcomes.law.groups)
-        window, ends = self._window(log_weight, reach), outcomes.starts(outcomes.inside, 0.0)
-        groups, free, ends = outcomes.matter(
-            self._g, ends, [window.variable(log_weight)], -1, reach
-        )
+    def trial(self, read: frozenset[int]) -> Array:
+        """The cost at a few points."""
+        return self._g(read, self.outcomes.starts(np.zeros(5, int), self.cost.since))
+
+    def _inside(self, read: frozenset[int], reach: float) -> Part:
+        outcomes, (groups, free) = self.outcomes, self.outcomes.needed(read)
+        window = self._window(partial(self._log_weight, outcomes.law.groups), reach)
         rest = [each for each in outcomes.law.groups if each not in groups]
-        variables = [window.variable(partial(self._log_weight, rest))]
+        # A negative discount may overflow on its own, so it goes beside a density that falls.
+        growth = max(-self.cost.discount, 0) * bool(groups)
+        variables = [window.variable(lambda t, row: self._log_weight(rest, t, row) - growth * t)]
         for group in groups:
             *outer, last = group.variables(-1, reach)
-            variables += [*outer, self._going_on(group, last)]
+            variables += [*outer, self._going_on(group, last, growth / len(groups))]
         variables += [each.variable(reach) for each in free]
-        left_out = window.left_out + window.mass * math.exp(-(reach**2) / 2)
-        return outcomes.part(variables, self._g, ends, left_out)
+        return outcomes.part(variables, partial(self._g, read), outcomes.starts(outcomes.inside, 0))
 
     def _at_wall(self, side: int, reach: float) -> Part:
         """Local time grows at the density at the wall, times half the variance over the push."""
@@ -77,9 +78,8 @@ class CostParts:
         window, price = self._window(log_weight, reach), costs[side] * self._weights[0]
         return outcomes.part(
             [window.variable(log_weight)],
-            lambda ends: np.full((len(ends.row), 1), price),
+            lambda ends: np.full(len(ends.row), price),
             outcomes.starts(rows, 0.0),
-            window.left_out,
         )
 
     def _window(self, log_weight: Callable[[Array, Array], Array], reach: float) -> Window:
@@ -98,18 +98,16 @@ class CostParts:
             logs = self.outcomes.law.log_survival(t, row, groups)
         return np.asarray(logs - self.cost.discount * t)
 
-    def _going_on(self, group: Group, variable: Variable) -> Variable:
-        if not (self._weights[1] and group.absorbing):
-            return variable
-        return variable._replace(
-            log_weight=lambda ends, x: (
-                variable.log_weight(ends, x) + self._log_onward(group, x, ends.time, ends.row)
-            )
-        )
+    def _going_on(self, group: Group, variable: Variable, growth: float) -> Variable:
+        def log_weight(ends: Ends, x: Array) -> Array:
+            onward = self._log_onward(group, x, ends.time, ends.row)
+            return np.asarray(variable.log_weight(ends, x) + onward + growth * ends.time)
+
+        return variable._replace(log_weight=log_weight)
 
     def _log_onward(self, group: Group, x: Array, t: Array, row: Array) -> Array:
         """The chance that a cost which is run up at this point will count."""
-        if not self._weights[1]:
+        if not (self._weights[1] and group.absorbing):
             return np.zeros(len(t))
         if not isinstance(group, Line):
             raise no_closed_form(
@@ -119,12 +117,13 @@ class CostParts:
         left = np.maximum(self.outcomes.model.horizon - t, 1e-15 * t)
         return group.log_survival_from(x, left, row)
 
-    def _g(self, ends: Ends) -> Array:
+    def _g(self, read: frozenset[int], ends: Ends) -> Array:
         """g takes one time at a call, and the points of each time come together."""
-        position, values = self.outcomes.position(ends), np.empty((len(ends.row), 1))
+        position, values = self.outcomes.position(ends), np.empty(len(ends.row))
         cuts = [0, *(indices(np.diff(ends.time) != 0) + 1), len(values)]
         for first, last in itertools.pairwise(cuts):
-            values[first:last, 0] = self.cost.rate(float(ends.time[first]), position[first:last])
+            rate = partial(self.cost.rate, float(ends.time[first]))
+            values[first:last] = guarded(rate, position[first:last], read)
         return values * self._weights[0]
 
     @cached_property

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array
+from wedgeflow._base.columns import Columns
 from wedgeflow._payoff import Payoff, weighted_payoff
 from wedgeflow.domains.base import Domain
 from wedgeflow.processes.base import Process
@@ -162,8 +163,11 @@ class Model:
             unknown["position"] = "this solver does not give it."
         # The payoff gets copies, since it may write to them.
         time, side, row = (np.full(len(position), each) for each in (time, side, row))
-        position, time = np.array(position, dtype=float, order="F"), time.astype(float, copy=False)
-        ends = Samples(self.domain, position, time, side, row=row, unknown=unknown)
+        if not isinstance(position, Columns):
+            position = np.array(position, dtype=float, order="F")
+        ends = Samples(
+            self.domain, position, time.astype(float, copy=False), side, row=row, unknown=unknown
+        )
         weight = checked_weight(self.until, ends) if self.until else 1.0
         return weighted_payoff(f, attrs.evolve(ends, weight=np.asarray(weight, float)), True).T
 

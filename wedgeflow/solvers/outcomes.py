@@ -13,15 +13,13 @@ import attrs
 import numpy as np
 
 from wedgeflow._base.arrays import Array, indices
-from wedgeflow.laws.expectation.reading import blocks_read
 from wedgeflow.laws.expectation.total import Part
 from wedgeflow.laws.free import Free
-from wedgeflow.laws.group import Group
+from wedgeflow.laws.group import Group, no_closed_form
 from wedgeflow.laws.independent import Independent
+from wedgeflow.laws.quadrature import LONGEST
 from wedgeflow.laws.variables import Ends, Variable
 from wedgeflow.solvers.model import Model
-
-Pick = Callable[[Array], Array]
 
 
 @attrs.frozen(eq=False)
@@ -40,7 +38,7 @@ class Outcomes:
         """An end for each of some rows. Until a variable moves a coordinate, it is the start's."""
         start = self.law.heights.start
         point = list(start[rows].T if start.ndim > 1 else start)
-        return Ends(rows, np.full(len(rows), time), point)
+        return Ends(rows, np.full(len(rows), float(time)), point)
 
     def position(self, ends: Ends) -> Array:
         """In the user's coordinates."""
@@ -52,41 +50,33 @@ class Outcomes:
         variables: list[Variable],
         payoff: Callable[[Ends], Array],
         ends: Ends,
-        left_out: float = 0.0,
         chance: Array | float = 1.0,
     ) -> Part:
         factor = np.broadcast_to(chance, ends.row.shape) / (self.model.rows or 1)
-        return Part(variables, payoff, ends, factor, left_out)
+        return Part(variables, payoff, ends, factor)
 
-    def matter(
-        self,
-        payoff: Callable[[Ends], Array],
-        ends: Ends,
-        time: list[Variable],
-        side: int,
-        reach: float,
-    ) -> tuple[list[Group], list[Free], Ends]:
-        """The groups and free coordinates to integrate over, and the ends with the others fixed."""
-        law, size = self.law, len(ends.point)
-        moving = [each for each in law.groups if self.variables(each, side, reach)]
-        free = law.free(range(size), checked=False)
-        blocks = [each.axes for each in moving] + [[each.axis] for each in free]
-        if len(blocks) == 1 and len(time) + size <= 2 + (side >= 0):  # there is little to gain
-            return moving, law.free(range(size)), ends
-        variables = [v for each in moving for v in self.variables(each, side, reach)]
-        variables += [each.variable(reach) for each in free]
-        read, point = blocks_read(payoff, ends, time, variables, blocks)
-        loose = [each.axis for each in free if [each.axis] in read]
+    def needed(self, read: frozenset[int]) -> tuple[list[Group], list[Free]]:
+        """The groups and free coordinates that decide some columns of the position."""
+        law, matrix = self.law, self.law.heights.matrix
+        axes = indices(np.abs(np.linalg.inv(matrix)[sorted(read)]).sum(axis=0) > 0).tolist()
+        loose = [axis for axis in axes if all(axis not in each.axes for each in law.groups)]
         # A free coordinate's mean follows the walled ones that it is correlated with.
         linked = [g for g in law.groups if law.heights.links[np.ix_(loose, g.axes)].any()]
-        groups = [each for each in moving if each.axes in read or each in linked]
-        axes = [axis for each in linked for axis in each.axes] + loose
-        return groups, law.free(axes), ends._replace(point=point)
+        groups = [each for each in law.groups if each in linked or set(each.axes) & set(axes)]
+        return groups, law.free([axis for each in linked for axis in each.axes] + loose)
 
-    @staticmethod
-    def variables(group: Group, side: int, reach: float) -> list[Variable]:
-        """Those of a group, if the path ends on this side or, for −1, on none."""
-        return group.variables(side if side in group.sides else -1, reach)
+    def check_times(self) -> None:
+        """A mirror can hold paths for so long that no window of time would reach their exits."""
+        law, rows = self.law, self.inside
+        if rows.size and any(0 < len(each.absorbing) < len(each.sides) for each in law.groups):
+            last = np.minimum(law.time_scale(rows) * np.exp(LONGEST), self.model.horizon)
+            end = np.full(len(rows), self.model.horizon)
+            if np.any(
+                np.exp(law.log_survival(last, rows)) - np.exp(law.log_survival(end, rows)) > 1e-15
+            ):
+                raise no_closed_form(
+                    "for a mean over exits that take 1e65 times as long as a crossing"
+                )
 
     @cached_property
     def _inverse(self) -> Array | None:

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
-from wedgeflow._base.arrays import Array, indices, read_only
+from wedgeflow._base.arrays import Array, indices
+from wedgeflow._base.columns import protected
 from wedgeflow.processes.watched import watched_sides
-from wedgeflow.solution import Solution
+from wedgeflow.solution import Solution, held_to
 from wedgeflow.solvers.base import Solver, lacking
 from wedgeflow.solvers.model import Model
 
@@ -36,7 +37,11 @@ class Steady:
 
     def expect(self, g: Callable[[Array], ArrayLike]) -> Solution:
         def checked(points: Array) -> Array:
-            values = checks.finite("g(x)", g(read_only(points)))
+            values = checks.floats("g(x)", g(protected(points)))
+            if not np.isfinite(values).all():
+                raise ValueError(
+                    f"g must return finite values; got {values[~np.isfinite(values)][0]}."
+                )
             if values.ndim > 2 or values.shape[:1] not in ((), (len(points),)):
                 raise ValueError(
                     f"g must return one value or one row for each point, shape ({len(points)},) "
@@ -44,8 +49,7 @@ class Steady:
                 )
             return values if values.ndim else np.full(len(points), values)
 
-        solution: Solution = self.ask("expect", checked)
-        return solution._held_to(self.rtol)
+        return held_to(self.ask("expect", checked), self.rtol)
 
     def mean(self) -> Array:
         if self._has("mean"):

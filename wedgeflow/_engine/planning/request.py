@@ -103,7 +103,8 @@ class Request:
             fate = "reflects" if last.reflection else "is at infinity"
             raise ValueError(
                 f"Every side {'is watched' if last._watched_sides else fate}, so "
-                f"until={until!r} would never end. Give a horizon, such as until=1.0."
+                f"until={until!r} would never end. Give a horizon, such as until=1.0. "
+                "For a discounted wf.Integral over all time, name a solver and use expect."
             )
 
     def _check_sides(self) -> None:

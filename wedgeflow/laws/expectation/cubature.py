@@ -3,10 +3,6 @@
 Each variable is integrated along a line by Lobatto's rule, and panels are halved until their last
 Legendre coefficients are small. A jump along a curve is then one point on each line, which halving
 finds, and it leaves the next variable's integrand continuous. All lines are treated at once.
-
-A line that clips the corner of a region may step over it. So a line that has found two breaks close
-together tells its neighbours where to look, and two panels that disagree about the line between
-them are halved. That follows a corner to its tip.
 """
 
 from __future__ import annotations
@@ -19,6 +15,7 @@ import numpy as np
 
 from wedgeflow._base.arrays import Array, indices
 from wedgeflow._base.interrupt import checkpoint
+from wedgeflow.laws.expectation.panels import Panels, first_panels
 from wedgeflow.laws.quadrature import Lobatto
 from wedgeflow.laws.variables import Ends, Variable
 
@@ -27,14 +24,14 @@ _COUNT = len(_RULE.nodes)
 # Wherever in a panel a jump, a kink or a square root lies, the rule errs by less than 0.3 times the
 # sum of the last four coefficients.
 _TAIL = 0.5 * _RULE.to_series[-4:]
+_RIM, _NEXT = [0, -1], [1, -2]  # the end nodes, and those beside them
 _INSIDE = 1 - 2e-13  # the end nodes move in by a hair, since a payoff may mean nothing on a wall
 _SHARES = 8  # one panel may have this share of a line's error, as few are near their limit
 _NOISE = 3e-12  # of a density
 _DEEPEST = 50
 _CROWD = 64  # more open panels than this, for each first panel, means that they chase noise
 _LINES = 1024  # integrated at once
-_SLIVERS = 2  # kept for each line
-_AROUND = np.array([-64, -8, 0, 8, 64])  # edges about a sliver, in its own widths
+_SHARED = 8  # edges that are passed on from one block of lines to the next
 
 
 class TooMuchWork(Exception):
@@ -42,32 +39,23 @@ class TooMuchWork(Exception):
 
 
 class Lines(NamedTuple):
-    """Integrals along lines, with a row for each line and a column for each of the payoff's."""
+    """Integrals along lines, with a row for each line and a column for each of the payoff's.
+
+    Attributes
+    ----------
+    size : ndarray
+        The integral of the absolute value.
+    beyond : ndarray
+        An estimate of what lies past the edges, where those fall short of a variable's limits.
+    slivers : ndarray
+        See `Panels.own_slivers`.
+    """
 
     value: Array
     size: Array
-    """The integral of the absolute value."""
     error: Array
+    beyond: Array
     slivers: Array
-    """The middle and the width of each of the narrowest gaps between breaks; NaN if none."""
-
-
-class _Panels(NamedTuple):
-    line: Array
-    left: Array
-    right: Array
-    halved: Array
-    weights: Array
-    """At the nodes."""
-    value: Array
-    size: Array
-    roughness: Array
-    """The error that halving would lessen."""
-    inner_error: Array
-    rims: Array
-    """The inner integrals at the two end nodes, and their errors."""
-    slivers: Array
-    """Those of the inner lines at the first, the middle and the last node."""
 
 
 @attrs.define
@@ -77,22 +65,20 @@ class Cubature:
     Attributes
     ----------
     payoff : callable
-        Maps ends to ``(n, k)`` values.
+        Maps ends to ``(n,)`` or ``(n, k)`` values.
     stride : int
         Only every so many of the variables' edges are used.
     halvings : int
         How often every panel is halved, whatever its error, to find narrow features.
     budget : float
         How many more points the payoff may be asked about.
-    largest : ndarray
-        The largest absolute value that each column has had.
     """
 
     payoff: Callable[[Ends], Array]
     stride: int
     halvings: int
     budget: float
-    largest: Array = attrs.field(factory=lambda: np.zeros(1))
+    _shared: dict[int, Array] = attrs.field(factory=dict, init=False)
 
     def integrate(
         self, variables: Sequence[Variable], ends: Ends, allowed: Array, hints: Array | None = None
@@ -109,24 +95,23 @@ class Cubature:
 
     def _points(self, ends: Ends) -> Lines:
         checkpoint()
-        values = self.payoff(ends)
+        values = self.payoff(ends).reshape(len(ends.row), -1)
         self.budget -= len(values)
         if self.budget < 0:
             raise TooMuchWork
-        sizes = np.abs(values)
-        self.largest = np.maximum(self.largest, sizes.max(axis=0))
-        return Lines(values, sizes, np.zeros((len(values), 0)), np.zeros((len(values), 0, 2)))
+        exact = np.broadcast_to(0.0, values.shape)
+        return Lines(values, np.abs(values), exact, exact, np.zeros((len(values), 0, 2)))
 
     def _lines(
         self, variables: Sequence[Variable], ends: Ends, allowed: Array, hints: Array | None
     ) -> Lines:
-        edges = variables[0].edges(ends)
+        edges, shared = variables[0].edges(ends), self._shared.get(len(variables), np.empty(0))
         edges = np.hstack([edges[:, : -1 : self.stride], edges[:, -1:]])
-        line, left, right = _first_panels(edges, hints)
+        line, left, right = first_panels(edges, hints, shared)
         weights = _weights(variables[0], ends, line, left, right)
         panels = self._measure(variables, ends, allowed, line, left, right, weights, None)
         for depth in range(_DEEPEST):
-            error = panels.roughness + _disagreement(panels)
+            error = panels.roughness + panels.disagreement()
             floor = np.maximum(panels.inner_error, _NOISE * panels.size)
             split = (error > np.maximum(allowed[panels.line] / _SHARES, floor)).any(axis=1)
             split &= panels.right - panels.left > 1e-14 * np.abs(panels.right)
@@ -135,20 +120,30 @@ class Cubature:
             if not split.any():
                 break
             panels = self._halve(variables, ends, allowed, panels, split)
-        error = panels.roughness + _disagreement(panels) + panels.inner_error
+        shared = np.append(shared, panels.shared_edges(len(edges)))
+        self._shared[len(variables)] = shared[-_SHARED:]
+
+        error = panels.roughness + panels.disagreement() + panels.inner_error
         firsts = np.searchsorted(panels.line, np.arange(len(edges)))
-        sums = (np.add.reduceat(each, firsts) for each in (panels.value, panels.size, error))
-        return Lines(*sums, _slivers(panels, edges[:, -1] - edges[:, 0]))  # type: ignore[call-arg]
+        value, size, error, beyond = (
+            np.add.reduceat(each, firsts)
+            for each in (panels.value, panels.size, error, panels.beyond)
+        )
+        span = edges[:, -1] - edges[:, 0]
+        outermost = firsts, np.append(firsts[1:], len(panels.line)) - 1
+        for end, limit in enumerate(variables[0].limits(ends)):
+            is_cut = np.abs(edges[:, -end] - limit) > 1e-9 * span
+            beyond[is_cut] += panels.overhang[outermost[end][is_cut], :, end]
+        return Lines(value, size, error, beyond, panels.own_slivers(span))
 
     def _halve(
         self,
         variables: Sequence[Variable],
         ends: Ends,
         allowed: Array,
-        panels: _Panels,
+        panels: Panels,
         split: Array,
-    ) -> _Panels:
-        """The same panels in order, with two in place of each that is split."""
+    ) -> Panels:
         chosen = indices(split)
         line, old = np.repeat(panels.line[chosen], 2), panels.weights[chosen]
         cuts = np.linspace(panels.left[chosen], panels.right[chosen], 3, axis=1)
@@ -158,14 +153,9 @@ class Cubature:
         rough = indices(np.repeat(np.abs(old @ _TAIL.T).sum(axis=1) > _NOISE * old.min(axis=1), 2))
         if rough.size:
             weights[rough] = _weights(variables[0], ends, line[rough], left[rough], right[rough])
-        hints = _hints(panels, chosen) if len(variables) > 1 else None
+        hints = panels.hints(chosen) if len(variables) > 1 else None
         halves = self._measure(variables, ends, allowed, line, left, right, weights, hints)
-        halves.halved[:] = True
-        source = np.repeat(np.arange(len(split)), 1 + split)
-        merged, places = _Panels(*(each[source] for each in panels)), indices(split[source])
-        for whole, part in zip(merged, halves, strict=True):
-            whole[places] = part
-        return merged
+        return panels.with_halves(split, halves)
 
     def _measure(
         self,
@@ -177,46 +167,39 @@ class Cubature:
         right: Array,
         weights: Array,
         hints: Array | None,
-    ) -> _Panels:
-        half, owner = (right - left)[:, None] / 2, np.repeat(line, _COUNT)
+    ) -> Panels:
+        """Evaluate the payoff, or the inner integrals, at the nodes of some panels."""
+        half, is_innermost = (right - left)[:, None] / 2, len(variables) == 1
         x = (left + right)[:, None] / 2 + half * np.clip(_RULE.nodes, -_INSIDE, _INSIDE)
-        if len(variables) > 1:
+        mass = half[:, 0] * (weights @ _RULE.weights)
+        if not is_innermost:
             # Inner errors are noise in this line's integrand, so they must be well below its own.
-            share = allowed[line] / (2 * _SHARES * half * (weights @ _RULE.weights)[:, None])
+            share = allowed[line] / (2 * _SHARES * mass[:, None])
             allowed = np.repeat(np.nan_to_num(share, nan=np.inf, posinf=np.inf), _COUNT, axis=0)
             hints = None if hints is None else np.repeat(hints, _COUNT, axis=0)
-        placed = variables[0].place(ends.select(owner), x.ravel())
+        placed = variables[0].place(ends.select(np.repeat(line, _COUNT)), x.ravel())
         inner = self.integrate(variables[1:], placed, allowed, hints)
-        values, sizes, errors = (_by_panel(each, len(line)) for each in inner[:3])
+
+        # These have axes for the panel, the payoff's column and the node.
+        values, sizes, errors, beyonds = (
+            each.reshape(len(line), _COUNT, -1).transpose(0, 2, 1) for each in inner[:4]
+        )
         scaled = (half * weights)[:, None]
-        terms = values * scaled
+        terms, sizes = values * scaled, sizes * scaled
+        value, size = _apply(terms, _RULE.weights), _apply(sizes, _RULE.weights)
+        if is_innermost:
+            (error, beyond), rims = np.zeros((2, *value.shape)), np.zeros((len(line), 0))
+        else:
+            error, beyond = (_apply(each * scaled, _RULE.weights) for each in (errors, beyonds))
+            rims = np.stack([values[..., _RIM], errors[..., _RIM]], axis=1)
         roughness = np.abs(_apply(terms, _TAIL.T)).sum(axis=-1)
         # A density that vanishes at a wall would hide a jump between the last two nodes.
-        beside = weights[:, [1, -2]] * (weights[:, [0, -1]] < 1e-3 * weights[:, [1, -2]])
+        beside = weights[:, _NEXT] * (weights[:, _RIM] < 1e-3 * weights[:, _NEXT])
         roughness += half * beside.sum(axis=1)[:, None] * np.abs(_apply(values, _TAIL[-1]))
-        value, size, error = (
-            _apply(v, _RULE.weights) for v in (terms, sizes * scaled, errors * scaled)
-        )
-        if len(variables) == 1:
-            error, rims = np.zeros_like(value), np.zeros((len(line), 0))
-        else:
-            rims = np.stack([values[..., [0, -1]], errors[..., [0, -1]]], axis=1)
         slivers = inner.slivers.reshape(len(line), _COUNT, *inner.slivers.shape[1:])
-        slivers, halved = slivers[:, [0, _COUNT // 2, -1]], np.zeros(len(line), dtype=bool)
-        return _Panels(
-            line, left, right, halved, weights, value, size, roughness, error, rims, slivers
-        )
-
-
-def _first_panels(edges: Array, hints: Array | None) -> tuple[Array, Array, Array]:
-    """The line, and the two ends, of each panel that is not empty. Every line keeps one."""
-    if hints is not None and not np.isnan(hints).all():
-        extra = (hints[..., :1] + hints[..., 1:] * _AROUND).reshape(len(edges), -1)
-        edges = np.sort(np.hstack([edges, np.fmin(np.fmax(extra, edges[:, :1]), edges[:, -1:])]))
-    wide = edges[:, 1:] > edges[:, :-1]
-    wide[:, 0] |= ~wide.any(axis=1)
-    line, place = np.nonzero(wide)
-    return line, edges[line, place], edges[line, place + 1]
+        sums = value, size, roughness, error, beyond, _overhang(sizes)
+        halved, slivers = np.zeros(len(line), dtype=bool), slivers[:, [0, _COUNT // 2, -1]]
+        return Panels(line, left, right, halved, weights, mass, *sums, rims, slivers)
 
 
 def _weights(variable: Variable, ends: Ends, line: Array, left: Array, right: Array) -> Array:
@@ -225,54 +208,14 @@ def _weights(variable: Variable, ends: Ends, line: Array, left: Array, right: Ar
     return np.asarray(np.exp(logs).reshape(x.shape))
 
 
-def _by_panel(values: Array, count: int) -> Array:
-    """With axes for the panel, the payoff's column and the node."""
-    return values.reshape(count, _COUNT, values.shape[1]).transpose(0, 2, 1)
+def _overhang(sizes: Array) -> Array:
+    """Twice the integral of the exponential through the last two nodes, if that is falling."""
+    rim = sizes[..., _RIM]
+    fall = np.log(sizes[..., _NEXT] / rim) / (_RULE.nodes[1] + 1)
+    return np.asarray(2 * rim / np.fmax(fall, 1e-3))
 
 
 def _apply(values: Array, matrix: Array) -> Array:
     """A product along the nodes, as one call to BLAS."""
     product = values.reshape(-1, _COUNT) @ matrix
     return np.asarray(product.reshape(*values.shape[:2], *matrix.shape[1:]))
-
-
-def _disagreement(panels: _Panels) -> Array | float:
-    """Where two panels differ about the line between them, one may have missed a sliver."""
-    if not panels.slivers.size:
-        return 0.0
-    (before, doubt), (after, other) = (
-        np.moveaxis(each, 1, 0) for each in (panels.rims[:-1, ..., 1], panels.rims[1:, ..., 0])
-    )
-    gap = np.maximum(np.abs(before - after) - doubt - other, 0)
-    gap *= (panels.line[:-1] == panels.line[1:])[:, None]
-    missed = np.zeros_like(panels.value)
-    missed[:-1] += gap
-    missed[1:] += gap
-    mass = (panels.right - panels.left) / 2 * (panels.weights @ _RULE.weights)
-    return np.asarray(missed * mass[:, None])
-
-
-def _hints(panels: _Panels, chosen: Array) -> Array:
-    """For both halves of some panels, the slivers that each panel or its neighbours have seen."""
-    slivers = panels.slivers[chosen]
-    for end, step in ((0, -1), (2, 1)):
-        neighbour = np.clip(chosen + step, 0, len(panels.line) - 1)
-        is_beside = (panels.line[neighbour] == panels.line[chosen])[:, None, None]
-        is_news = is_beside & np.isnan(slivers[:, end])
-        slivers[:, end] = np.where(is_news, panels.slivers[neighbour, 2 - end], slivers[:, end])
-    return np.repeat(slivers.reshape(len(chosen), -1, 2), 2, axis=0)
-
-
-def _slivers(panels: _Panels, span: Array) -> Array:
-    """A break lies where halving has left panels smaller than those on either side."""
-    found, width = np.full((len(span), _SLIVERS, 2), np.nan), panels.right - panels.left
-    padded = np.concatenate([[np.inf], width, [np.inf]])
-    breaks = indices(panels.halved & (width < 1.1 * padded[:-2]) & (width < 0.9 * padded[2:]))
-    line, place = panels.line[breaks], panels.left[breaks]
-    gap = np.diff(place)
-    pairs = indices((line[1:] == line[:-1]) & (gap < span[line[1:]] / 16))
-    pairs = pairs[np.lexsort((gap[pairs], line[pairs]))]
-    rank = np.arange(len(pairs)) - np.searchsorted(line[pairs], line[pairs])
-    pairs, rank = pairs[rank < _SLIVERS], rank[rank < _SLIVERS]
-    found[line[pairs], rank] = np.column_stack([place[pairs] + gap[pairs] / 2, gap[pairs]])
-    return found

@@ -13,25 +13,16 @@ from wedgeflow.laws.variables import Ends, Variable
 
 _NODES = 40
 _ROUNDS = 12  # each narrows the search twentyfold, so that a peak may be 1e-12 wide
+_USUAL = np.array([-3, 3])
 _SHARES = np.array([0, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])
 
 
 class Window(NamedTuple):
-    """The log times that matter, for each of some rows.
-
-    Attributes
-    ----------
-    edges : ndarray
-        They close in on the weight's peak from both sides.
-    mass, left_out : float
-        Generous estimates of the weight within the edges and beyond them.
-    """
+    """For each of some rows, edges that close in on a weight's peak, within a ``span`` of time."""
 
     rows: Array
     edges: Array
-    until: float
-    mass: float
-    left_out: float
+    span: tuple[float, float]
 
     @classmethod
     @np.errstate(all="ignore")
@@ -61,18 +52,19 @@ class Window(NamedTuple):
         (early, late), peak = x[each, ends].T, x[each, logs.argmax(axis=1)[:, None]]
         before, after = early[:, None] - peak, late[:, None] - peak
         edges = peak + np.hstack([before * _SHARES[:0:-1], after * _SHARES])
-        is_cut = ~np.isclose(x[each, ends], limits, rtol=0, atol=1e-12)
-        mass, left_out = np.exp(logs.max(axis=1)), (np.exp(logs[each, ends]) * is_cut).sum(axis=1)
-        return cls(rows, edges, span[1], 10 * mass.mean(), 10 * left_out.mean())
+        # A payoff's own features are likeliest at typical times, wherever the weight peaks.
+        usual = np.clip(centre + _USUAL, edges[:, :1], edges[:, -1:])
+        return cls(rows, np.sort(np.hstack([edges, usual])), span)
 
     def variable(self, log_weight: Callable[[Array, Array], Array]) -> Variable:
         """Time, with a weight that may leave a factor of the first to the inner variables."""
 
         def place(ends: Ends, x: Array) -> Ends:
-            return ends._replace(time=np.minimum(np.exp(x), self.until))
+            return ends._replace(time=np.minimum(np.exp(x), self.span[1]))
 
         return Variable(
             lambda ends: self.edges[np.searchsorted(self.rows, ends.row)],
             place,
             lambda ends, x: x + log_weight(place(ends, x).time, ends.row),
+            lambda ends: (np.log(self.span[0]), np.log(self.span[1])),
         )

@@ -70,11 +70,13 @@ class Line(Group):
                 heights = np.hstack([heights, even])
             return np.sort(self.levels[0] + heights * length[..., None])
 
+        far = self.levels[1] if self.levels[1:] else np.inf * self.length.flat[0]
         return [
             Variable(
                 edges,
                 lambda ends, x: ends.at(self.axes, [x]),
                 lambda ends, x: self.log_density(x[None], ends.time, ends.row),
+                lambda ends: (min(*self.levels, far), max(*self.levels, far)),
             )
         ]
 

@@ -25,7 +25,7 @@ def stationary_formula(
 ) -> Callable[[float], StationaryWedge | ProductForm]:
     """What makes the law for a given ``rtol``, or finds it unstable. Every side must reflect."""
     corner, sides = corner_within(domain)
-    if corner is None:
+    if corner is None or sides[0] == sides[1]:  # a box's one line has a free coordinate
         heights = Heights.of(domain, (np.zeros(domain.dimension), drift, diffusion), reflection)
         check_skew_symmetry(heights)
         return partial(ProductForm.of, heights)

@@ -7,22 +7,22 @@ cut off, and its rate may have either sign. An interval and a half-line always q
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
+from functools import partial
 
 import attrs
 import numpy as np
 from scipy.special import comb, gammaln, hyp1f1
 
 from wedgeflow._base.arrays import Array, indices
+from wedgeflow._base.columns import guarded
 from wedgeflow._special.exponential import log_exprel
-from wedgeflow.laws.expectation.reading import blocks_read
 from wedgeflow.laws.expectation.total import Part, total
 from wedgeflow.laws.group import NoFormula
 from wedgeflow.laws.split import Heights, Wall
 from wedgeflow.laws.stationary.phases import exponential_sum_sf
 from wedgeflow.laws.variables import Ends, Variable, deviations
-from wedgeflow.solution import Solution
+from wedgeflow.solution import Solution, held_to
 
 _ROUNDING = 1e-11  # by which parameters that were worked out from a network may miss the condition
 
@@ -100,6 +100,7 @@ class ProductForm:
             density = np.exp(-depth - _log_mass(rate[axis], width[axis]))
             gain = abs(heights.pushes[axis, wall.side])
             local_times[wall.side] = density * heights.deviation[axis] ** 2 / (2 * gain)
+        rate = np.abs(rate)  # a rate of −0 would turn its mean's sign
         origin, order = np.where(sign > 0, *bounds), np.argsort(coordinates)
         return cls(origin[order], sign[order], rate[order], width[order], local_times, rtol)
 
@@ -148,8 +149,7 @@ class ProductForm:
                 logs = _log_mass(rate, y) if scales < 0 else _log_mass(rate, width - y) - rate * y
                 chance[rows] = np.exp(logs - _log_mass(rate, width))
             else:
-                found = self.expect(lambda x, v=vector, c=level[rows]: 1.0 * (x @ v[:, None] > c))  # type: ignore[misc]
-                chance[rows] = found._held_to(self.rtol).value
+                chance[rows] = self._sf_by_cubature(level[rows], vector)
         return chance
 
     @np.errstate(all="ignore")
@@ -165,16 +165,19 @@ class ProductForm:
         mean = self.moment(np.eye(len(axes), dtype=int))
         centre = Ends(np.zeros(1, int), np.zeros(1), list(mean))
 
-        def parts(pick: Callable[[Array], Array], reach: float) -> list[Part]:
-            def payoff(ends: Ends) -> Array:
-                return pick(g(ends.of(axes).T))
+        def payoff(read: frozenset[int], ends: Ends) -> Array:
+            return guarded(g, ends.of(axes).T, read)
 
-            variables = [self._variable(axis, reach) for axis in axes]
-            read, point = blocks_read(payoff, centre, [], variables, [[axis] for axis in axes])
-            variables, left_out = [variables[k] for (k,) in read], math.exp(-(reach**2) / 2)
-            return [Part(variables, payoff, centre._replace(point=point), np.ones(1), left_out)]
+        def parts(read: frozenset[int], reach: float) -> list[Part]:
+            variables = [self._variable(axis, reach) for axis in sorted(read)]
+            return [Part(variables, partial(payoff, read), centre, np.ones(1))]
 
-        return total(parts, g(np.tile(mean, (5, 1))).shape[1:], self.rtol)
+        return total(parts, lambda read: payoff(read, centre.select(np.zeros(5, int))), self.rtol)
+
+    def _sf_by_cubature(self, level: Array, vector: Array) -> Array:
+        used = indices(vector != 0)
+        found = self.expect(lambda x: 1.0 * (x[:, used] @ vector[used, None] > level))
+        return held_to(found, self.rtol).value
 
     def _variable(self, axis: int, reach: float) -> Variable:
         rate, width = self.rate[axis], self.width[axis]
@@ -186,6 +189,7 @@ class ProductForm:
             lambda ends: np.tile(edges, (len(ends.row), 1)),
             lambda ends, y: ends.at([axis], [self.origin[axis] + self.sign[axis] * y]),
             lambda ends, y: -rate * y - _log_mass(rate, width),
+            lambda ends: (0, width),
         )
 
     def _own_moments(self, degree: int) -> Array:

@@ -103,15 +103,14 @@ class StationaryWedge:
         standard, worst = self.tables.standard, [0.0]
         origin = Ends(np.zeros(1, int), np.zeros(1), [np.array(0.0)] * 2)
 
-        def parts(pick: Callable[[Array], Array], reach: float) -> list[Part]:
-            def payoff(ends: Ends) -> Array:
-                return pick(g(standard.restore(*ends.of((0, 1)))))
+        def payoff(ends: Ends) -> Array:
+            return g(standard.restore(*ends.of((0, 1))))
 
-            variables = self._variables(reach, worst)
-            return [Part(variables, payoff, origin, np.ones(1), math.exp(-(reach**2) / 2))]
-
-        shape = g(np.tile(standard.apex + self.tables.offset(), (5, 1))).shape[1:]
-        found = total(parts, shape, self.rtol)
+        found = total(
+            lambda read, reach: [Part(self._variables(reach, worst), payoff, origin, np.ones(1))],
+            lambda read: g(np.tile(standard.apex + self.tables.offset(), (5, 1))),
+            self.rtol,
+        )
         return attrs.evolve(found, error=found.error + worst[0] * np.asarray(found._size))
 
     def _variables(self, reach: float, worst: list[float]) -> list[Variable]:
@@ -133,8 +132,15 @@ class StationaryWedge:
 
         angles = np.linspace(0, standard.transform.opening, 9)[None]
         return [
-            Variable(lambda ends: angles, lambda ends, x: ends.at([1], [x]), lambda ends, x: 0 * x),
-            Variable(radii, lambda ends, x: ends.at([0], [x]), log_weight),
+            Variable(
+                lambda ends: angles,
+                lambda ends, x: ends.at([1], [x]),
+                lambda ends, x: 0 * x,
+                lambda ends: (0, angles[0, -1]),
+            ),
+            Variable(
+                radii, lambda ends, x: ends.at([0], [x]), log_weight, lambda ends: (0, np.inf)
+            ),
         ]
 
     def _log_density(self, points: Array) -> tuple[Array, Array]:
