@@ -25,7 +25,7 @@ def coverage():
 def breaks():
     print("\nOf 100 random payoffs: those whose error covers, and the largest true error over it")
     for kind, rtol in itertools.product(regions.KINDS, (1e-3, 1e-8)):
-        true, reported = regions.errors(kind, rtol, range(100, 200))
+        true, reported = regions.errors(kind, rtol, range(200, 300))
         worst = max(true / (reported + 1e-300))
         print(f"  {kind:<14}{rtol:<8g}{sum(true <= reported):4}{worst:8.2g}", flush=True)
     return ()

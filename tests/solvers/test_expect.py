@@ -49,6 +49,12 @@ def test_a_region_between_the_first_nodes_is_looked_for():
     assert true <= reported
 
 
+@pytest.mark.slow
+def test_a_needle_is_followed_to_its_tip():
+    true, reported = regions.errors("sharp corner", 1e-8, [185, 187])
+    assert np.all(true <= reported)
+
+
 def test_without_hints_a_corners_tip_is_lost(monkeypatch):
     monkeypatch.setattr(panels.Panels, "hints", lambda self, chosen: None)
     true, reported = regions.errors("sharp corner", 1e-5, range(3))

@@ -120,8 +120,9 @@ class Cubature:
             if not split.any():
                 break
             panels = self._halve(variables, ends, allowed, panels, split)
-        shared = np.append(shared, panels.shared_edges(len(edges)))
-        self._shared[len(variables)] = shared[-_SHARED:]
+        if hints is None:  # lines from halved panels are so close that any break would seem shared
+            shared = np.append(shared, panels.shared_edges(len(edges)))
+            self._shared[len(variables)] = shared[-_SHARED:]
 
         error = panels.roughness + panels.disagreement() + panels.inner_error
         firsts = np.searchsorted(panels.line, np.arange(len(edges)))
