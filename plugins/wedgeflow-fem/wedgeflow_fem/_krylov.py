@@ -1,0 +1,159 @@
+"""All times at once, while the coefficients stay the same.
+
+One factorisation of M − γA builds an Arnoldi basis, orthonormal in M. The small matrix that it
+gives is diagonalised, so the solution is a sum of exponentials. That sum is kept for as long as it
+agrees with the one from eight vectors fewer, and then a new basis begins.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+import wedgeflow as wf
+from wedgeflow_fem._arrays import Array, factorised
+from wedgeflow_fem._generator import Generator
+from wedgeflow_fem._occupation import Occupation
+from wedgeflow_fem._window import Exponentials, Window
+
+_MOST, _STRIDE = 64, 8  # vectors in a basis, and between two looks at it
+
+
+class _Sum(NamedTuple):
+    rates: Array
+    shapes: Array  # in the basis, a column for each rate
+
+    def at(self, offsets: Array) -> Array:
+        return np.asarray((self.shapes @ Exponentials(0, 0, self.rates).at(offsets).T).real)
+
+
+def exponential_windows(
+    generator: Generator,
+    load: Array,
+    span: tuple[float, float],
+    first: float,
+    tolerance: float,
+    forward: bool,
+) -> Iterator[Window]:
+    """Windows over a span, accurate from a time ``first`` after it begins; ``load`` is M·state."""
+    (begin, end), state, floor = span, None, 0.0
+    # The two degrees get different shifts, so that their errors in time differ too.
+    first = min(first, end - begin) * generator.space.degree / 4
+    for attempt in range(1, 10_000):
+        shift = min(3 * first, (end - begin) / 10)
+        offsets = first * 2 ** np.arange(0, 30, 0.5)
+        offsets = np.append(offsets[offsets < end - begin], [end - begin] * (end < math.inf))
+        offsets = offsets[offsets <= first * 2**30]
+        older, allowed = None, max(tolerance, 1e-12) * 10 ** (attempt // 25)
+        for basis, found in _sums(generator, load, state, shift, forward):  # noqa: B007
+            values = found.at(offsets)
+            sizes = np.linalg.norm(values, axis=0)
+            # What is left after nearly every path has gone need not have digits of its own.
+            least = floor or sizes[0] * (1e-4 if end == math.inf else 1e-30)
+            if older is not None:
+                values[: len(older)] -= older
+            valid = np.linalg.norm(values, axis=0) <= allowed * np.maximum(sizes, least)
+            count = int(np.append(valid, False).argmin())
+            reached = offsets[count - 1] if count else 0.0
+            settled = _settling_time(found.rates)
+            older = found.at(offsets)
+            if count == len(offsets) or settled < reached:
+                break
+        if not count:
+            first /= 4
+            continue
+        floor, lingers = least, settled < reached
+        over = count == len(offsets) and (reached == end - begin or sizes[-1] < 1e-12 * least)
+        stop = begin + settled if lingers else end if over else begin + reached
+        window = _window(generator, basis, found, (begin, stop), load, forward)
+        yield window
+        if stop == end:
+            return
+        state = window.state(stop)
+        load = generator.space.cells.mass @ state
+        if lingers:
+            yield _lingering(generator, state, (stop, end), forward)
+            return
+        begin, first = stop, (stop - begin) / 8
+
+
+def _sums(
+    generator: Generator, load: Array, state: Array | None, shift: float, forward: bool
+) -> Iterator[tuple[Array, _Sum]]:
+    """Ever larger bases, each with its sum. A rough start is first smoothed by one solve."""
+    free, (mass, matrix) = generator.exits.free, generator.free_parts
+    factors = factorised(mass - shift * (matrix.T if forward else matrix))
+    vector = factors.solve(load[free]) if state is None else state[free]
+    basis, loads = np.empty((2, _MOST + 1, len(free)))
+    small, sizes = np.zeros((_MOST + 1, _MOST + 1)), np.zeros(_MOST + 1)
+    for k in range(_MOST + 1):
+        wf.checkpoint()
+        for _ in range(2):  # once leaves too much of the earlier vectors
+            shares = loads[:k] @ vector
+            vector = vector - shares @ basis[:k]
+            small[:k, k] += shares
+        loads[k] = mass @ vector
+        sizes[k] = small[k, k] = math.sqrt(max(loads[k] @ vector, 0))
+        whole = k > 0 and (sizes[k] < 1e-13 or k == len(free))
+        if k and (whole or k % _STRIDE == 0):
+            values, vectors = np.linalg.eig(small[:k, 1 : k + 1])
+            values = values.astype(complex) + 1e-300
+            weights = np.linalg.solve(vectors, sizes[0] * np.eye(k)[0])
+            weights = weights / values if state is None else weights
+            rates = (1 - 1 / values) / shift
+            # A growing term is spurious. One of each conjugate pair stands for both.
+            kept = (values.imag >= 0) & (rates.real * shift < 1e-3)
+            shapes = (vectors * weights * np.where(values.imag > 0, 2, 1))[:, kept]
+            rates = np.minimum(rates.real, 0)[kept] + 1j * rates.imag[kept]
+            found = _Sum(rates, shapes) if kept.any() else _Sum(-np.ones(1), np.zeros((k, 1)))
+            yield from [(basis[:k].T, found)] * (1 + whole)  # a whole basis agrees with itself
+        if whole:
+            return
+        basis[k], loads[k] = vector / (sizes[k] or 1), loads[k] / (sizes[k] or 1)
+        vector = factors.solve(loads[k])
+
+
+def _settling_time(rates: Array) -> float:
+    """When only the slowest term is left, if that is far slower than the others."""
+    slowest, second = np.sort(np.append(-rates.real, math.inf))[:2]
+    return float(36 / second) if slowest < 1e-3 * second < math.inf else math.inf
+
+
+def _window(
+    generator: Generator,
+    basis: Array,
+    found: _Sum,
+    span: tuple[float, float],
+    load: Array,
+    forward: bool,
+) -> Window:
+    exits, mass = generator.exits, generator.space.cells.mass
+    states = np.zeros((len(load), len(found.rates)), complex)
+    states[exits.free] = basis @ found.shapes
+    held = mass[exits.fixed] @ states
+    matrix = generator.matrix.T if forward else generator.matrix
+    fluxes = (matrix @ states)[exits.fixed] - held * found.rates
+    atom = load[exits.fixed] - held.sum(axis=1).real
+    return Window(Exponentials(*span, found.rates), generator, states, fluxes, atom)
+
+
+def _lingering(
+    generator: Generator, state: Array, span: tuple[float, float], forward: bool
+) -> Window:
+    """The last term alone. Its rate is lost to rounding above, so it is found from the flux."""
+    cells, rate, flux = generator.space.cells, 0.0, np.zeros(len(generator.exits.fixed))
+    if len(flux):
+        likely = generator.space.mesh.centres[cells.amounts(state).argmax()]
+        occupation = Occupation.of(generator, 0.0, likely)
+        shape = state if forward else occupation.excursion
+        for _ in range(4):  # each takes three digits or more off the other terms
+            load = cells.mass @ shape
+            spent = occupation.density(load)
+            rate = load.sum() / (cells.weights @ spent)
+            shape, flux = spent * rate, occupation.flux(spent, load) * rate
+        state = shape if forward else state
+    clock = Exponentials(*span, np.array([-abs(rate) + 0j]))
+    return Window(clock, generator, state[:, None], flux[:, None], lingers=True)

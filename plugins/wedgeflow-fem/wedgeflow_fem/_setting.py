@@ -1,0 +1,202 @@
+"""A process with its starts, and the lengths and times by which a first mesh is chosen."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+import wedgeflow as wf
+from wedgeflow_fem._arrays import Array
+from wedgeflow_fem._equation import Chart, Equation
+from wedgeflow_fem._generator import Generator
+from wedgeflow_fem._mesh import Mesh
+from wedgeflow_fem._outline import CUT, Cut, Outline, is_bounded, vertices
+from wedgeflow_fem._space import Exits, Space
+
+_DEVIATIONS = 6.0  # a path seldom goes further than this many standard deviations
+
+
+@attrs.frozen(eq=False)
+class Setting:
+    """A model whose process has no rows. Its start is ``(k, d)``, or None for a steady state."""
+
+    model: wf.Model
+
+    @cached_property
+    def chart(self) -> Chart:
+        start = self.model.start
+        origin = _inner_point(self.model.domain) if start is None else start[0]
+        return Chart.at(self.model.pieces[0][1], origin)
+
+    @cached_property
+    def starts(self) -> Array:
+        start = self.model.start
+        return self.chart.to_mesh(self.chart.origin[None] if start is None else start)
+
+    @cached_property
+    def equations(self) -> list[Equation]:
+        times = [*(since for since, _ in self.model.pieces), self.model.horizon]
+        pieces = zip(self.model.pieces, times[1:], strict=True)
+        return [Equation(problem, self.chart, since, end) for (since, problem), end in pieces]
+
+    @cached_property
+    def absorbing(self) -> dict[Equation, list[int]]:
+        """For each piece, the absorbing sides that a path can reach."""
+        return {
+            each: [side for side in each.problem.absorbing_sides if self._is_reached(each, side)]
+            for each in self.equations
+        }
+
+    @cached_property
+    def sides(self) -> list[int]:
+        """Those that absorb at any time."""
+        return sorted({side for sides in self.absorbing.values() for side in sides})
+
+    @cached_property
+    def is_steady(self) -> bool:
+        """Whether the coefficients never change."""
+        first, *others = self.equations
+        return not others and first.is_steady(self.probes, self.length**2, 0.0)
+
+    @cached_property
+    def speed(self) -> float:
+        return float(np.linalg.norm(self.equations[0].drift(0.0, self._spots), axis=-1).max())
+
+    @cached_property
+    def length(self) -> float:
+        """A distance over which the paths' law changes near the start."""
+        if self.model.start is None:
+            corners = self.chart.to_mesh(vertices(self.model.domain))
+            if is_bounded(self.model.domain):
+                return float(np.linalg.norm(np.ptp(corners, axis=0)))
+            return 2 / self.speed if self.speed else float(np.abs(corners).max(initial=1.0))
+        gaps = self._gaps(self.equations[0].problem.absorbing_sides).min(axis=1, initial=math.inf)
+        length = min(float(gaps.max()), math.sqrt(self.model.horizon))
+        if length == math.inf:  # nothing absorbs
+            return 2 / self.speed if self.speed else 1.0
+        return length
+
+    @cached_property
+    def earliest(self) -> float:
+        """A time before which hardly any path has left."""
+        sides = self.absorbing[self.equations[0]]
+        gap = float(self._gaps(sides).min(initial=math.inf if sides else self.length))
+        near = self.chart.to_mesh(self.probes)
+        near = np.vstack([self._spots, near[np.linalg.norm(near, axis=1) < gap]])
+        covariance = self.equations[0].covariance(0.0, near)
+        spread = _DEVIATIONS * min(math.sqrt(np.linalg.eigvalsh(covariance).max()), 10)
+        return (2 * gap / (spread + math.sqrt(spread**2 + 4 * self.speed * gap))) ** 2
+
+    @cached_property
+    def probes(self) -> Array:
+        """Points of the user's, near and far, at which to look for changes in time."""
+        turns = np.arange(192)
+        rays = np.column_stack([np.cos(2.4 * turns), np.sin(2.4 * turns)])
+        steps = np.geomspace(0.02, 20, len(turns))[:, None] * rays[:, : self.starts.shape[1]]
+        points = self.chart.origin + self.length * steps @ self.chart.root.T
+        return np.vstack([self.chart.origin, points[self.model.domain.contains(points)]])
+
+    def stretches(self, end: float) -> Iterator[tuple[Equation, float, float, bool]]:
+        """Spans up to a time, each with its equation and whether that is constant in it."""
+        if self.is_steady:
+            yield self.equations[0], 0.0, end, True
+            return
+        for equation in self.equations:
+            shorter = attrs.evolve(equation, until=min(equation.until, end))
+            for span in shorter.stretches(self.probes, self.length**2):
+                yield equation, *span
+
+    def generator(self, space: Space, equation: Equation, tolerance: float) -> Generator:
+        """The cut absorbs, since a path may never come back; in a steady state it reflects."""
+        labels = space.mesh.boundary.labels
+        chosen = np.isin(labels, self.absorbing[equation] + [CUT] * (self.model.start is not None))
+        exits = Exits(space.facets(chosen), labels[chosen])
+        return Generator(space, equation, equation.since, exits, tolerance)
+
+    def first_cut(self, horizon: float) -> Cut | None:
+        """A cut that few paths reach by a time, or else before they leave."""
+        domain = self.model.domain
+        corners = self.chart.to_mesh(vertices(domain))
+        if horizon < math.inf:
+            reach = 1.5 * _DEVIATIONS * math.sqrt(horizon)
+            steady = self.equations[0].problem.process.constant_drift is not None
+            reach += min(1.7 * self.speed * horizon, math.inf if steady else reach)
+        else:
+            reach = 8 * max(self.length, min(1 / (self.speed or math.inf), 100 * self.length))
+        if is_bounded(domain) and (
+            horizon == math.inf or not domain.convex or np.abs(corners).max() < 30 * reach
+        ):
+            return None
+        return self.cut(1.0137 * reach)  # which keeps a face off a wall at a round distance
+
+    def cut(self, reach: Array | float) -> Cut:
+        """A reflex wedge's apex is within it, so that what is meshed is in one piece."""
+        domain, held = self.model.domain, self.starts
+        if not domain.convex:
+            held = np.vstack([held, self.chart.to_mesh(vertices(domain))])
+        return Cut.around(self.chart, held, reach)
+
+    def first_mesh(self, cut: Cut | None, rtol: float) -> Mesh:
+        outline = Outline.of(self.chart, cut)
+        # Qhull cannot tell smaller cells apart.
+        length = max(0.7 * self.length, outline.extent * (1e-5, 1e-12)[len(self.chart.origin) == 1])
+        return Mesh.first(outline, self._spots, length, rtol)
+
+    @property
+    def _spots(self) -> Array:
+        return self.starts[:: 1 + len(self.starts) // 16]
+
+    def _gaps(self, sides: list[int]) -> Array:
+        """The distance of each start from each of some sides."""
+        gaps = np.empty((len(self.starts), len(sides)))
+        for column, side in enumerate(sides):
+            gaps[:, column] = np.linalg.norm(self.feet(side, self.starts) - self.starts, axis=1)
+        return gaps
+
+    def feet(self, number: int, points: Array) -> Array:
+        """The nearest points of a side."""
+        side = self.model.domain.sides[number]
+        origin = self.chart.to_mesh(np.array(side.origin))
+        if len(origin) == 1:
+            return np.broadcast_to(origin, points.shape)
+        direction = self.chart.inverse @ side.direction
+        along = np.clip((points - origin) @ direction / (direction @ direction), *side.extent)
+        return np.asarray(origin + np.outer(along, direction))
+
+    def _is_reached(self, equation: Equation, side: int) -> bool:
+        """Feller's test, where the noise across a side vanishes all along it."""
+        if equation.problem.process.constant_diffusion is not None:
+            return True
+        normal, step = self.chart.normals[side], 1e-7 * self.length
+        feet = self.feet(side, self.chart.to_mesh(self.probes))
+        points = feet[:, None] + step * np.outer([1, 2], normal)
+        inside = self.chart.origin + points[:, 1] @ self.chart.root.T
+        points = points[self.model.domain.contains(inside)]
+        if not len(points):
+            return True
+        variance = equation.covariance(equation.since, points) @ normal @ normal
+        near, far = np.broadcast_to(variance, points.shape[:2]).T
+        drift = equation.drift(equation.since, points[:, 0]) @ normal
+        # With a variance like the height to a power, a side is missed if that is 2 or more, or if
+        # it is at least 1 and the drift carries the paths off.
+        power = np.log2((far + 1e-300) / (near + 1e-300))
+        outward = 2 * drift * step < -1e3 * near
+        missed = ((power > 1.99) & ~outward) | ((power > 0.99) & (2 * drift * step > 0.9999 * near))
+        return not missed.all()
+
+
+def _inner_point(domain: wf.Domain) -> Array:
+    """A point well inside a bounded domain, and a unit inside any other."""
+    sides = [side for side in domain.sides if side.finite]
+    if not sides:
+        return np.zeros(domain.dimension)
+    first = sides[0]
+    foot = np.array(first.origin)
+    if domain.dimension == 2:
+        foot = first.at(np.array(first.length / 2 if first.length < math.inf else 1.0))
+    gaps = [float(side.gap(foot)) for side in sides[1:]]
+    return np.asarray(foot + np.multiply(first.normal, min(gaps, default=2.0) / 2 or 1.0))
