@@ -20,12 +20,13 @@ import numpy as np
 import wedgeflow as wf
 from wedgeflow_fem._arrays import Array
 from wedgeflow_fem._mesh import Mesh
-from wedgeflow_fem._outline import CUT, Cut
+from wedgeflow_fem._outline import CUT
 from wedgeflow_fem._setting import Setting
 from wedgeflow_fem._space import Space
 
 # At the sharpest corners degree 4 leaves three quarters of the error of degree 3.
 _SAFETY = 3
+_ROUNDING = "Rounding allows no more."
 _WIDEST = {1: 1e13, 2: 1e6}  # a cut's reach, over the smallest feature, that can still be meshed
 
 
@@ -36,7 +37,6 @@ class Trial:
     space: Space
     value: Array
     size: Array  # what a value that cancels to 0 is judged by
-    density: Array  # of where the paths spend their time
     blame: Callable[[Array], Array]  # from each value's need of refinement to each cell's
     floor: Array | float = 0.0  # a value below this is judged by it
     doubt: Array | float = 0.0  # from integrating the user's functions
@@ -67,6 +67,10 @@ class Goal(ABC):
     def error(self, fine: Trial, coarse: Trial) -> Array:
         return _SAFETY * self.gap(fine, coarse)
 
+    def change(self, trial: Trial, earlier: Trial) -> Array | float:
+        """What the last refinement did. If that was much, the next might do something too."""
+        return self.gap(trial, earlier) / 3
+
 
 @attrs.frozen(eq=False)
 class Answer:
@@ -79,10 +83,13 @@ class Answer:
     diverges: bool = False
 
     @classmethod
-    def on(cls, mesh: Mesh, goal: Goal, tolerance: float) -> Answer:
+    def on(cls, mesh: Mesh, goal: Goal, tolerance: float, cleared: Answer | None = None) -> Answer:
+        """If the cut was ``cleared`` on a coarser mesh, it is not tried again."""
         trials = [goal.solve(Space(mesh, 4), tolerance), goal.solve(Space(mesh, 3), 3 * tolerance)]
         fine, cut_error = trials[0], np.zeros(trials[0].value.shape)
-        if mesh.outline.cut is not None:
+        if cleared is not None:
+            trials, cut_error = trials + cleared.trials[2:], cleared.cut_error
+        elif mesh.outline.cut is not None:
             trials.append(goal.solve(Space(mesh.nearer, 3), 3 * tolerance))
             cut_error = _SAFETY * goal.gap(*trials[1:])
         error = goal.error(*trials[:2]) + fine.doubt + 1e-13 * fine.size
@@ -109,7 +116,7 @@ class Answer:
     def lightened(self) -> Answer:
         """Without the factorisations that only refinement needs."""
         fine, *others = (attrs.evolve(each, blame=np.asarray) for each in self.trials)
-        others = [attrs.evolve(each, detail=None) for each in others]
+        others = [attrs.evolve(each, detail=each.detail if np.isscalar(each.detail) else None) for each in others]
         return attrs.evolve(self, trials=[fine, *others])
 
     def warn_above(self, rtol: float, what: str) -> None:
@@ -117,7 +124,7 @@ class Answer:
         if self.relative_error <= rtol:
             return
         frame, level = sys._getframe(), 1
-        inner = ("wedgeflow", "wedgeflow_fem", "functools", "attr")
+        inner = ("wedgeflow", "wedgeflow_fem", "functools", "")  # attrs' methods have no module
         while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in inner:
             frame, level = frame.f_back, level + 1
         warnings.warn(
@@ -130,46 +137,62 @@ class Answer:
 
 def adapt(goal: Goal, rtol: float, max_unknowns: int) -> Answer:
     """The first answer that meets rtol; or else the best one, with the cause."""
-    mesh = goal.first_mesh(rtol)
-    rounds: list[Answer] = []
-    cuts: list[Answer] = []
+    mesh, cuts = goal.first_mesh(rtol), []
     while True:
-        tolerance = max(min(rtol, 1e-3) / 100 * 0.6 ** len(rounds), 1e-14)
-        answer = raw = Answer.on(mesh, goal, tolerance)
-        if rounds:  # the two degrees may agree by chance, but seldom twice
-            error = np.maximum(raw.mesh_error, np.minimum(rounds[-1].mesh_error, raw.scale) / 30)
-            answer = attrs.evolve(raw, mesh_error=error)
-        allowed = rtol * answer.scale
-        # Taking cells away changes the mesh's own error too, which must not be taken for the cut's.
-        clear = (answer.cut_error > 3 * raw.mesh_error) | (raw.mesh_error < allowed / 2)
-        cut_matters = (clear & (answer.cut_error > allowed / 2)).any()
+        answer, cut = _within_cut(mesh, goal, rtol, max_unknowns), mesh.outline.cut
         # A payoff that is 0 wherever it was tried may begin beyond the cut.
-        unseen = len(cuts) < 2 and not np.all(answer.fine.size) and mesh.outline.cut is not None
-        if answer.relative_error <= rtol and not unseen:
+        unseen = len(cuts) < 2 and not np.all(answer.fine.size)
+        if cut is None or answer.cause or (answer.relative_error <= rtol and not unseen):
             return answer
-        if cut_matters or unseen:
-            cuts.append(answer)
-            if _diverges(goal, cuts):
-                cause = "The answer grows without bound as the domain is cut off further out."
-                return attrs.evolve(answer, cause=cause, diverges=True)
-            if (cut := _wider(goal, cuts)) is None:
-                cause = "The domain had to be cut off, and paths beyond the widest cut still count."
-                return attrs.evolve(answer, cause=cause)
-            mesh, rounds = goal.setting.first_mesh(cut, rtol), []
-            continue
-        rounds.append(answer)
-        best = min(rounds[-3:], key=lambda each: each.relative_error)
-        errors = [each.relative_error for each in rounds]
-        stalled = len(rounds) > 2 and errors[-1] > errors[-3] / 2
+        cuts.append(answer.lightened())
+        if _diverges(goal, cuts):
+            cause = "The answer grows without bound as the domain is cut off further out."
+            return attrs.evolve(answer, cause=cause, diverges=True)
+        harms = [float(np.max(each.cut_error / each.scale)) for each in cuts[-3:]]
+        if len(cuts) > 2 and goal.horizon < math.inf and harms[0] / 10 < harms[2] < 0.01:
+            # By now what the cut does would have vanished, so this is noise.
+            answer = _within_cut(mesh, goal, rtol, max_unknowns, settled=True)
+            return attrs.evolve(answer, cause=answer.cause or _ROUNDING)
+        reach = cut.reach * (2.5 if goal.horizon < math.inf else 4 if len(cuts) == 1 else 8)
+        corners = mesh.outline.corners
+        gaps = np.linalg.norm(corners[:, None] - corners, axis=-1)
+        if reach > _WIDEST[mesh.dimension] * min(gaps[gaps > 0].min(), 1e3 * goal.setting.length):
+            cause = "The domain had to be cut off, and paths beyond the widest cut still count."
+            return attrs.evolve(answer, cause=cause)
+        mesh = goal.setting.first_mesh(attrs.evolve(cut, reach=reach), rtol)
+
+
+def _within_cut(
+    mesh: Mesh, goal: Goal, rtol: float, max_unknowns: int, settled: bool = False
+) -> Answer:
+    """Refine until rtol is met, a cause stops it, or an un``settled`` cut is seen to matter."""
+    rounds: list[Answer] = []
+    errors, tolerance, cleared = [], min(rtol, 1e-3) / 100, None
+    while True:
+        answer = raw = Answer.on(mesh, goal, max(tolerance, 1e-14), cleared)
+        if rounds:  # the two degrees may agree by chance, but seldom twice
+            error = np.maximum(raw.mesh_error, np.minimum(rounds[-1].mesh_error, raw.scale) / 100)
+            answer = attrs.evolve(raw, mesh_error=np.maximum(error, goal.change(raw.fine, rounds[-1].fine)))
+        allowed = rtol * answer.scale
+        if answer.relative_error <= rtol:
+            return answer
+        # Taking cells away changes the mesh's own error too, which must not be taken for the cut's.
+        clear = answer.cut_error > np.maximum(3 * raw.mesh_error, allowed / 2)
+        if np.all(answer.mesh_error < allowed / 2) or (clear.any() and not settled):
+            return answer
+        if np.all(answer.cut_error < allowed / 5) and np.all(raw.mesh_error < 0.1 * raw.scale):
+            cleared = cleared or answer.lightened()
+        rounds, errors = [*rounds[-2:], answer], [*errors, answer.relative_error]
+        best = min(rounds, key=lambda each: each.relative_error)
+        stalled = len(errors) > 2 and errors[-1] > errors[-3] / 2
         finer = _refined(answer, allowed, stalled, max_unknowns)
         if finer is None:
             cause = f"It stopped at {answer.fine.space.size:,} unknowns; raise max_unknowns."
             return attrs.evolve(best, cause=cause)
-        if finer is mesh or (len(rounds) > 4 and min(errors[:-4]) / 2 < min(errors[-4:]) < 1e-9):
-            return attrs.evolve(best, cause="Rounding allows no more.")
-        mesh = finer
-        if len(rounds) > 3:  # only its error is still needed, and its matrices are large
-            rounds[-4] = rounds[-4].lightened()
+        noisy = 1e-9 if mesh.dimension == 2 else 1e-2 * (len(mesh.cells) > 1000) + 1e-9
+        if finer is mesh or (len(errors) > 4 and min(errors[:-4]) / 2 < min(errors[-4:]) < noisy):
+            return attrs.evolve(best, cause=_ROUNDING)
+        mesh, tolerance = finer, tolerance * (0.1 if stalled else 0.7)
 
 
 def _refined(answer: Answer, allowed: Array, stalled: bool, max_unknowns: int) -> Mesh | None:
@@ -181,8 +204,8 @@ def _refined(answer: Answer, allowed: Array, stalled: bool, max_unknowns: int) -
         blame = np.ones(len(blame))
     if blame[mesh.divisible].sum() < 0.05 * blame.sum():
         return mesh
-    # If the blame has led nowhere, more cells are suspected.
-    blame = (np.sqrt(blame) if stalled else blame) * mesh.divisible
+    # More cells are suspected if the blame has led nowhere, and on a line, where they are cheap.
+    blame = (np.sqrt(blame) if stalled or mesh.dimension == 1 else blame) * mesh.divisible
     order = np.argsort(-blame)
     shares = np.cumsum(blame[order]) / blame.sum()
     count = 1 + np.searchsorted(shares, 0.9 if stalled else 1 - np.clip(0.2 / need.max(), 0.02, 0.2))
@@ -203,23 +226,9 @@ def _refined(answer: Answer, allowed: Array, stalled: bool, max_unknowns: int) -
 def _diverges(goal: Goal, cuts: list[Answer]) -> bool:
     """Whether moving the cut out, again and again, has not lessened what it does."""
     patience = 3 if goal.setting.equations[-1].problem.is_constant else 5
-    if goal.horizon < math.inf or len(cuts) <= patience:
+    stable = goal.setting.model.start is None and goal.setting.is_plain  # or it was refused
+    if goal.horizon < math.inf or len(cuts) <= patience or stable:
         return False
     first, last = cuts[-patience - 1], cuts[-1]
     grown = (last.cut_error > first.cut_error / 2) & (last.cut_error > 0.05 * last.scale)
     return bool((grown & (np.abs(last.fine.value) > 1.5 * np.abs(first.fine.value))).any())
-
-
-def _wider(goal: Goal, cuts: list[Answer]) -> Cut | None:
-    """Move out the faces near which paths are found; None if the mesher could not follow."""
-    fine = cuts[-1].fine
-    mesh, outline = fine.space.mesh, fine.space.mesh.outline
-    assert outline.cut is not None
-    near = fine.space.cells.amounts(fine.density) @ mesh.beyond
-    helped = len(cuts) < 2 or cuts[-1].relative_error < cuts[-2].relative_error / 2
-    chosen = (near >= 1e-3 * near.max()) | (not helped) | (not np.all(fine.size))
-    factor = 2 if goal.horizon < math.inf else 4 if len(cuts) == 1 else 8
-    gaps = np.linalg.norm(outline.corners[:, None] - outline.corners, axis=-1)
-    cut = outline.cut.widened(np.where(chosen, factor, 1))
-    smallest = min(gaps[gaps > 0].min(), 1e3 * goal.setting.length)
-    return cut if cut.reach.max() < _WIDEST[mesh.dimension] * smallest else None

@@ -55,7 +55,7 @@ class Cost(Goal):
             return occupation.blame(density, values)[:, 0]
 
         size = size + np.abs(density) @ np.abs(pushes)
-        return Trial(space, density @ (load + pushes), size, density, blame, doubt=doubt)
+        return Trial(space, density @ (load + pushes), size, blame, doubt=doubt)
 
     def _through_time(self, space: Space, start: Array, tolerance: float) -> Trial:
         setting, integral, end = self.setting, self.integral, self._end
@@ -104,7 +104,7 @@ class Cost(Goal):
             terminal = space.cells.weights[:, None] * value * self.killed
             return blame_in_time(windows, until, terminal, sources)[:, 0]
 
-        return Trial(space, value, size, density, blame, doubt=doubt)
+        return Trial(space, value, size, blame, doubt=doubt)
 
     def _running(
         self, space: Space, t: float, density: Array, tolerance: float

@@ -1,30 +1,27 @@
 """Integrals of a user's function over segments or triangles, though it may jump or kink.
 
-A piece on which no polynomial fits the function is cut, at the points of its edges where the
-function breaks. So a straight break is integrated exactly after one cut, and a curved one is
-followed by chords. The result is the function's projection on the polynomials of each cell, which
-has the same integral against any product of a shape function and a gradient.
+Where no polynomial fits the function, its breaks are found on the edges. If one crosses two edges
+of a triangle, it is found on rays from their corner too, and each ray is integrated on either side
+of it. Anything else is cut at those points, and tried again. The result is the function's projection
+on the polynomials of each cell, which has the same integral against a shape function, or against its
+product with a gradient.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss, legvander
-from scipy.special import eval_jacobi, roots_jacobi
 
 import wedgeflow as wf
 from wedgeflow_fem._arrays import Array
+from wedgeflow_fem._rules import INSIDE, drawn_in, polynomials, rule, within
 
 Integrand: TypeAlias = Callable[[Array, Array], Array]
 """Maps m cells' numbers and (m, q, e) points of the reference cell to (m, q, k) values."""
 
-_DEGREE = 7
-_INSIDE = 1e-8  # how far within a piece its edges are tried, so that a break along one is no break
-_BLOCK = 4096  # pieces in one call of the function
+_BLOCK = 1024  # pieces in one call of the function
 _EDGES = {1: np.array([[0, 1]]), 2: np.array([[0, 1], [1, 2], [0, 2]])}
 _OPPOSITE = np.array([[0, 1, 1], [0, 0, 0], [1, 0, 0]])  # where each edge has the corner off edge i
 _CHILDREN = {  # of the corners, followed by a point on each edge
@@ -33,61 +30,14 @@ _CHILDREN = {  # of the corners, followed by a point on each edge
 }
 
 
-class Rule(NamedTuple):
-    """Gauss's points on the reference cell, then some of weight zero along its edges."""
-
-    points: Array
-    weights: Array  # they add up to 1
-    projection: Array  # from values to coefficients of `polynomials`
-    misfit: Array  # from values to what the projection leaves of them
-
-
 class Pieces(NamedTuple):
     """Parts of cells on which the function is smooth, or too small to matter."""
 
     cell: Array
-    corners: Array
-    share: Array  # of the cell's volume
-    values: Array  # at the rule's points
+    points: Array
+    weights: Array  # they add up to each piece's share of its cell
+    values: Array
     doubt: Array  # of the mean over the cell
-
-
-def polynomials(points: Array) -> Array:
-    """An orthonormal basis, for the mean over the reference cell: Legendre's or Dubiner's."""
-    if points.shape[-1] == 0:
-        return np.ones((*points.shape[:-1], 1))
-    x, orders = points[..., 0], np.arange(_DEGREE + 1)
-    if points.shape[-1] == 1:
-        return np.asarray(legvander(2 * x - 1, _DEGREE) * np.sqrt(2 * orders + 1))
-    y = points[..., 1:]
-    across = legvander(2 * x / np.maximum(1 - y[..., 0], 1e-300) - 1, _DEGREE) * (1 - y) ** orders
-    i, j = np.nonzero(orders[:, None] + orders <= _DEGREE)
-    norms = np.sqrt((2 * i + 1) * (i + j + 1))
-    return np.asarray(norms * across[..., i] * eval_jacobi(j, 2 * i + 1, 0, 2 * y - 1))
-
-
-@cache
-def rule(dimension: int) -> Rule:
-    """The rule for points, segments or triangles."""
-    points, weights = np.zeros((1, 0)), np.ones(1)
-    if dimension == 1:
-        nodes, weights = leggauss(_DEGREE + 3)
-        points = np.append((nodes + 1) / 2, [_INSIDE, 1 - _INSIDE])[:, None]
-    if dimension == 2:
-        (u, across), (v, along) = leggauss(_DEGREE + 1), roots_jacobi(_DEGREE + 1, 1, 0)
-        u, v = np.meshgrid((u + 1) / 2, (v + 1) / 2)
-        rim = np.array([[0, 0], [1, 0], [0, 1], [0.5, 0], [0.5, 0.5], [0, 0.5]])
-        gauss = np.column_stack([(u * (1 - v)).ravel(), v.ravel()])
-        points, weights = np.vstack([gauss, _drawn_in(rim[None])[0]]), np.outer(along, across)
-    weights = np.append(weights / weights.sum(), np.zeros(len(points) - weights.size))
-    basis = polynomials(points)
-    projection = basis.T * weights
-    return Rule(points, weights, projection, np.eye(len(points)) - basis @ projection)
-
-
-def within(corners: Array, points: Array) -> Array:
-    """Where (q, e) or (m, q, e) points of the reference cell lie, in m cells with these corners."""
-    return np.asarray(corners[:, :1] + points @ (corners[:, 1:] - corners[:, :1]))
 
 
 def project(
@@ -101,8 +51,8 @@ def project(
     coefficients[whole.cell], doubt[whole.cell] = gauss.projection @ whole.values, whole.doubt
     for part in found:
         for block in _blocks(len(part.cell)):
-            basis = polynomials(within(part.corners[block], gauss.points))
-            weighted = part.values[block] * np.outer(part.share[block], gauss.weights)[..., None]
+            basis = polynomials(part.points[block])
+            weighted = part.values[block] * part.weights[block, :, None]
             np.add.at(coefficients, part.cell[block], basis.swapaxes(1, 2) @ weighted)
         np.add.at(doubt, part.cell, part.doubt)
     return coefficients, doubt
@@ -121,7 +71,8 @@ def pieces(
     share, deepest = np.ones(count), (0, 30, 12)[dimension]
     for depth in range(deepest + 1):
         wf.checkpoint()
-        values = _in_blocks(f, cell, within(corners, gauss.points))
+        points = within(corners, gauss.points)
+        values = _in_blocks(f, cell, points)
         misfit = np.abs(gauss.misfit @ values).max(axis=1)
         # A function that is infinite on an edge is huge at the points along it, which weigh nothing.
         inner = np.abs(values[:, gauss.weights > 0]).max(axis=1)
@@ -135,10 +86,46 @@ def pieces(
         if rough.sum() > (most := 2000 + count // 4):
             rough &= excess > np.sort(excess)[-most] * (1 if depth < 4 else np.inf)
         # The rule's error is a small part of the misfit, even at a jump.
-        yield Pieces(*(each[~rough] for each in (cell, corners, share, values, misfit / 10)))
+        found = Pieces(cell, points, np.outer(share, gauss.weights), values, misfit / 10)
+        yield Pieces(*(each[~rough] for each in found))
         if not rough.any():
             return
-        cell, corners, share = _cut(f, cell[rough], corners[rough], size[cell[rough]], depth)
+        cell, corners, share = cell[rough], corners[rough], share[rough]
+        edges = _EDGES[dimension]
+        ends = drawn_in(corners, INSIDE / 1000)[:, edges].reshape(-1, 2, dimension)
+        owners = cell.repeat(len(edges))
+        places = _breaks(f, owners, ends, size[owners]).reshape(len(cell), -1)
+        if (crossed := np.flatnonzero(np.isfinite(places).sum(axis=1) == 2)).size:
+            apex = (np.isnan(places[crossed]).argmax(axis=1) + 2) % 3
+            turned = corners[crossed[:, None], (apex[:, None] + np.arange(3)) % 3]
+            found = _by_rays(f, cell[crossed], turned, share[crossed], size[cell[crossed]])
+            smooth = (10 * found.doubt <= allowed[found.cell]).all(axis=1)
+            yield Pieces(*(each[smooth] for each in found))
+            cell, corners, places = (np.delete(x, crossed[smooth], 0) for x in (cell, corners, places))
+            if not len(cell):
+                return
+        cell, corners, share = _cut(cell, corners, places, depth)
+
+
+def _by_rays(f: Integrand, cell: Array, corners: Array, share: Array, size: Array) -> Pieces:
+    """Triangles in each of which one break, straight or curved, parts the first corner off."""
+    line, corners = rule(1), drawn_in(corners, INSIDE / 1000)
+    feet = within(corners[:, 1:], line.points)
+    rays = np.stack([np.broadcast_to(corners[:, :1], feet.shape), feet], axis=2).reshape(-1, 2, 2)
+    count = len(line.weights)
+    found = _breaks(f, cell.repeat(count), rays, size.repeat(count, axis=0))
+    cuts = np.column_stack([np.zeros(len(rays)), np.nan_to_num(found, nan=0.5), np.ones(len(rays))])
+    lengths = np.diff(cuts)[..., None]
+    radii = cuts[:, :2, None] + lengths * line.points[:, 0]
+    points = within(rays, radii.reshape(len(rays), -1, 1)).reshape(len(cell), -1, 2)
+    values = _in_blocks(f, cell, points)
+    weights = (2 * radii * lengths * line.weights).reshape(len(cell), count, -1)
+    on_rays = values.reshape(len(cell), count, 2, count, -1)
+    sums = np.einsum("mrq,mrqk->mrk", weights, on_rays.reshape(*weights.shape, -1))
+    along = np.abs(line.misfit @ on_rays).max(axis=3) * lengths.reshape(len(cell), count, 2, 1)
+    misfit = along.max(axis=(1, 2)) + np.abs(line.misfit @ sums).max(axis=1)
+    weights = (weights * line.weights[:, None]).reshape(len(cell), -1) * share[:, None]
+    return Pieces(cell, points, weights, values, misfit * share[:, None] / 10)
 
 
 def _allowed(size: Array, tolerance: float, weight: Array | None) -> Array:
@@ -150,16 +137,11 @@ def _allowed(size: Array, tolerance: float, weight: Array | None) -> Array:
     return np.asarray(tolerance * size + 1e-13 * np.median(size, axis=0) + 1e-300)
 
 
-def _cut(
-    f: Integrand, cell: Array, corners: Array, size: Array, depth: int
-) -> tuple[Array, Array, Array]:
-    """The children of some pieces: their cells, corners and shares."""
-    dimension = corners.shape[-1]
+def _cut(cell: Array, corners: Array, places: Array, depth: int) -> tuple[Array, Array, Array]:
+    """The children of pieces whose edges break at some places: their cells, corners and shares."""
+    dimension, broken = corners.shape[-1], np.isfinite(places)
     edges = _EDGES[dimension]
-    ends = _drawn_in(corners)[:, edges].reshape(-1, 2, dimension)
-    places = _breaks(f, cell.repeat(len(edges)), ends, size.repeat(len(edges), axis=0))
-    broken = ~np.isnan(places).reshape(len(cell), -1)
-    places = np.nan_to_num(places, nan=0.5).reshape(broken.shape)
+    places = np.nan_to_num(places, nan=0.5)
     if dimension == 2 and depth % 2 == 0:
         # A break that crosses just one edge ends at the opposite corner, if it is straight.
         lone = broken.sum(axis=1, keepdims=True) == 1
@@ -179,7 +161,7 @@ def _breaks(f: Integrand, cell: Array, ends: Array, size: Array) -> Array:
     none, that difference shrinks with the fourth power of the step, and the search is given up.
     """
     low, width, live = np.zeros(len(cell)), 1.0, np.arange(len(cell))
-    for attempt in range(12):
+    for attempt in range(13):
         along = low[live, None] + width * np.linspace(0, 1, 33)
         values = _in_blocks(f, cell[live], within(ends[live], along[..., None]))
         bumps = (np.abs(np.diff(values, 4, axis=1)) / (size[live, None] + 1e-300)).max(axis=2)
@@ -194,10 +176,6 @@ def _breaks(f: Integrand, cell: Array, ends: Array, size: Array) -> Array:
     places = np.full(len(cell), np.nan)
     places[live] = low[live] + width / 2
     return places
-
-
-def _drawn_in(corners: Array) -> Array:
-    return np.asarray(corners + _INSIDE * (corners.mean(axis=1, keepdims=True) - corners))
 
 
 def _blocks(count: int) -> list[slice]:

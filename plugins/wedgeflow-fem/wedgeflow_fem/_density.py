@@ -10,11 +10,10 @@ import numpy as np
 
 from wedgeflow_fem._adaptivity import Goal, Trial
 from wedgeflow_fem._arrays import Array
-from wedgeflow_fem._cubature import rule, within
+from wedgeflow_fem._rules import rule, within
 from wedgeflow_fem._equation import Chart
 from wedgeflow_fem._flow import Flow, blame_in_time
 from wedgeflow_fem._space import Space
-from wedgeflow_fem._window import time_spent
 
 
 def pointwise(gap: Array, size: Array) -> Array:
@@ -31,9 +30,12 @@ class Density(Goal):
 
     def gap(self, trial: Trial, other: Trial) -> Array:
         mesh, difference = trial.space.mesh, _at_gauss_points(trial)
-        shared = slice(None) if other.space.mesh is mesh else ~mesh.beyond.any(axis=1)
+        shared = slice(None) if other.space.mesh is mesh else ~mesh.beyond
         difference[shared] -= _at_gauss_points(other)
         return np.array([mesh.volumes @ np.abs(difference) @ rule(mesh.dimension).weights])
+
+    def change(self, trial: Trial, earlier: Trial) -> float:
+        return 0.0
 
     def error(self, fine: Trial, coarse: Trial) -> Array:
         return pointwise(self.gap(fine, coarse), fine.size)
@@ -61,7 +63,7 @@ class FinalDensity(Density):
             )
             return np.asarray(own_blame(space, density) + earlier[:, 0])
 
-        return Trial(space, mass, mass, time_spent(windows, 0, end), blame, detail=density)
+        return Trial(space, mass, mass, blame, detail=density)
 
 
 def own_blame(space: Space, density: Array) -> Array:

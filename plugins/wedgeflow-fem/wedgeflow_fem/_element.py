@@ -16,7 +16,7 @@ import skfem
 from numpy.polynomial import Polynomial
 
 from wedgeflow_fem._arrays import Array
-from wedgeflow_fem._cubature import polynomials, rule
+from wedgeflow_fem._rules import polynomials, rule
 
 
 class _Line(skfem.ElementH1):  # type: ignore[misc]

@@ -113,9 +113,9 @@ class Equation:
                 return table.reshape(*u.shape[:2], -1)
 
             spans = [
-                (*corners[:, 0], not np.ptp(values, axis=0).any())
+                (places.min(), places.max(), not np.ptp(values, axis=0).any())
                 for part in pieces(sampled, 1, 1, 1e-7)
-                for corners, values in zip(part.corners, part.values, strict=True)
+                for places, values in zip(part.points, part.values, strict=True)
             ]
             cuts = sorted((low, steady) for low, high, steady in spans if high - low > 1e-7)
             times = [begin, *(begin + (end - begin) * low for low, _ in cuts[1:]), end]

@@ -7,10 +7,11 @@ from functools import cached_property
 
 import attrs
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from wedgeflow_fem._adaptivity import Goal, Trial
 from wedgeflow_fem._arrays import Array, factorised
-from wedgeflow_fem._cubature import rule
+from wedgeflow_fem._rules import rule
 from wedgeflow_fem._curve import Series
 from wedgeflow_fem._density import pointwise
 from wedgeflow_fem._flow import Flow, blame_in_time, blame_in_waiting
@@ -21,7 +22,7 @@ from wedgeflow_fem._occupation import Occupation
 from wedgeflow_fem._outline import CUT
 from wedgeflow_fem._payoff import weighted
 from wedgeflow_fem._space import Space
-from wedgeflow_fem._window import Exponentials, Window, time_spent, window_at
+from wedgeflow_fem._window import Exponentials, Window, window_at
 
 _RAREST = 1e-4  # a side with a lower peak than this share of the highest is judged by that
 
@@ -51,8 +52,7 @@ class Totals(Goal):
             density = occupation.density(start / start.max() @ probes)
             return weighted(occupation.blame(density, values), need.max(axis=0))
 
-        density = occupation.density(np.ones(len(value)) @ probes)
-        return Trial(space, value, size, density, blame, floor)
+        return Trial(space, value, size, blame, floor)
 
 
 @attrs.frozen(eq=False)
@@ -81,35 +81,46 @@ class ExitTimes(Goal):
     def first_mesh(self, rtol: float) -> Mesh:
         """Paths that have gone far may not matter, however long the time."""
         cut, endless = self.setting.first_cut(self.end), self.setting.first_cut(math.inf)
-        if cut is None or endless is None or endless.reach[0] < cut.reach[0]:
+        if cut is None or endless is None or endless.reach < cut.reach:
             cut = endless
         return self.setting.first_mesh(cut, rtol)
 
     def solve(self, space: Space, tolerance: float) -> Trial:
-        setting, flow = self.setting, Flow(self.setting, space, tolerance)
+        setting, flow = self.setting, Flow(self.setting, space, tolerance, dense=True)
         probes, first = space.probes(setting.starts), self.times[0]
         series = None
         if setting.is_steady and len(setting.starts) > 1:
             series = self._backward(space, probes, tolerance)
-        flows = [
-            flow.forward(start.toarray()[0], self.end, first)
-            for start in (probes if series is None else probes[0])
-        ]
+        flows = []
         if series is None:
+            flows = [flow.forward(start, self.end, first) for start in probes.toarray()]
             series = [[_forward(windows, side) for windows in flows] for side in setting.sides]
         value = self.times * [np.vstack([one.table(self.times) for one in each]) for each in series]
         peaks = np.abs(value).max(axis=2, keepdims=True)
         peaks = np.maximum(peaks, _RAREST * peaks.max(axis=0)) + 1e-300
 
         def blame(need: Array) -> Array:
-            _, start, time = np.unravel_index(need.argmax(), need.shape)
-            windows = flows[start] if start < len(flows) else None
-            windows = windows or flow.forward(probes[start].toarray()[0], self.end, first)
-            blames = self._blame(windows, self.times[time])
-            return weighted(blames, need[:, start].max(axis=1))
+            total, need, shares = np.zeros(()), need.copy(), need.max(axis=(0, 2))
+            mixed = [] if flows else flow.forward(shares / shares.max() @ probes, self.end, first)
+            for _ in range(4):  # the worst times, well apart
+                _, start, index = np.unravel_index(need.argmax(), need.shape)
+                blames = self._blame(mixed or flows[start], self.times[index])
+                near = np.abs(np.log(self.times / self.times[index])) < 1.6
+                total = total + weighted(blames, need[..., near].max(axis=(1, 2)))
+                need[:, slice(None) if mixed else start, near] = 0
+                if not need.any():
+                    break
+            return total
 
-        density = time_spent(flows[0], 0, self.end)
-        return Trial(space, value, peaks, density, blame, peaks, detail=series)
+        return Trial(space, value, peaks, blame, peaks, detail=series)
+
+    def error(self, fine: Trial, coarse: Trial) -> Array:
+        """The two degrees cannot agree by chance at all times, so their gap needs no margin."""
+        return self.gap(fine, coarse)
+
+    def gap(self, trial: Trial, other: Trial) -> Array:
+        """Each time takes the worst gap of those near it."""
+        return np.asarray(maximum_filter1d(np.abs(trial.value - other.value), 5))
 
     def _blame(self, windows: list[Window], time: float) -> Array:
         sides, last = self.setting.sides, window_at(windows, time)
@@ -122,7 +133,7 @@ class ExitTimes(Goal):
         return blame_in_time(windows, time, np.zeros((1, 1)), pulse)
 
     def _backward(self, space: Space, probes: Array, tolerance: float) -> list[list[Series]] | None:
-        """One solution for each side serves all starts, unless the exit is rare.
+        """One solution for each side serves all starts, unless the exit is rare or the drift great.
 
         Let h be the worth of an exit that is discounted at a rate s, and E the worth at a time t of
         a payoff h. Then the density is s·E − E′.
@@ -136,7 +147,7 @@ class ExitTimes(Goal):
         found = []
         for load in (mass @ worth).T:
             windows = [*exponential_windows(generator, load, (0, self.end), first, tolerance, False)]
-            if windows[-1].lingers:
+            if not windows or windows[-1].lingers or windows[-1].clock.end < self.end:
                 return None
             weights = [probes @ each.states * (rate - _rates(each)) for each in windows]
             found.append([Series(windows, weights, [0.0] * len(windows))])

@@ -30,6 +30,7 @@ class Flow:
     setting: Setting
     space: Space
     tolerance: float
+    dense: bool = False  # whether single times matter, and not only integrals over time
 
     def forward(self, load: Array, end: float, first: float | None) -> list[Window]:
         """The density from a start. It is accurate from the time ``first``, or else at the end."""
@@ -63,33 +64,32 @@ class Flow:
                 span = end - high, end - low
             if high == math.inf and not len(generator.exits.fixed):
                 raise ValueError("In the end no side absorbs, so some paths never stop.")
+            if steady and not setting.is_steady:
+                generator = generator.at(low + min((high - low) / 2, low))  # clear of the breaks
             if last is not None:
                 load = self.space.cells.mass @ last.state(span[0])
+            rough = last is None or last.generator.equation is not equation
             if steady:
-                generator = generator if setting.is_steady else generator.at(low + _into(low, high))
                 # After a change the flux is rough again, for a moment.
                 soon = math.inf if first is None else first / (1 if last is None else 30)
-                soon = min(soon, high - low)
-                windows = exponential_windows(generator, load, span, soon, tolerance, forward)
-            else:
-                # At its ends a step has twice the order that it has within.
-                bend = min(tolerance ** (0.5 if first is None else 0.65), 3e-3)
-                step = min(first or end * tolerance**0.15 / 2, high - low) / 3
-                if last is not None and not isinstance(last.clock, Exponentials):
-                    step = 2 * (last.clock.end - last.clock.begin)
+                for last in exponential_windows(generator, load, span, soon, tolerance, forward):
+                    yield last
+                if last is not None and last.clock.end > span[0]:
+                    span, rough = (last.clock.end, span[1]), False
+                    if span[0] == span[1]:
+                        continue
+                    load = self.space.cells.mass @ last.state(span[0])
 
-                def at(t: float, generator: Generator = generator) -> Generator:
-                    return generator.at(end - t if mirrored else t)
+            def at(t: float, generator: Generator = generator, steady: bool = steady) -> Generator:
+                return generator if steady else generator.at(end - t if mirrored else t)
 
-                rough = last is None or last.generator.equation is not equation
-                windows = stepped_windows(at, load, span, step, bend, forward, rough)
-            for last in windows:
+            step = min(first or end * tolerance**0.15 / 2, high - low) / 3
+            if last is not None and not isinstance(last.clock, Exponentials):
+                step = 2 * (last.clock.end - last.clock.begin)
+            # At its end a step has twice the order that it has within.
+            bend = 30 * tolerance if self.dense else tolerance ** (0.5 if first is None else 0.65)
+            for last in stepped_windows(at, load, span, step, min(bend, 3e-3), forward, rough):
                 yield last
-
-
-def _into(low: float, high: float) -> float:
-    """A way into a span that is clear of the breaks at its ends."""
-    return min((high - low) / 2, low)
 
 
 def _last_of(window: Window) -> Window:

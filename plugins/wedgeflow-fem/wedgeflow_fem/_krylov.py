@@ -19,6 +19,7 @@ from wedgeflow_fem._generator import Generator
 from wedgeflow_fem._occupation import Occupation
 from wedgeflow_fem._window import Exponentials, Window
 
+_MOST_WINDOWS = 20
 _MOST, _STRIDE = 64, 8  # vectors in a basis, and between two looks at it
 
 
@@ -38,46 +39,52 @@ def exponential_windows(
     tolerance: float,
     forward: bool,
 ) -> Iterator[Window]:
-    """Windows over a span, accurate from a time ``first`` after it begins; ``load`` is M·state."""
+    """Windows from the state whose ``load`` is given, accurate from ``first`` after it begins.
+
+    They may stop short. Under a very strong drift the exponentials are huge and cancel, and rounding
+    spoils their sum.
+    """
     (begin, end), state, floor = span, None, 0.0
-    # The two degrees get different shifts, so that their errors in time differ too.
-    first = min(first, end - begin) * generator.space.degree / 4
-    for attempt in range(1, 10_000):
-        shift = min(3 * first, (end - begin) / 10)
-        offsets = first * 2 ** np.arange(0, 30, 0.5)
-        offsets = np.append(offsets[offsets < end - begin], [end - begin] * (end < math.inf))
-        offsets = offsets[offsets <= first * 2**30]
-        older, allowed = None, max(tolerance, 1e-12) * 10 ** (attempt // 25)
-        for basis, found in _sums(generator, load, state, shift, forward):  # noqa: B007
+    # If only the end matters, all digits are cheap, and a rare payoff needs them.
+    allowed = max(tolerance, 1e-12)
+    wanted = 1e-13 if first == math.inf else allowed
+    first = min(first, end - begin)
+    for _ in range(_MOST_WINDOWS):
+        # The two degrees get different shifts, so that their errors in time differ too.
+        shift = min(3 * first, (end - begin) / 10) * generator.space.degree / 4
+        offsets = np.unique(np.minimum(first * 2 ** np.arange(0, 30, 0.5), end - begin))
+        older, best, worst = np.zeros((0, len(offsets))), None, math.inf
+        for basis, found in _sums(generator, load, state, shift, forward):
             values = found.at(offsets)
             sizes = np.linalg.norm(values, axis=0)
             # What is left after nearly every path has gone need not have digits of its own.
-            least = floor or sizes[0] * (1e-4 if end == math.inf else 1e-30)
-            if older is not None:
-                values[: len(older)] -= older
-            valid = np.linalg.norm(values, axis=0) <= allowed * np.maximum(sizes, least)
-            count = int(np.append(valid, False).argmin())
-            reached = offsets[count - 1] if count else 0.0
-            settled = _settling_time(found.rates)
-            older = found.at(offsets)
-            if count == len(offsets) or settled < reached:
+            least = floor or sizes[0] * (1e-4 if end == math.inf else 1e-30) + 1e-300
+            gaps = values.copy()
+            gaps[: len(older)] -= older
+            errors, older = np.linalg.norm(gaps, axis=0) / np.maximum(sizes, least), values
+            count = int(np.append(errors <= allowed, False).argmin())
+            if count and (best is None or count >= best[0]):
+                best = count, basis, found, least, sizes[-1]
+            done = count == len(offsets) and not wanted < errors.max() < worst / 3
+            if done or (count and _settling_time(found.rates) < offsets[count - 1]):
                 break
-        if not count:
-            first /= 4
-            continue
-        floor, lingers = least, settled < reached
-        over = count == len(offsets) and (reached == end - begin or sizes[-1] < 1e-12 * least)
-        stop = begin + settled if lingers else end if over else begin + reached
+            worst = errors.max()
+        if best is None:
+            return
+        count, basis, found, floor, size = best
+        reached, settled = offsets[count - 1], _settling_time(found.rates)
+        over = count == len(offsets) and (reached == end - begin or size < 1e-12 * floor)
+        stop = begin + settled if settled < reached else end if over else begin + reached
         window = _window(generator, basis, found, (begin, stop), load, forward)
         yield window
         if stop == end:
             return
         state = window.state(stop)
         load = generator.space.cells.mass @ state
-        if lingers:
+        if settled < reached:
             yield _lingering(generator, state, (stop, end), forward)
             return
-        begin, first = stop, (stop - begin) / 8
+        begin, first = stop, min((stop - begin) / 4, end - stop)
 
 
 def _sums(
@@ -100,7 +107,7 @@ def _sums(
         whole = k > 0 and (sizes[k] < 1e-13 or k == len(free))
         if k and (whole or k % _STRIDE == 0):
             values, vectors = np.linalg.eig(small[:k, 1 : k + 1])
-            values = values.astype(complex) + 1e-300
+            values, vectors = values + (1e-100 + 0j), vectors + 0j
             weights = np.linalg.solve(vectors, sizes[0] * np.eye(k)[0])
             weights = weights / values if state is None else weights
             rates = (1 - 1 / values) / shift
@@ -108,7 +115,7 @@ def _sums(
             kept = (values.imag >= 0) & (rates.real * shift < 1e-3)
             shapes = (vectors * weights * np.where(values.imag > 0, 2, 1))[:, kept]
             rates = np.minimum(rates.real, 0)[kept] + 1j * rates.imag[kept]
-            found = _Sum(rates, shapes) if kept.any() else _Sum(-np.ones(1), np.zeros((k, 1)))
+            found = _Sum(rates, shapes) if kept.any() else _Sum(-np.ones(1) + 0j, np.zeros((k, 1), complex))
             yield from [(basis[:k].T, found)] * (1 + whole)  # a whole basis agrees with itself
         if whole:
             return
@@ -132,10 +139,10 @@ def _window(
 ) -> Window:
     exits, mass = generator.exits, generator.space.cells.mass
     states = np.zeros((len(load), len(found.rates)), complex)
-    states[exits.free] = basis @ found.shapes
+    states[exits.free] = (basis @ np.ascontiguousarray(found.shapes).view(float)).view(complex)
     held = mass[exits.fixed] @ states
     matrix = generator.matrix.T if forward else generator.matrix
-    fluxes = (matrix @ states)[exits.fixed] - held * found.rates
+    fluxes = matrix.tocsr()[exits.fixed] @ states - held * found.rates
     atom = load[exits.fixed] - held.sum(axis=1).real
     return Window(Exponentials(*span, found.rates), generator, states, fluxes, atom)
 

@@ -47,7 +47,7 @@ class Mesh:
         mesh = cls.of(outline, *triangulate(outline, spots, length))
         while (cut := outline.cut) is not None:  # no cell may span most of the way to the cut
             least = cut.depth(mesh.points)[mesh.cells].min(axis=1)
-            if not (long := (mesh.beyond & (least < 0.45)).any(axis=1)).any():
+            if not (long := mesh.beyond & (least < 0.4)).any():
                 break
             mesh = mesh.refined(np.flatnonzero(long))
         if mesh.dimension == 1:
@@ -132,18 +132,16 @@ class Mesh:
 
     @cached_property
     def beyond(self) -> Array:
-        """For each cell and face of the cut, whether the cell is beyond a nearer face."""
+        """Whether each cell is beyond a nearer cut."""
         cut = self.outline.cut
         assert cut is not None
-        tips = self.outline.segments[self.outline.labels == CUT].mean(axis=1)
-        real = (cut.depth(tips) > 1 - 1e-6).any(axis=0)
         touching = (cut.depth(self.points) > 1 - 1e-6)[self.cells].any(axis=1)
-        return np.asarray(((cut.depth(self.centres) > _NEARER) | touching) & real)
+        return np.asarray((cut.depth(self.centres) > _NEARER) | touching)
 
     @cached_property
     def nearer(self) -> Mesh:
         """The same cells, within a nearer cut."""
-        cells = self.cells[~self.beyond.any(axis=1)]
+        cells = self.cells[~self.beyond]
         used = np.unique(cells)
         return Mesh.of(self.outline, self.points[used], np.searchsorted(used, cells))
 
@@ -166,7 +164,7 @@ class Mesh:
         found, places = np.full(len(points), -1), np.zeros(points.shape)
         open_ = np.arange(len(points))
         if self.outline.cut is not None:
-            open_ = open_[(self.outline.cut.depth(points) <= 1).all(axis=1)]
+            open_ = open_[self.outline.cut.depth(points) <= 1]
         total = len(self.cells)
         for count in (total,) if len(points) < 4 else (4, 32, 256, total):
             count = min(count, total)

@@ -22,19 +22,16 @@ class Cut:
 
     normals: Array  # outward
     support: Array
-    reach: Array
+    reach: float
 
     @classmethod
-    def around(cls, chart: Chart, points: Array, reach: Array | float) -> Cut:
+    def around(cls, chart: Chart, points: Array, reach: float) -> Cut:
         normals = _faces(chart)
-        return cls(normals, (points @ normals.T).max(axis=0), np.full(len(normals), reach))
+        return cls(normals, (points @ normals.T).max(axis=0), reach)
 
     def depth(self, points: Array) -> Array:
-        """How far (n, d) points are towards each face: 1 on it."""
-        return np.asarray((points @ self.normals.T - self.support) / self.reach)
-
-    def widened(self, factors: Array | float) -> Cut:
-        return attrs.evolve(self, reach=self.reach * factors)
+        """How far (n, d) points are on the way to the cut: 1 on it."""
+        return np.asarray((points @ self.normals.T - self.support).max(axis=1) / self.reach)
 
 
 @attrs.frozen(eq=False)
@@ -159,7 +156,7 @@ def _open_faces(chart: Chart, cut: Cut, tips: Array) -> list[Array]:
         others = np.delete(cut.normals, face, axis=0), np.delete(levels, face)
         if (span := _span(origin, direction, (-math.inf, math.inf), *others)) is None:
             continue
-        slack = 1e-9 * cut.reach[face]
+        slack = 1e-9 * cut.reach
         crossings = tips[np.abs(tips @ normal - levels[face]) < slack] @ direction
         places = np.sort(np.append(span, crossings))
         for pair in zip(places[:-1], places[1:], strict=True):

@@ -12,13 +12,14 @@ import numpy as np
 
 from wedgeflow_fem._adaptivity import Goal, Trial
 from wedgeflow_fem._arrays import Array
-from wedgeflow_fem._cubature import project, within
+from wedgeflow_fem._cubature import project
+from wedgeflow_fem._rules import within
 from wedgeflow_fem._equation import trial_times
 from wedgeflow_fem._flow import Flow, blame_in_time, blame_in_waiting, over_time
 from wedgeflow_fem._occupation import Occupation
 from wedgeflow_fem._outline import CUT
 from wedgeflow_fem._space import Exits, Space
-from wedgeflow_fem._window import Window, time_spent, window_at
+from wedgeflow_fem._window import Window, window_at
 
 
 def weighted(blame: Array, need: Array) -> Array:
@@ -65,7 +66,7 @@ class Ending(Goal):
             return weighted(occupation.blame(density, values), need)
 
         escaped = flux @ generator.exits.indicators([CUT])[:, 0]
-        return Trial(space, flux @ data, size, density, blame, doubt=doubt, detail=escaped)
+        return Trial(space, flux @ data, size, blame, doubt=doubt, detail=escaped)
 
     def _through_time(self, space: Space, start: Array, tolerance: float) -> Trial:
         end, early = self.horizon, min(self.setting.earliest, self.horizon / 4)
@@ -98,7 +99,6 @@ class Ending(Goal):
             parts.append(tuple(integrals.sum(axis=0)))
             amounts = integrals[:, 2]
         value, doubt, size = np.sum(parts, axis=0)
-        density = time_spent(windows, 0, end)
 
         def blame(need: Array) -> Array:
             gathered = np.cumsum(weighted(np.abs(amounts) + 0 * need, need))
@@ -119,7 +119,7 @@ class Ending(Goal):
                 )
             return weighted(blames, need)
 
-        return Trial(space, value, size, density, blame, doubt=doubt, detail=escaped)
+        return Trial(space, value, size, blame, doubt=doubt, detail=escaped)
 
     def _data(
         self, exits: Exits, time: float, flux: Array, tolerance: float

@@ -60,7 +60,9 @@ def stepped_windows(
         if blind or excess < 2 or step < 1e-6 * (begin or end):
             clock, middle = Polynomials(begin, stop, _STAGES), generators[_STAGES // 2]
             fluxes = residuals[exits.fixed] @ _DENSE.T
-            yield Window(clock, middle.at(middle.time), values[:, 1:] @ _DENSE.T, fluxes, atom)
+            # A copy has no matrices, which would fill the memory if each step kept its own.
+            kept = middle if middle is generator else middle.at(middle.time)
+            yield Window(clock, kept, values[:, 1:] @ _DENSE.T, fluxes, atom)
             begin, state, atom = stop, values[:, -1], np.zeros_like(atom)
         step *= 1 if blind else np.clip((excess + 1e-9) ** (-1 / _STAGES), 0.3, 3)
         step, blind = max(step, 1e-7 * begin), max(blind - 1, 0)

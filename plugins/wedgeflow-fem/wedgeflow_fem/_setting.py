@@ -15,6 +15,7 @@ from wedgeflow_fem._equation import Chart, Equation
 from wedgeflow_fem._generator import Generator
 from wedgeflow_fem._mesh import Mesh
 from wedgeflow_fem._outline import CUT, Cut, Outline, is_bounded, vertices
+from wedgeflow_fem._scales import drift_length, likely_point
 from wedgeflow_fem._space import Exits, Space
 
 _DEVIATIONS = 6.0  # a path seldom goes further than this many standard deviations
@@ -29,7 +30,7 @@ class Setting:
     @cached_property
     def chart(self) -> Chart:
         start = self.model.start
-        origin = _inner_point(self.model.domain) if start is None else start[0]
+        origin = likely_point(self.model.pieces[0][1]) if start is None else start[0]
         return Chart.at(self.model.pieces[0][1], origin)
 
     @cached_property
@@ -63,6 +64,16 @@ class Setting:
         return not others and first.is_steady(self.probes, self.length**2, 0.0)
 
     @cached_property
+    def is_plain(self) -> bool:
+        """Whether the coefficients are constant, and no two walls face each other.
+
+        Then the fluid limit says whether paths come back.
+        """
+        normals = self.chart.normals[[side.finite for side in self.model.domain.sides]]
+        facing = (np.abs(normals[:, None] + normals).sum(axis=2) < 1e-9).any()
+        return self.equations[-1].problem.is_constant and not facing
+
+    @cached_property
     def speed(self) -> float:
         return float(np.linalg.norm(self.equations[0].drift(0.0, self._spots), axis=-1).max())
 
@@ -73,12 +84,10 @@ class Setting:
             corners = self.chart.to_mesh(vertices(self.model.domain))
             if is_bounded(self.model.domain):
                 return float(np.linalg.norm(np.ptp(corners, axis=0)))
-            return 2 / self.speed if self.speed else float(np.abs(corners).max(initial=1.0))
+            return drift_length(self.equations[0])
         gaps = self._gaps(self.equations[0].problem.absorbing_sides).min(axis=1, initial=math.inf)
         length = min(float(gaps.max()), math.sqrt(self.model.horizon))
-        if length == math.inf:  # nothing absorbs
-            return 2 / self.speed if self.speed else 1.0
-        return length
+        return length if length < math.inf else drift_length(self.equations[0])
 
     @cached_property
     def earliest(self) -> float:
@@ -111,9 +120,8 @@ class Setting:
                 yield equation, *span
 
     def generator(self, space: Space, equation: Equation, tolerance: float) -> Generator:
-        """The cut absorbs, since a path may never come back; in a steady state it reflects."""
         labels = space.mesh.boundary.labels
-        chosen = np.isin(labels, self.absorbing[equation] + [CUT] * (self.model.start is not None))
+        chosen = np.isin(labels, self.absorbing[equation] + [CUT] * self._may_escape)
         exits = Exits(space.facets(chosen), labels[chosen])
         return Generator(space, equation, equation.since, exits, tolerance)
 
@@ -122,18 +130,18 @@ class Setting:
         domain = self.model.domain
         corners = self.chart.to_mesh(vertices(domain))
         if horizon < math.inf:
-            reach = 1.5 * _DEVIATIONS * math.sqrt(horizon)
+            reach = 2.2 * _DEVIATIONS * math.sqrt(horizon)
             steady = self.equations[0].problem.process.constant_drift is not None
-            reach += min(1.7 * self.speed * horizon, math.inf if steady else reach)
+            reach += min(2.5 * self.speed * horizon, math.inf if steady else reach)
         else:
-            reach = 8 * max(self.length, min(1 / (self.speed or math.inf), 100 * self.length))
+            reach = 32 * max(self.length, min(1 / (self.speed or math.inf), 100 * self.length))
         if is_bounded(domain) and (
             horizon == math.inf or not domain.convex or np.abs(corners).max() < 30 * reach
         ):
             return None
         return self.cut(1.0137 * reach)  # which keeps a face off a wall at a round distance
 
-    def cut(self, reach: Array | float) -> Cut:
+    def cut(self, reach: float) -> Cut:
         """A reflex wedge's apex is within it, so that what is meshed is in one piece."""
         domain, held = self.model.domain, self.starts
         if not domain.convex:
@@ -145,6 +153,15 @@ class Setting:
         # Qhull cannot tell smaller cells apart.
         length = max(0.7 * self.length, outline.extent * (1e-5, 1e-12)[len(self.chart.origin) == 1])
         return Mesh.first(outline, self._spots, length, rtol)
+
+    @cached_property
+    def _may_escape(self) -> bool:
+        """If so the cut absorbs. Where every path comes back, one that reflects does less harm."""
+        if self.model.start is None:
+            return False
+        problem = self.equations[-1].problem
+        driftless = problem.is_constant and problem.drift(0.0, self.probes) is None
+        return not (driftless and self.model.horizon == math.inf and self.sides)
 
     @property
     def _spots(self) -> Array:
@@ -187,16 +204,3 @@ class Setting:
         outward = 2 * drift * step < -1e3 * near
         missed = ((power > 1.99) & ~outward) | ((power > 0.99) & (2 * drift * step > 0.9999 * near))
         return not missed.all()
-
-
-def _inner_point(domain: wf.Domain) -> Array:
-    """A point well inside a bounded domain, and a unit inside any other."""
-    sides = [side for side in domain.sides if side.finite]
-    if not sides:
-        return np.zeros(domain.dimension)
-    first = sides[0]
-    foot = np.array(first.origin)
-    if domain.dimension == 2:
-        foot = first.at(np.array(first.length / 2 if first.length < math.inf else 1.0))
-    gaps = [float(side.gap(foot)) for side in sides[1:]]
-    return np.asarray(foot + np.multiply(first.normal, min(gaps, default=2.0) / 2 or 1.0))

@@ -41,7 +41,7 @@ class FiniteElements(wf.Solver):
     """
 
     mesh_of: wf.Simulation | wf.StationaryLaw | None = attrs.field(default=None, kw_only=True)
-    max_unknowns: int = attrs.field(default=100_000, converter=_max_unknowns, kw_only=True)
+    max_unknowns: int = attrs.field(default=200_000, converter=_max_unknowns, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
         if not isinstance(self.mesh_of, wf.Simulation | wf.StationaryLaw | None):

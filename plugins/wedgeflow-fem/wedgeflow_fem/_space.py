@@ -11,7 +11,8 @@ import skfem
 from scipy import sparse
 
 from wedgeflow_fem._arrays import Array, Factors, Sparse, factorised
-from wedgeflow_fem._cubature import project, within
+from wedgeflow_fem._cubature import project
+from wedgeflow_fem._rules import within
 from wedgeflow_fem._element import Element, element, top_part
 from wedgeflow_fem._mesh import Mesh
 

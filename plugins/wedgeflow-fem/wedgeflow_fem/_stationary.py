@@ -34,10 +34,12 @@ class _Steady(Goal):
 
     def solved(self, space: Space, tolerance: float) -> tuple[Occupation, Array]:
         for trial in self.base.trials if self.base else ():
-            if trial.space.mesh is space.mesh and trial.space.degree == space.degree:
-                return trial.detail, trial.density
-        generator = self.setting.generator(space, self.setting.equations[0], tolerance)
-        occupation = Occupation.of(generator, 0.0, self.setting.starts[0])
+            if trial.detail and (trial.space.mesh, trial.space.degree) == (space.mesh, space.degree):
+                occupation = trial.detail
+                break
+        else:
+            generator = self.setting.generator(space, self.setting.equations[0], tolerance)
+            occupation = Occupation.of(generator, 0.0, self.setting.starts[0])
         return occupation, occupation.excursion / (space.cells.weights @ occupation.excursion)
 
 
@@ -73,7 +75,7 @@ class _Means(_Steady):
         def blame(need: Array) -> Array:
             return weighted(_blame(occupation, density, load), need)
 
-        return Trial(space, value, size, density, blame, floor, doubt, occupation)
+        return Trial(space, value, size, blame, floor, doubt, occupation)
 
 
 @attrs.frozen(eq=False)
@@ -86,7 +88,7 @@ class _Density(Density, _Steady):
             afar = _blame(occupation, density, smooth[:, None])[:, 0]
             return np.asarray(own_blame(space, density) + afar)
 
-        return Trial(space, np.ones(1), np.ones(1), density, blame, detail=density)
+        return Trial(space, np.ones(1), np.ones(1), blame, detail=density)
 
 
 def _blame(occupation: Occupation, density: Array, load: Array) -> Array:
@@ -107,9 +109,10 @@ class SteadyState:
             raise ValueError("There is no steady state, since the coefficients change in time.")
         if is_bounded(self.setting.model.domain):
             return
-        if reason := _fluid_escape(self.setting) or (
-            self._base.diverges and "it is found ever further out as the domain is cut off later"
-        ):
+        reason = _fluid_escape(self.setting) if self.setting.is_plain else None
+        if not self.setting.is_plain and self._base.diverges:
+            reason = "it is found ever further out as the domain is cut off further away"
+        if reason:
             raise ValueError(
                 f"The process is unstable, or too nearly so to have a mean: {reason}. "
                 "Strengthen the drift towards the walls, or bound the domain."
@@ -160,14 +163,9 @@ class SteadyState:
 def _fluid_escape(setting: Setting) -> str | None:
     """How constant coefficients carry a path off, if they do so freely or along one wall."""
     equation, domain = setting.equations[0], setting.model.domain
-    if not equation.problem.is_constant:
-        return None
     numbers = [n for n, side in enumerate(domain.sides) if side.finite]
     normals, drift = setting.chart.normals[numbers], equation.drift(0.0, setting.starts)
     inward, slack = normals @ drift, 1e-12 * np.linalg.norm(drift)
-    is_strip = len(numbers) > 1 and np.abs(normals[:, None] + normals).sum(axis=2).min() < 1e-9
-    if is_strip:  # each wall has its share of the time, which only the solution tells
-        return None
     if (inward >= -slack).all() if domain.convex else (inward >= -slack).any():
         return "the drift does not bring it back to the walls"
     for number, normal, towards in zip(numbers, normals, -inward, strict=True):
