@@ -153,13 +153,17 @@ def adapt(goal: Goal, rtol: float, max_unknowns: int) -> Answer:
             # By now what the cut does would have vanished, so this is noise.
             answer = _within_cut(mesh, goal, rtol, max_unknowns, settled=True)
             return attrs.evolve(answer, cause=answer.cause or _ROUNDING)
-        reach = cut.reach * (2.5 if goal.horizon < math.inf else 4 if len(cuts) == 1 else 8)
+        reach = cut.reach * (2 if goal.horizon < math.inf or harms[-1] < 5 * rtol else 5)
         corners = mesh.outline.corners
         gaps = np.linalg.norm(corners[:, None] - corners, axis=-1)
         if reach > _WIDEST[mesh.dimension] * min(gaps[gaps > 0].min(), 1e3 * goal.setting.length):
             cause = "The domain had to be cut off, and paths beyond the widest cut still count."
             return attrs.evolve(answer, cause=cause)
-        mesh = goal.setting.first_mesh(attrs.evolve(cut, reach=reach), rtol)
+        cut = attrs.evolve(cut, reach=reach)
+        mesh = goal.setting.first_mesh(cut, rtol)
+        if goal.horizon < math.inf and len(cuts) > 1:
+            # A density's tail falls only so much in each cell, so it may be they that are too few.
+            mesh = mesh.refined(np.flatnonzero(np.abs(cut.depth(mesh.centres) - 0.3) < 0.28))
 
 
 def _within_cut(
@@ -177,7 +181,8 @@ def _within_cut(
         if answer.relative_error <= rtol:
             return answer
         # Taking cells away changes the mesh's own error too, which must not be taken for the cut's.
-        clear = answer.cut_error > np.maximum(3 * raw.mesh_error, allowed / 2)
+        clear = answer.cut_error > np.maximum(3 * answer.mesh_error, allowed / 2)
+        clear &= np.all(answer.mesh_error < answer.scale) & (answer.mesh_error < 0.05 * answer.scale)
         if np.all(answer.mesh_error < allowed / 2) or (clear.any() and not settled):
             return answer
         if np.all(answer.cut_error < allowed / 5) and np.all(raw.mesh_error < 0.1 * raw.scale):
@@ -225,7 +230,7 @@ def _refined(answer: Answer, allowed: Array, stalled: bool, max_unknowns: int) -
 
 def _diverges(goal: Goal, cuts: list[Answer]) -> bool:
     """Whether moving the cut out, again and again, has not lessened what it does."""
-    patience = 3 if goal.setting.equations[-1].problem.is_constant else 5
+    patience = 4 if goal.setting.equations[-1].problem.is_constant else 5
     stable = goal.setting.model.start is None and goal.setting.is_plain  # or it was refused
     if goal.horizon < math.inf or len(cuts) <= patience or stable:
         return False

@@ -29,30 +29,27 @@ _RAREST = 1e-4  # a side with a lower peak than this share of the highest is jud
 
 @attrs.frozen(eq=False)
 class Totals(Goal):
-    """From each start: the mean time; or the chance of each side, and then of none."""
+    """From each start: the chance of a side, or of the cut; or for None, the mean time."""
 
-    mean: bool
+    side: int | None
 
     def solve(self, space: Space, tolerance: float) -> Trial:
         setting = self.setting
         generator = setting.generator(space, setting.equations[0], tolerance)
         occupation = Occupation.of(generator, 0.0, setting.starts[0])
-        data = generator.exits.indicators([*setting.sides, CUT])
-        load = np.zeros((space.size, data.shape[1]))
-        if self.mean:
-            load, data = space.cells.weights[:, None], 0 * data[:, :1]
+        load, data = space.cells.weights[:, None], np.zeros((len(generator.exits.fixed), 1))
+        if self.side is not None:
+            load, data = 0 * load, generator.exits.indicators([self.side])
         values, probes = occupation.values(load, data), space.probes(setting.starts)
-        value = probes @ values[0]
+        value = probes @ values[0][:, 0]
         size = np.abs(value) + 1e-300
-        # No escape at all has no digits, and a side that rounding hides is given up.
-        floor = 0.0 if self.mean else np.append(np.full(len(setting.sides), 1e-30), 1)
 
         def blame(need: Array) -> Array:
-            start = (need / size * (need > 0)).max(axis=1)
-            density = occupation.density(start / start.max() @ probes)
-            return weighted(occupation.blame(density, values), need.max(axis=0))
+            start = need * (size.min() / size)
+            return occupation.blame(occupation.density(start / start.max() @ probes), values)[:, 0]
 
-        return Trial(space, value, size, blame, floor)
+        # If no path escapes, the chance of the cut has no digits to find.
+        return Trial(space, value, size, blame, floor=1.0 if self.side == CUT else 1e-30)
 
 
 @attrs.frozen(eq=False)

@@ -72,7 +72,8 @@ class Flow:
             if steady:
                 # After a change the flux is rough again, for a moment.
                 soon = math.inf if first is None else first / (1 if last is None else 30)
-                for last in exponential_windows(generator, load, span, soon, tolerance, forward):
+                allowed = tolerance * (10 if self.dense else 1)  # a basis errs well within this
+                for last in exponential_windows(generator, load, span, soon, allowed, forward):
                     yield last
                 if last is not None and last.clock.end > span[0]:
                     span, rough = (last.clock.end, span[1]), False
@@ -83,7 +84,9 @@ class Flow:
             def at(t: float, generator: Generator = generator, steady: bool = steady) -> Generator:
                 return generator if steady else generator.at(end - t if mirrored else t)
 
-            step = min(first or end * tolerance**0.15 / 2, high - low) / 3
+            # The first steps are not checked, so the drift must not outrun the noise in them.
+            step = min(first or end * tolerance**0.15, high - low, 6 / (setting.speed**2 + 1e-300))
+            step /= 10 - self.space.degree
             if last is not None and not isinstance(last.clock, Exponentials):
                 step = 2 * (last.clock.end - last.clock.begin)
             # At its end a step has twice the order that it has within.

@@ -44,14 +44,14 @@ def exponential_windows(
     They may stop short. Under a very strong drift the exponentials are huge and cancel, and rounding
     spoils their sum.
     """
-    (begin, end), state, floor = span, None, 0.0
+    (begin, end), state, floor, failures = span, None, 0.0, 0
     # If only the end matters, all digits are cheap, and a rare payoff needs them.
     allowed = max(tolerance, 1e-12)
     wanted = 1e-13 if first == math.inf else allowed
     first = min(first, end - begin)
     for _ in range(_MOST_WINDOWS):
         # The two degrees get different shifts, so that their errors in time differ too.
-        shift = min(3 * first, (end - begin) / 10) * generator.space.degree / 4
+        shift = min(1.5 * first, (end - begin) / 10) * generator.space.degree / 4
         offsets = np.unique(np.minimum(first * 2 ** np.arange(0, 30, 0.5), end - begin))
         older, best, worst = np.zeros((0, len(offsets))), None, math.inf
         for basis, found in _sums(generator, load, state, shift, forward):
@@ -70,7 +70,10 @@ def exponential_windows(
                 break
             worst = errors.max()
         if best is None:
-            return
+            failures, first = failures + 1, first / 4
+            if failures > 1:
+                return
+            continue
         count, basis, found, floor, size = best
         reached, settled = offsets[count - 1], _settling_time(found.rates)
         over = count == len(offsets) and (reached == end - begin or size < 1e-12 * floor)

@@ -18,7 +18,7 @@ from wedgeflow_fem._cost import Cost
 from wedgeflow_fem._curve import Curve
 from wedgeflow_fem._density import FinalDensity, log_density
 from wedgeflow_fem._exit_times import ExitPlaces, ExitTimes, Totals
-from wedgeflow_fem._outline import is_bounded
+from wedgeflow_fem._outline import CUT, is_bounded
 from wedgeflow_fem._payoff import Ending
 from wedgeflow_fem._setting import Setting
 from wedgeflow_fem._study import Method, live_groups
@@ -57,8 +57,7 @@ class Starts:
             curves = self._exit_curves(high.max())[side]
             chances[some] = _on(curves, Curve.probability, start[some], low[some], high[some])
         if rest.any():
-            totals = self._totals[start[rest], self._setting.sides.index(side)]
-            chances[rest] = totals - chances[rest]
+            chances[rest] = self._total(side)[start[rest]] - chances[rest]
         return np.clip(chances, 0, 1)
 
     def log_survival(self, t: Array, start: Array) -> Array:
@@ -67,7 +66,7 @@ class Starts:
             return logs
         if ever.any():
             with np.errstate(divide="ignore"):
-                logs[ever] = -math.inf if self._is_whole else np.log(self._totals[start[ever], -1])
+                logs[ever] = -math.inf if self._is_whole else np.log(self._total(CUT)[start[ever]])
         if not ever.all():
             t, start = t[~ever], start[~ever]
             curves = self._exit_curves(t.max()).values()
@@ -87,7 +86,7 @@ class Starts:
         if not setting.sides:
             return np.full(len(start), math.inf)
         if setting.is_steady:
-            answers = [self._answer(what, None, setting, lambda each: Totals(each, True))]
+            answers = [self._answer(what, None, setting, lambda each: Totals(each, None))]
         else:
             clock = wf.Integral(lambda t, x: 1.0)
             answers = self._from_each(what, lambda each: Cost(each, clock, np.ones(1), False))
@@ -153,23 +152,22 @@ class Starts:
             self._curves[one] = end, curves
         return self._curves.get(one, (0, {}))[1]
 
-    @cached_property
-    def _totals(self) -> Array:
-        """For each start, the chance of each side and then of none."""
-        what, sides = "the exit probabilities", np.array([*self._setting.sides, -1])
+    def _total(self, side: int) -> Array:
+        """For each start, the chance of ever leaving by a side; for the cut, of never leaving."""
+        what = f"the chance of side {side}" if side != CUT else "the chance of no exit"
         if self._setting.is_steady:
-            answer = self._answer(what, None, self._setting, lambda each: Totals(each, False))
-            totals, errors = answer.fine.value.copy(), answer.error[:, -1]
+            answers = [self._answer(what, None, self._setting, lambda each: Totals(each, side))]
         else:
 
-            def which(position: Array, time: Any, side: Any) -> Array:
-                return (np.broadcast_to(side, len(position))[:, None] == sides[:-1]) * 1.0
+            def chosen(position: Array, time: Any, sides: Any) -> Array:
+                return np.full((len(position), 1), side == CUT) + 1.0 * np.c_[np.equal(sides, side)]
 
-            answers = self._from_each(what, lambda each: Ending(each, which, np.ones(1)))
-            totals = np.array([[*each.fine.value, each.fine.detail] for each in answers])
-            errors = np.array([each.error.sum() for each in answers])
-        totals[:, -1] *= totals[:, -1] > errors
-        return np.clip(totals, 0, 1)
+            answers = self._from_each(what, lambda each: Ending(each, chosen, np.ones(1)))
+        totals, errors = np.hstack([(each.fine.value, each.error) for each in answers])
+        if side == CUT:  # the payoff above has 1 added, so that a chance of 0 needs no digits
+            totals = totals - (not self._setting.is_steady)
+            totals = np.where(totals > errors, totals, 0)
+        return np.asarray(np.clip(totals, 0, 1))
 
     @cached_property
     def _setting(self) -> Setting:

@@ -13,7 +13,7 @@ from wedgeflow_fem._arrays import Array
 from wedgeflow_fem._equation import Chart
 
 CUT = -1
-"""The label of a part of the outline that is no side."""
+"""The label of a part of the outline that is no side. `wf.Samples` gives it to no exit."""
 
 
 @attrs.frozen(eq=False)

@@ -48,7 +48,7 @@ class _Means(_Steady):
     """The means of a function of the user's points, and then the sides' rates."""
 
     g: Callable[[Array], Array] | None
-    least_rate: float | None  # as a share of the largest, below which a rate needs no digits
+    least_rate: float | None  # in natural units; a rate below it is judged by it
 
     def solve(self, space: Space, tolerance: float) -> Trial:
         occupation, density = self.solved(space, tolerance)
@@ -62,14 +62,12 @@ class _Means(_Steady):
             floor = 0 * size
         if self.least_rate is not None:
             pushes = occupation.generator.local_times
-            rates = np.abs(density) @ np.abs(pushes)
-            # Where the noise vanishes, or no wall stands, there is nothing to find.
+            # A side that does not push has a rate of exactly 0, which any unit will do for.
             lengths = np.linalg.norm(self.setting.equations[0].pushes, axis=1)
-            faint = 1e-20 / self.setting.length / (lengths + 1e-30)
-            rates = np.where(lengths > 0, rates, 1.0)
-            least = np.maximum(self.least_rate * (rates * lengths).max() / (lengths + 1e-30), faint)
-            load, doubt = np.hstack([load, pushes]), np.append(doubt, 0 * rates)
-            size, floor = np.append(size, rates if self.g is None else rates + faint), np.append(floor, least)
+            least = self.least_rate / self.setting.length / np.where(lengths > 0, lengths, 1)
+            load, doubt = np.hstack([load, pushes]), np.append(doubt, 0 * least)
+            size = np.append(size, np.maximum(np.abs(density @ pushes), least))
+            floor = np.append(floor, least)
         value = density @ load
 
         def blame(need: Array) -> Array:
@@ -148,7 +146,7 @@ class SteadyState:
 
     @cached_property
     def _rates(self) -> Answer:
-        answer = self._answer("rates", lambda each, base: _Means(each, base, None, 0.0))
+        answer = self._answer("rates", lambda each, base: _Means(each, base, None, 1e-11))
         return self.method.checked(answer, "the local-time rates")
 
     @cached_property
