@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 import wedgeflow as wf
-from wedgeflow_fem._adaptivity import Goal, Trial
+from wedgeflow_fem._answer import Goal, Trial
 from wedgeflow_fem._arrays import Array
 from wedgeflow_fem._equation import trial_times
 from wedgeflow_fem._flow import Flow, blame_in_time, blame_in_waiting, over_time

@@ -73,12 +73,13 @@ def pieces(
         wf.checkpoint()
         points = within(corners, gauss.points)
         values = _in_blocks(f, cell, points)
-        misfit = np.abs(gauss.misfit @ values).max(axis=1)
+        table = np.ascontiguousarray(values.swapaxes(0, 1))  # with the points first, for speed
+        misfit = np.abs(np.tensordot(gauss.misfit, table, 1)).max(axis=0)
         # A function that is infinite on an edge is huge at the points along it, which weigh nothing.
-        inner = np.abs(values[:, gauss.weights > 0]).max(axis=1)
+        inner = np.abs(table[gauss.weights > 0]).max(axis=0)
         if not depth:
             ceiling = np.where(inner.any(axis=0), 4 * inner.max(axis=0), np.inf)
-            size = np.minimum(np.abs(values).max(axis=1), ceiling)
+            size = np.minimum(np.abs(table).max(axis=0), ceiling)
             allowed = _allowed(size, max(tolerance, 1e-13), weight)
         misfit = np.minimum(misfit, np.maximum(4 * inner, size[cell])) * share[:, None]
         excess = (misfit / allowed[cell]).max(axis=1)
@@ -101,7 +102,9 @@ def pieces(
             found = _by_rays(f, cell[crossed], turned, share[crossed], size[cell[crossed]])
             smooth = (10 * found.doubt <= allowed[found.cell]).all(axis=1)
             yield Pieces(*(each[smooth] for each in found))
-            cell, corners, places = (np.delete(x, crossed[smooth], 0) for x in (cell, corners, places))
+            cell, corners, places = (
+                np.delete(x, crossed[smooth], 0) for x in (cell, corners, places)
+            )
             if not len(cell):
                 return
         cell, corners, share = _cut(cell, corners, places, depth)

@@ -52,7 +52,9 @@ class Series:
             values += atom * ((low < clock.begin) & (clock.begin <= high))
             a, b = np.maximum(low, clock.begin), np.minimum(high, clock.end)
             if (met := a < b).any():
-                values[met] += (weights[start[met]] * clock.between(a[met], b[met])).sum(axis=1).real
+                values[met] += (
+                    (weights[start[met]] * clock.between(a[met], b[met])).sum(axis=1).real
+                )
         return values
 
 
@@ -85,7 +87,9 @@ class Curve:
         if series.windows[-1].lingers:
             # A rare exit's density is level for ages, and has its digits from long before.
             begin = series.windows[-1].clock.begin
-            lost = (times < begin) & (~trusted | (fine / times < level * (fine / times)[starts, first, None]))
+            lost = (times < begin) & (
+                ~trusted | (fine / times < level * (fine / times)[starts, first, None])
+            )
             found = times[np.minimum(np.where(lost, index, -1).max(axis=1) + 1, count - 1)]
             early = np.minimum(early, np.minimum(found, begin))
         # Late errors die out with the solution, so it is followed much further down.
@@ -98,7 +102,9 @@ class Curve:
 
         u = (times[1] / times[0]) ** 1.5
         here, near, far = (logs(early * u**k) + 1.5 * k * math.log(u) for k in range(3))
-        b, c = np.linalg.solve([[1 - 1 / u, 1 - u], [1 - u**-2, 1 - u**2]], [near - here, far - here])
+        b, c = np.linalg.solve(
+            [[1 - 1 / u, 1 - u], [1 - u**-2, 1 - u**2]], [near - here, far - here]
+        )
         fits = (c > 0) & (b > c + 1.5) & (early * u**2 <= times[-1])
         b = np.where(fits, b, np.maximum((near - here) / (1 - 1 / u), 1.5))
         rate = np.maximum((logs(0.95 * late) - logs(late)) / 0.05, 1) / late

@@ -8,11 +8,11 @@ from abc import abstractmethod
 import attrs
 import numpy as np
 
-from wedgeflow_fem._adaptivity import Goal, Trial
+from wedgeflow_fem._answer import Goal, Trial
 from wedgeflow_fem._arrays import Array
-from wedgeflow_fem._rules import rule, within
 from wedgeflow_fem._equation import Chart
 from wedgeflow_fem._flow import Flow, blame_in_time
+from wedgeflow_fem._rules import rule, within
 from wedgeflow_fem._space import Space
 
 

@@ -9,9 +9,8 @@ import attrs
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from wedgeflow_fem._adaptivity import Goal, Trial
+from wedgeflow_fem._answer import Goal, Trial
 from wedgeflow_fem._arrays import Array, factorised
-from wedgeflow_fem._rules import rule
 from wedgeflow_fem._curve import Series
 from wedgeflow_fem._density import pointwise
 from wedgeflow_fem._flow import Flow, blame_in_time, blame_in_waiting
@@ -21,6 +20,7 @@ from wedgeflow_fem._mesh import Mesh
 from wedgeflow_fem._occupation import Occupation
 from wedgeflow_fem._outline import CUT
 from wedgeflow_fem._payoff import weighted
+from wedgeflow_fem._rules import rule
 from wedgeflow_fem._space import Space
 from wedgeflow_fem._window import Exponentials, Window, window_at
 
@@ -67,7 +67,7 @@ class ExitTimes(Goal):
         setting = self.setting
         first = min(setting.earliest, self.end / 4)
         close = min(0.12, 0.5 / math.sqrt(1 + setting.speed * setting.length))
-        logs = np.append(np.arange(0, 6, close), np.arange(6.1, 100, 0.12))
+        logs = np.append(np.arange(0, 6, close), np.arange(6.1, 90, 0.15))
         times = first * np.exp(logs)
         return np.append(times[times < self.end], [self.end] * (self.end < math.inf))
 
@@ -136,14 +136,22 @@ class ExitTimes(Goal):
         a payoff h. Then the density is s·E − E′.
         """
         setting, first = self.setting, self.times[0]
-        generator, rate = setting.generator(space, setting.equations[0], tolerance), 0.3 / setting.length**2
+        generator, rate = (
+            setting.generator(space, setting.equations[0], tolerance),
+            0.3 / setting.length**2,
+        )
         exits, mass = generator.exits, space.cells.mass
-        worth, matrix = exits.everywhere(exits.indicators(setting.sides)), rate * mass - generator.matrix
+        worth, matrix = (
+            exits.everywhere(exits.indicators(setting.sides)),
+            rate * mass - generator.matrix,
+        )
         factors = factorised(matrix[exits.free][:, exits.free])
         worth[exits.free] = -factors.solve((matrix @ worth)[exits.free])
         found = []
         for load in (mass @ worth).T:
-            windows = [*exponential_windows(generator, load, (0, self.end), first, tolerance, False)]
+            windows = [
+                *exponential_windows(generator, load, (0, self.end), first, tolerance, False)
+            ]
             if not windows or windows[-1].lingers or windows[-1].clock.end < self.end:
                 return None
             weights = [probes @ each.states * (rate - _rates(each)) for each in windows]
@@ -186,7 +194,9 @@ class ExitPlaces(ExitTimes):
 
 
 def _forward(windows: list[Window], side: int) -> Series:
-    marks = {exits: exits.indicators([side])[:, 0] for exits in {w.generator.exits for w in windows}}
+    marks = {
+        exits: exits.indicators([side])[:, 0] for exits in {w.generator.exits for w in windows}
+    }
     weights = [(marks[each.generator.exits] @ each.fluxes)[None] for each in windows]
     atoms = [float(np.sum(marks[each.generator.exits] * each.atom)) for each in windows]
     return Series(windows, weights, atoms)

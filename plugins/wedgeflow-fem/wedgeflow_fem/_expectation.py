@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 import wedgeflow as wf
-from wedgeflow_fem._adaptivity import Answer
+from wedgeflow_fem._answer import Answer
 from wedgeflow_fem._arrays import Array
 from wedgeflow_fem._cost import Cost
 from wedgeflow_fem._payoff import Ending

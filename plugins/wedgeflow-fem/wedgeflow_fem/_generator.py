@@ -14,9 +14,9 @@ import numpy as np
 
 from wedgeflow_fem._arrays import Array, Sparse
 from wedgeflow_fem._cubature import project
-from wedgeflow_fem._rules import within
 from wedgeflow_fem._equation import Equation
 from wedgeflow_fem._outline import CUT
+from wedgeflow_fem._rules import within
 from wedgeflow_fem._space import Cells, Exits, Space
 
 _PECLET = 4  # drift times a cell's length over the variance, for each degree, that a cell can bear

@@ -118,7 +118,11 @@ def _sums(
             kept = (values.imag >= 0) & (rates.real * shift < 1e-3)
             shapes = (vectors * weights * np.where(values.imag > 0, 2, 1))[:, kept]
             rates = np.minimum(rates.real, 0)[kept] + 1j * rates.imag[kept]
-            found = _Sum(rates, shapes) if kept.any() else _Sum(-np.ones(1) + 0j, np.zeros((k, 1), complex))
+            found = (
+                _Sum(rates, shapes)
+                if kept.any()
+                else _Sum(-np.ones(1) + 0j, np.zeros((k, 1), complex))
+            )
             yield from [(basis[:k].T, found)] * (1 + whole)  # a whole basis agrees with itself
         if whole:
             return

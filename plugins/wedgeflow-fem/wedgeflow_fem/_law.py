@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 import wedgeflow as wf
-from wedgeflow_fem._adaptivity import Answer, Goal
+from wedgeflow_fem._answer import Answer, Goal
 from wedgeflow_fem._arrays import Array
 from wedgeflow_fem._cost import Cost
 from wedgeflow_fem._curve import Curve
@@ -70,7 +70,9 @@ class Starts:
         if not ever.all():
             t, start = t[~ever], start[~ever]
             curves = self._exit_curves(t.max()).values()
-            gone = np.sum([_on(each, Curve.probability, start, 0 * t, t) for each in curves], axis=0)
+            gone = np.sum(
+                [_on(each, Curve.probability, start, 0 * t, t) for each in curves], axis=0
+            )
             later = [_on(each, Curve.log_after, start, t) for each in curves]
             later = np.logaddexp.reduce(later)
             # If the exits add up to 1, those still to come give the chance with all its digits.

@@ -108,6 +108,17 @@ class Mesh:
     def refined(self, marked: Array) -> Mesh:
         return Mesh(self.outline, self.topology.refined(marked))
 
+    def as_fine_as(self, other: Mesh) -> Mesh:
+        """Refined until it nearly matches another mesh, within that one's nearer cut."""
+        mesh, centres, volumes = self, other.centres[~other.beyond], other.volumes[~other.beyond]
+        for _ in range(12):
+            cell = mesh.locate(centres)[0]
+            if not (coarse := (cell >= 0) & (mesh.volumes[cell] > 6 * volumes)).any():
+                break
+            mesh = mesh.refined(np.unique(cell[coarse]))
+            centres, volumes = centres[coarse], volumes[coarse]
+        return mesh
+
     def graded(self, halvings: Array) -> Mesh:
         """Replace the fan of cells at each corner by rings of them, each half the last."""
         points, cells = self.points, self.cells
@@ -118,7 +129,9 @@ class Mesh:
             room = np.abs(spokes).max(axis=1).min() / (np.abs(points[corner]).max() + 1e-100)
             count = min(halvings[corner], int(math.log2(max(min(room / _SMALLEST, 1e9), 1))))
             new = points[corner] + 0.5 ** np.arange(1, count + 1)[:, None, None] * spokes
-            rings = np.vstack([rim, len(points) + np.arange(count * len(rim)).reshape(-1, len(rim))])
+            rings = np.vstack(
+                [rim, len(points) + np.arange(count * len(rim)).reshape(-1, len(rim))]
+            )
             a, b = np.moveaxis(rings[:, pairs.reshape(at.sum(), -1)[:, [0, -1]]], -1, 0)
             # Of a ring's two diagonals, the shorter leaves the rounder cells.
             far = np.linalg.norm(points[[a[0], b[0]]] - points[corner], axis=-1)

@@ -10,14 +10,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from wedgeflow_fem._adaptivity import Goal, Trial
+from wedgeflow_fem._answer import Goal, Trial
 from wedgeflow_fem._arrays import Array
 from wedgeflow_fem._cubature import project
-from wedgeflow_fem._rules import within
 from wedgeflow_fem._equation import trial_times
 from wedgeflow_fem._flow import Flow, blame_in_time, blame_in_waiting, over_time
 from wedgeflow_fem._occupation import Occupation
 from wedgeflow_fem._outline import CUT
+from wedgeflow_fem._rules import within
 from wedgeflow_fem._space import Exits, Space
 from wedgeflow_fem._window import Window, window_at
 
@@ -164,7 +164,9 @@ class Ending(Goal):
         return values
 
     def _values(self, points: Array, time: Array | float, side: Array | int) -> Array:
-        times, sides = (np.broadcast_to(x, len(points)).repeat(points.shape[1]) for x in (time, side))
+        times, sides = (
+            np.broadcast_to(x, len(points)).repeat(points.shape[1]) for x in (time, side)
+        )
         values = self.payoff(self.setting.chart.to_user(points), times, sides)
         return values.reshape(*points.shape[:2], -1)
 

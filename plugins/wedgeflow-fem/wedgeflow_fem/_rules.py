@@ -60,7 +60,10 @@ def rule(dimension: int) -> Rule:
         u, v = np.meshgrid((u + 1) / 2, (v + 1) / 2)
         rim = np.array([[0, 0], [1, 0], [0, 1], [0.5, 0], [0.5, 0.5], [0, 0.5]])
         gauss = np.column_stack([(u * (1 - v)).ravel(), v.ravel()])
-        points, weights = np.vstack([gauss, drawn_in(rim[None], INSIDE)[0]]), np.outer(along, across)
+        points, weights = (
+            np.vstack([gauss, drawn_in(rim[None], INSIDE)[0]]),
+            np.outer(along, across),
+        )
     weights = np.append(weights / weights.sum(), np.zeros(len(points) - weights.size))
     basis = polynomials(points)
     projection = basis.T * weights

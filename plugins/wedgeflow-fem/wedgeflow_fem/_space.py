@@ -12,9 +12,9 @@ from scipy import sparse
 
 from wedgeflow_fem._arrays import Array, Factors, Sparse, factorised
 from wedgeflow_fem._cubature import project
-from wedgeflow_fem._rules import within
 from wedgeflow_fem._element import Element, element, top_part
 from wedgeflow_fem._mesh import Mesh
+from wedgeflow_fem._rules import within
 
 
 @attrs.frozen(eq=False)
@@ -36,7 +36,9 @@ class Cells:
     def vector(self, local: Array) -> Array:
         """Add up (cells, nodes, k) values into (size, k)."""
         columns = local.reshape(self.dofs.size, -1 if local.size else local.shape[-1]).T
-        return np.column_stack([np.bincount(self.dofs.ravel(), c, self.size) for c in columns]) + 0.0
+        return (
+            np.column_stack([np.bincount(self.dofs.ravel(), c, self.size) for c in columns]) + 0.0
+        )
 
     @cached_property
     def mass(self) -> Sparse:

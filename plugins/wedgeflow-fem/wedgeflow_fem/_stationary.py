@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 import wedgeflow as wf
-from wedgeflow_fem._adaptivity import Answer, Goal, Trial
+from wedgeflow_fem._answer import Answer, Goal, Trial
 from wedgeflow_fem._arrays import Array
 from wedgeflow_fem._density import Density, draws, log_density, own_blame
 from wedgeflow_fem._expectation import NAME
@@ -34,7 +34,10 @@ class _Steady(Goal):
 
     def solved(self, space: Space, tolerance: float) -> tuple[Occupation, Array]:
         for trial in self.base.trials if self.base else ():
-            if trial.detail and (trial.space.mesh, trial.space.degree) == (space.mesh, space.degree):
+            if trial.detail and (trial.space.mesh, trial.space.degree) == (
+                space.mesh,
+                space.degree,
+            ):
                 occupation = trial.detail
                 break
         else:
@@ -82,7 +85,9 @@ class _Density(Density, _Steady):
         occupation, density = self.solved(space, tolerance)
 
         def blame(_: Array) -> Array:
-            smooth = space.cells.mass @ np.tanh(density / np.abs(density @ space.cells.mass @ density))
+            smooth = space.cells.mass @ np.tanh(
+                density / np.abs(density @ space.cells.mass @ density)
+            )
             afar = _blame(occupation, density, smooth[:, None])[:, 0]
             return np.asarray(own_blame(space, density) + afar)
 

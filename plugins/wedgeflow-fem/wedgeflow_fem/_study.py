@@ -9,7 +9,8 @@ import attrs
 import numpy as np
 
 import wedgeflow as wf
-from wedgeflow_fem._adaptivity import Answer, Goal, adapt
+from wedgeflow_fem._adaptivity import adapt
+from wedgeflow_fem._answer import Answer, Goal
 from wedgeflow_fem._arrays import Array
 from wedgeflow_fem._mesh import Mesh
 from wedgeflow_fem._outline import Outline
