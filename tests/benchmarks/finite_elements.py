@@ -1,11 +1,13 @@
 """The finite-element plugin, beside a script written by hand, beside sampling, and beside QuantLib.
 
-A script and the solver are compared at equal accuracy: each takes the cheapest of its settings whose
-true error is within the target. The scripts' users would not know that error; the solver tells it.
+A script and the solver are compared at equal accuracy: each takes the cheapest of its settings
+whose true error is within the target. The scripts' users would not know that error; the solver
+tells it.
 """
 
 import importlib.util
 import itertools
+import warnings
 
 import numpy as np
 
@@ -152,7 +154,8 @@ def fem_sampling():
     sim = wf.Simulation(box, network, (1, 1), 55.0, scheme=wf.Euler(dt=0.04), record=record)
 
     def sampled():
-        return sim.estimate(lambda s: np.column_stack(list(s.recorded.values())), 4000, rng=0)
+        with warnings.catch_warnings(action="ignore", category=wf.AccuracyWarning):
+            return sim.estimate(lambda s: np.column_stack(list(s.recorded.values())), 4000, rng=0)
 
     means = sampled()
     more = np.max(1.96 * means.standard_error / means.value / 1e-3) ** 2

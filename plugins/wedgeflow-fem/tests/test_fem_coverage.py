@@ -67,15 +67,15 @@ def oblique(rng, rtol):
     motion = wf.BrownianMotion(-pushes @ rng.uniform(0.5, 2, 2), covariance(rng))
     network, weights = wf.Reflected(motion, directions=pushes), rng.uniform(0.1, 1, 2)
     exact = wf.StationaryLaw(wf.Quadrant(), network)
-    found, level = wf.StationaryLaw(wf.Quadrant(), network, solver="fem", rtol=rtol), None
+    found = wf.StationaryLaw(wf.Quadrant(), network, solver="fem", rtol=rtol)
     if rng.integers(2):
         level = exact.mean() @ weights * rng.uniform(0.3, 3)
-        return found.expect(lambda x: x @ weights > level), exact.sf(level, weights), 1e-8
+        return found.expect(lambda x: x @ weights > level), exact.sf(level, weights), 0
     return found.expect(lambda x: x[:, 0] * x[:, 1]), exact.moment(1, 1), 0
 
 
 def polygon(rng, rtol):
-    """Itô's formula for a random function, in a star with oblique sides and varying coefficients."""
+    """Itô's formula for an exponential, in a star with oblique sides and varying coefficients."""
     count = rng.integers(4, 8)
     angles = (np.arange(count) + rng.uniform(-0.3, 0.3, count)) * 2 * np.pi / count
     star = Polygon(wf.polar(rng.uniform(0.5, 1.5, count), angles))

@@ -18,7 +18,8 @@ _WIDEST = {1: 1e13, 2: 1e6}  # a cut's reach, over the smallest feature, that ca
 
 def adapt(goal: Goal, rtol: float, max_unknowns: int) -> Answer:
     """The first answer that meets rtol; or else the best one, with the cause."""
-    mesh, cuts = goal.first_mesh(rtol), []
+    mesh = goal.first_mesh(rtol)
+    cuts: list[Answer] = []
     while True:
         answer, cut = _within_cut(mesh, goal, rtol, max_unknowns), mesh.outline.cut
         # A payoff that is 0 wherever it was tried may begin beyond the cut.
@@ -50,14 +51,16 @@ def _within_cut(
 ) -> Answer:
     """Refine until rtol is met, a cause stops it, or an un``settled`` cut is seen to matter."""
     rounds: list[Answer] = []
-    errors, tolerance, cleared = [], min(rtol, 1e-3) / 100, None
+    errors: list[float] = []
+    tolerance, cleared = min(rtol, 1e-3) / 100, None
     while True:
-        answer = raw = Answer.on(mesh, goal, max(tolerance, 1e-14), cleared)
-        if rounds:  # the two degrees may agree by chance, but seldom twice
+        raw = Answer.on(mesh, goal, max(tolerance, 1e-14), cleared)
+        # The two degrees may agree by chance, but seldom twice. So a first round needs more margin.
+        error = 3 * raw.mesh_error
+        if rounds:
             error = np.maximum(raw.mesh_error, np.minimum(rounds[-1].mesh_error, raw.scale) / 100)
-            answer = attrs.evolve(
-                raw, mesh_error=np.maximum(error, goal.change(raw.fine, rounds[-1].fine))
-            )
+            error = np.maximum(error, goal.change(raw.fine, rounds[-1].fine))
+        answer = attrs.evolve(raw, mesh_error=error)
         allowed = rtol * answer.scale
         if answer.relative_error <= rtol:
             return answer

@@ -1,8 +1,8 @@
 """What a mesh is refined for, and what one mesh gives.
 
-Each mesh is solved at degrees 3 and 4. The answer is that of degree 4, and the difference of the two,
-which is nearly the error of degree 3, stands for its error. A third solution, within a nearer cut,
-shows what the cut does.
+Each mesh is solved at degrees 3 and 4. The answer is that of degree 4, and the difference of the
+two, which is nearly the error of degree 3, stands for its error. A third solution, within a nearer
+cut, shows what the cut does.
 """
 
 from __future__ import annotations
@@ -59,7 +59,7 @@ class Goal(ABC):
         return self.setting.first_mesh(self.setting.first_cut(self.horizon), rtol)
 
     def gap(self, trial: Trial, other: Trial) -> Array:
-        return np.abs(trial.value - other.value)
+        return np.asarray(np.abs(trial.value - other.value))
 
     def error(self, fine: Trial, coarse: Trial) -> Array:
         return _SAFETY * self.gap(fine, coarse)

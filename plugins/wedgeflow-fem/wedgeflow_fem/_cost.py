@@ -80,7 +80,11 @@ class Cost(Goal):
                 if self._reads_time:
                     load, doubt, size = self._running(space, t, state, tolerance)
                 else:
-                    load, doubt, size = steady_load()[0], [0], state @ np.abs(steady_load()[0])
+                    load, doubt, size = (
+                        steady_load()[0],
+                        np.zeros(1),
+                        state @ np.abs(steady_load()[0]),
+                    )
                 row[:] = (state @ (load + pushes))[0], doubt[0], size[0] + state @ abs(pushes[:, 0])
             return np.asarray(found * np.exp(-integral.discount * times)[:, None])[..., None]
 

@@ -2,9 +2,9 @@
 
 Where no polynomial fits the function, its breaks are found on the edges. If one crosses two edges
 of a triangle, it is found on rays from their corner too, and each ray is integrated on either side
-of it. Anything else is cut at those points, and tried again. The result is the function's projection
-on the polynomials of each cell, which has the same integral against a shape function, or against its
-product with a gradient.
+of it. Anything else is cut at those points, and tried again. The result is the function's
+projection on the polynomials of each cell, which has the same integral against a shape function, or
+against its product with a gradient.
 """
 
 from __future__ import annotations
@@ -66,7 +66,8 @@ def pieces(
     The tolerance is relative to the function's size in each cell or, given how much each cell
     weighs, to the weighted sum of those sizes.
     """
-    gauss, cell = rule(dimension), np.arange(count)
+    gauss = rule(dimension)
+    cell: Array = np.arange(count)
     corners = np.tile(np.eye(dimension + 1, dimension, -1), (count, 1, 1))
     share, deepest = np.ones(count), (0, 30, 12)[dimension]
     for depth in range(deepest + 1):
@@ -75,7 +76,7 @@ def pieces(
         values = _in_blocks(f, cell, points)
         table = np.ascontiguousarray(values.swapaxes(0, 1))  # with the points first, for speed
         misfit = np.abs(np.tensordot(gauss.misfit, table, 1)).max(axis=0)
-        # A function that is infinite on an edge is huge at the points along it, which weigh nothing.
+        # A function that is infinite on an edge is huge at the weightless points along it.
         inner = np.abs(table[gauss.weights > 0]).max(axis=0)
         if not depth:
             ceiling = np.where(inner.any(axis=0), 4 * inner.max(axis=0), np.inf)

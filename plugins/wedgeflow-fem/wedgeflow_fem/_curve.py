@@ -1,9 +1,9 @@
 """The density of exit times through one side, from each of some starts, at all times.
 
 The solution's error is absolute, so it has no digits long before the first exits or long after the
-last. There the density is continued by its asymptotic forms, from where it still has some:
-log f = A − B/t − C·t − (3/2)·log t at first, which is exact for one flat wall, and an exponential at
-the end. Those places move continuously with the parameters, so a likelihood has no steps.
+last. There the density is continued by its asymptotic forms, from where it still has some: log f =
+A − B/t − C·t − (3/2)·log t at first, which is exact for one flat wall, and an exponential at the
+end. Those places move continuously with the parameters, so a likelihood has no steps.
 """
 
 from __future__ import annotations
@@ -125,6 +125,10 @@ class Curve:
         with np.errstate(over="ignore"):
             after = -np.exp(self._log_fall(low, start)) * np.expm1(-rate * wait) / rate
         return np.asarray(np.maximum(before, 0) + np.maximum(middle, 0) + after)
+
+    def continued(self, start: Array) -> Array:
+        """The chance of an exit after the late time, by the exponential."""
+        return np.asarray(np.exp(self.fall[0, start]) / self.fall[1, start])
 
     def log_after(self, t: Array, start: Array) -> Array:
         """The log of the chance of an exit after a time, which stays finite."""

@@ -41,8 +41,8 @@ def exponential_windows(
 ) -> Iterator[Window]:
     """Windows from the state whose ``load`` is given, accurate from ``first`` after it begins.
 
-    They may stop short. Under a very strong drift the exponentials are huge and cancel, and rounding
-    spoils their sum.
+    They may stop short. Under a very strong drift the exponentials are huge and cancel, and
+    rounding spoils their sum.
     """
     (begin, end), state, floor, failures = span, None, 0.0, 0
     # If only the end matters, all digits are cheap, and a rare payoff needs them.

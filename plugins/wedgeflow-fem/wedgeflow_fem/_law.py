@@ -77,7 +77,8 @@ class Starts:
             later = np.logaddexp.reduce(later)
             # If the exits add up to 1, those still to come give the chance with all its digits.
             total = gone + np.exp(later)
-            whole = self._is_whole | (np.abs(total - 1) < 3 * self.method.rtol)
+            guessed = np.sum([_on(each, Curve.continued, start) for each in curves], axis=0)
+            whole = self._is_whole | (np.abs(total - 1) + guessed < 3 * self.method.rtol)
             logs[~ever] = np.where(
                 whole, later - np.log(total + 1e-300), np.log1p(-np.minimum(gone, 1 - 1e-16))
             )
@@ -93,7 +94,7 @@ class Starts:
             clock = wf.Integral(lambda t, x: 1.0)
             answers = self._from_each(what, lambda each: Cost(each, clock, np.ones(1), False))
         means = [np.where(each.diverges, math.inf, each.fine.value.ravel()) for each in answers]
-        return np.concatenate(means)[start]
+        return np.asarray(np.concatenate(means)[start])
 
     def exit_time_logpdf_between(
         self, side: int, t: Array, low: Array, high: Array, start: Array

@@ -67,7 +67,7 @@ class Mesh:
 
     @property
     def dimension(self) -> int:
-        return self.points.shape[1]
+        return int(self.points.shape[1])
 
     @cached_property
     def corners(self) -> Array:
@@ -136,8 +136,9 @@ class Mesh:
             # Of a ring's two diagonals, the shorter leaves the rounder cells.
             far = np.linalg.norm(points[[a[0], b[0]]] - points[corner], axis=-1)
             a, b = np.where(far[0] < far[1], a, b), np.where(far[0] < far[1], b, a)
-            parts = [(a[:-1], b[1:], b[:-1]), (a[:-1], a[1:], b[1:]), (corner, a[-1], b[-1])]
-            made = [np.stack(np.broadcast_arrays(*each), -1).reshape(-1, 3) for each in parts]
+            apex = np.full_like(a[-1], corner)
+            parts = [(a[:-1], b[1:], b[:-1]), (a[:-1], a[1:], b[1:]), (apex, a[-1], b[-1])]
+            made = [np.stack(each, -1).reshape(-1, 3) for each in parts]
             made = made if self.dimension == 2 else [each[:, :2] for each in made[1:]]
             points = np.vstack([points, new.reshape(-1, self.dimension)])
             cells = np.vstack([cells[~at], *made])

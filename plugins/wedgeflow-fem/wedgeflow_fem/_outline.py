@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from functools import cached_property
 
@@ -159,7 +160,7 @@ def _open_faces(chart: Chart, cut: Cut, tips: Array) -> list[Array]:
         slack = 1e-9 * cut.reach
         crossings = tips[np.abs(tips @ normal - levels[face]) < slack] @ direction
         places = np.sort(np.append(span, crossings))
-        for pair in zip(places[:-1], places[1:], strict=True):
+        for pair in itertools.pairwise(places):
             ends = origin + np.outer(pair, direction)
             middle = chart.origin + chart.root @ ends.mean(axis=0)
             if pair[1] - pair[0] > slack and chart.domain.contains(middle):

@@ -173,8 +173,8 @@ class Ending(Goal):
     @cached_property
     def _columns(self) -> int:
         if self.horizon < math.inf:
-            return self._values(self.setting.starts[None, :1], self.horizon, -1).shape[-1]
-        return self._tried.shape[-1]
+            return len(self._values(self.setting.starts[None, :1], self.horizon, -1).T)
+        return len(self._tried.T)
 
     @cached_property
     def _reads_time(self) -> bool:

@@ -51,15 +51,16 @@ def _jacobi() -> tuple[Array, Array]:
 @cache
 def rule(dimension: int) -> Rule:
     """The rule for points, segments or triangles."""
-    points, weights = np.zeros((1, 0)), np.ones(1)
+    points: Array = np.zeros((1, 0))
+    weights: Array = np.ones(1)
     if dimension == 1:
         nodes, weights = leggauss(_DEGREE + 3)
         points = np.append((nodes + 1) / 2, [INSIDE, 1 - INSIDE])[:, None]
     if dimension == 2:
         (u, across), (v, along) = leggauss(_DEGREE + 1), roots_jacobi(_DEGREE + 1, 1, 0)
-        u, v = np.meshgrid((u + 1) / 2, (v + 1) / 2)
+        x, y = np.meshgrid((u + 1) / 2, (v + 1) / 2)
         rim = np.array([[0, 0], [1, 0], [0, 1], [0.5, 0], [0.5, 0.5], [0, 0.5]])
-        gauss = np.column_stack([(u * (1 - v)).ravel(), v.ravel()])
+        gauss = np.column_stack([(x * (1 - y)).ravel(), y.ravel()])
         points, weights = (
             np.vstack([gauss, drawn_in(rim[None], INSIDE)[0]]),
             np.outer(along, across),

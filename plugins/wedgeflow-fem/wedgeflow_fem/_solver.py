@@ -27,8 +27,8 @@ class FiniteElements(wf.Solver):
     Parameters
     ----------
     mesh_of : Simulation or StationaryLaw, optional
-        Refine each mesh for this model, once, and stretch it over whichever model is solved. Answers
-        are then quicker, and smooth in the parameters, as an optimiser needs.
+        Refine each mesh for this model, once, and stretch it over whichever model is solved.
+        Answers are then quicker, and smooth in the parameters, as an optimiser needs.
     max_unknowns : int, optional
         Refinement stops at about this size, with a warning if ``rtol`` has not been reached.
 
