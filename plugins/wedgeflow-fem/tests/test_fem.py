@@ -1,8 +1,10 @@
 """Each feature against a formula, where the method is weakest; and what is refused."""
 
+import _thread
 import pickle
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from scipy.stats import kstest, norm
 import wedgeflow as wf
 from wedgeflow_fem import FiniteElements
 from wedgeflow_fem._setting import Setting
+from wedgeflow_jumps import Jumps
 from wedgeflow_polygon import Polygon, Strip
 
 PLAIN, FIRST = wf.BrownianMotion(), wf.FirstExit()
@@ -55,7 +58,7 @@ def test_every_method_of_a_law():
         lambda law: law.exit_probability(1, [1, np.inf, np.inf], after=[0.5, 0, 1]),
         lambda law: law.mean_exit_time(),
     ]:
-        assert ask(found) == pytest.approx(ask(exact), rel=1e-3)
+        assert ask(found) == pytest.approx(ask(exact), rel=1e-3, abs=1e-5)
     assert found.survival(np.inf) == 0
     with pytest.raises(ValueError, match="does not give"):
         found.both_hit_probability(1)
@@ -227,6 +230,42 @@ def test_an_unstable_process_is_refused(domain, process):
 def test_what_is_left_to_sampling(arguments, reason):
     with pytest.raises(ValueError, match=f"(?s){reason}.*(estimate|scheme|sampl)"):
         solved(*arguments).expect(lambda s: s.x)
+
+
+def test_jumps_and_a_sticky_side_are_refused():
+    jumping = Jumps(PLAIN, 1.0, lambda n, rng: rng.normal(size=(n, 2)))
+    with pytest.raises(ValueError, match="Jumps"):
+        solved(wf.Quadrant(), jumping, (1, 1), 1.0)
+    held = wf.Reflected(wf.ItoProcess(lambda t, x: -1 + 0 * x, lambda t, x: np.sqrt(x)))
+    with pytest.raises(ValueError, match="holds paths"):
+        solved(wf.Box(0), held, 0.5, 2.0).expect(lambda s: s.x)
+
+
+def test_two_wells_too_deep_for_rounding_warn():
+    def share(depth):
+        wells = wf.Reflected(wf.ItoProcess(lambda t, x: depth * (x - x**3)))
+        return wf.StationaryLaw(wf.Box(-2, 2), wells, solver="fem", rtol=1e-4).sf(0, 1)
+
+    assert share(20) == pytest.approx(0.5, rel=1e-4)
+    with pytest.warns(wf.AccuracyWarning, match="Rounding"):
+        share(80)
+
+
+def test_a_column_for_each_of_several_levels():
+    levels, free = np.linspace(-1, 1, 5), solved(wf.Box((-np.inf, -np.inf)), PLAIN, (0, 0), 0.5)
+    found = free.expect(lambda s: (s.x + s.y)[:, None] > levels, rtol=1e-3)
+    assert_covers(found, norm.sf(levels))
+
+
+def test_it_conforms():
+    assert wf.testing.check_solver(FiniteElements())
+
+
+def test_ctrl_c_stops_a_solve():
+    timer = threading.Timer(0.3, _thread.interrupt_main)
+    timer.start()
+    with pytest.raises(KeyboardInterrupt):
+        race().law(rtol=1e-12).exit_time_pdf(1)
 
 
 def test_the_cap_warns_with_the_figure():

@@ -79,6 +79,8 @@ def _within_cut(
             cause = f"It stopped at {answer.fine.space.size:,} unknowns; raise max_unknowns."
             return attrs.evolve(best, cause=cause)
         noisy = 1e-9 if mesh.dimension == 2 else 1e-2 * (len(mesh.cells) > 1000) + 1e-9
+        if np.any(raw.fine.doubt > np.maximum(raw.mesh_error / 10, allowed)):
+            noisy = math.inf
         if finer is mesh or (len(errors) > 4 and min(errors[:-4]) / 2 < min(errors[-4:]) < noisy):
             return attrs.evolve(best, cause=_ROUNDING)
         mesh, tolerance = finer, tolerance * (0.1 if stalled else 0.7)

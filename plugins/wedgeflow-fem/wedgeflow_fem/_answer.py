@@ -36,7 +36,7 @@ class Trial:
     size: Array  # what a value that cancels to 0 is judged by
     blame: Callable[[Array], Array]  # from each value's need of refinement to each cell's
     floor: Array | float = 0.0  # a value below this is judged by it
-    doubt: Array | float = 0.0  # from integrating the user's functions
+    doubt: Array | float = 0.0  # from integrating the user's functions, and from rounding
     detail: Any = None
 
 

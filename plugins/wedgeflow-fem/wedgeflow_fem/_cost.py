@@ -55,6 +55,7 @@ class Cost(Goal):
             return occupation.blame(density, values)[:, 0]
 
         size = size + np.abs(density) @ np.abs(pushes)
+        doubt = doubt + occupation.leak * size
         return Trial(space, density @ (load + pushes), size, blame, doubt=doubt)
 
     def _through_time(self, space: Space, start: Array, tolerance: float) -> Trial:

@@ -46,16 +46,23 @@ def project(
     """The (count, polynomials, k) coefficients of a function, and the doubt of each cell's mean."""
     gauss, found = rule(dimension), pieces(f, count, dimension, tolerance, weight)
     whole = next(found)
-    coefficients = np.zeros((count, len(gauss.projection), whole.values.shape[-1]))
-    doubt = np.zeros((count, whole.values.shape[-1]))
-    coefficients[whole.cell], doubt[whole.cell] = gauss.projection @ whole.values, whole.doubt
+    columns = whole.values.shape[-1]
+    coefficients, doubt = (
+        np.zeros((count, columns, len(gauss.projection))),
+        np.zeros((count, columns)),
+    )
+    coefficients[whole.cell] = (gauss.projection @ whole.values).swapaxes(1, 2)
+    doubt[whole.cell] = whole.doubt
     for part in found:
+        shape = -1, part.values.shape[-1]  # a piece may be of one column alone
         for block in _blocks(len(part.cell)):
-            basis = polynomials(part.points[block])
-            weighted = part.values[block] * part.weights[block, :, None]
-            np.add.at(coefficients, part.cell[block], basis.swapaxes(1, 2) @ weighted)
-        np.add.at(doubt, part.cell, part.doubt)
-    return coefficients, doubt
+            weighted = part.values[block].swapaxes(1, 2) * part.weights[block, None]
+            moments = weighted @ polynomials(part.points[block])
+            np.add.at(
+                coefficients.reshape(*shape, len(gauss.projection)), part.cell[block], moments
+            )
+        np.add.at(doubt.reshape(shape), part.cell, part.doubt)
+    return coefficients.swapaxes(1, 2), doubt
 
 
 def pieces(
@@ -64,7 +71,8 @@ def pieces(
     """Cut cells until the function is smooth on each piece; the whole cells come first.
 
     The tolerance is relative to the function's size in each cell or, given how much each cell
-    weighs, to the weighted sum of those sizes.
+    weighs, to the weighted sum of those sizes. In the plane, k > 2 columns are cut apart, as each
+    may have its own strike; column j of cell i is then numbered i·k + j.
     """
     gauss = rule(dimension)
     cell: Array = np.arange(count)
@@ -83,16 +91,23 @@ def pieces(
             size = np.minimum(np.abs(table).max(axis=0), ceiling)
             allowed = _allowed(size, max(tolerance, 1e-13), weight)
         misfit = np.minimum(misfit, np.maximum(4 * inner, size[cell])) * share[:, None]
-        excess = (misfit / allowed[cell]).max(axis=1)
-        rough = (excess > 1) & (depth < deepest)
-        if rough.sum() > (most := 2000 + count // 4):
-            rough &= excess > np.sort(excess)[-most] * (1 if depth < 4 else np.inf)
         # The rule's error is a small part of the misfit, even at a jump.
         found = Pieces(cell, points, np.outer(share, gauss.weights), values, misfit / 10)
-        yield Pieces(*(each[~rough] for each in found))
-        if not rough.any():
+        if dimension == 2 and (columns := values.shape[-1]) > 2:
+            smooth = misfit <= allowed
+            yield found._replace(values=values * smooth[:, None], doubt=found.doubt * smooth)
+            f, size, allowed = _one_column(f, columns), size.reshape(-1, 1), allowed.reshape(-1, 1)
+            cell, count = np.flatnonzero(~smooth), count * columns
+            corners, share = corners[cell // columns], share[cell // columns]
+        else:
+            excess = (misfit / allowed[cell]).max(axis=1)
+            rough = (excess > 1) & (depth < deepest)
+            if rough.sum() > (most := 2000 + count // 4):
+                rough &= excess > np.sort(excess)[-most] * (1 if depth < 4 else np.inf)
+            yield Pieces(*(each[~rough] for each in found))
+            cell, corners, share = cell[rough], corners[rough], share[rough]
+        if not len(cell):
             return
-        cell, corners, share = cell[rough], corners[rough], share[rough]
         edges = _EDGES[dimension]
         ends = drawn_in(corners, INSIDE / 1000)[:, edges].reshape(-1, 2, dimension)
         owners = cell.repeat(len(edges))
@@ -109,6 +124,12 @@ def pieces(
             if not len(cell):
                 return
         cell, corners, share = _cut(cell, corners, places, depth)
+
+
+def _one_column(f: Integrand, columns: int) -> Integrand:
+    return lambda pairs, at: f(pairs // columns, at)[
+        np.arange(len(pairs)), :, pairs % columns, None
+    ]
 
 
 def _by_rays(f: Integrand, cell: Array, corners: Array, share: Array, size: Array) -> Pieces:
@@ -165,20 +186,22 @@ def _breaks(f: Integrand, cell: Array, ends: Array, size: Array) -> Array:
     none, that difference shrinks with the fourth power of the step, and the search is given up.
     """
     low, width, live = np.zeros(len(cell)), 1.0, np.arange(len(cell))
+    places = np.full(len(cell), np.nan)
     for attempt in range(13):
         along = low[live, None] + width * np.linspace(0, 1, 33)
         values = _in_blocks(f, cell[live], within(ends[live], along[..., None]))
         bumps = (np.abs(np.diff(values, 4, axis=1)) / (size[live, None] + 1e-300)).max(axis=2)
         low[live] += width * bumps.argmax(axis=1) / 32
-        width /= 8
+        width, largest = width / 8, bumps.max(axis=1)
         if attempt == 0:
-            first = bumps.max(axis=1)
-        if attempt == 2:
-            live = live[bumps.max(axis=1) > 1e-4 * first + 1e-13]
-            if not live.size:
-                break
-    places = np.full(len(cell), np.nan)
-    places[live] = low[live] + width / 2
+            first = largest
+        elif attempt == 2:
+            live = live[largest > 1e-4 * first + 1e-13]
+        elif attempt > 2:
+            places[live] = low[live] + width / 2
+            live = live[largest > 1e-9]  # a kink need not be placed as nearly as a jump
+        if not live.size:
+            break
     return places
 
 

@@ -49,7 +49,8 @@ class Totals(Goal):
             return occupation.blame(occupation.density(start / start.max() @ probes), values)[:, 0]
 
         # If no path escapes, the chance of the cut has no digits to find.
-        return Trial(space, value, size, blame, floor=1.0 if self.side == CUT else 1e-30)
+        floor = 1.0 if self.side == CUT else 1e-30
+        return Trial(space, value, size, blame, floor, occupation.leak * size)
 
 
 @attrs.frozen(eq=False)

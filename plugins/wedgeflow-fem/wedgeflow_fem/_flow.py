@@ -37,7 +37,7 @@ class Flow:
         windows: list[Window] = []
         for window in self._windows(load, end, first, forward=True):
             windows.append(window)
-            if end == math.inf and not isinstance(window.clock, Exponentials):
+            if (self.dense or end == math.inf) and not isinstance(window.clock, Exponentials):
                 state = window.state(window.clock.end)
                 if abs(self.space.cells.weights @ state) < self.tolerance:
                     return [*windows, _last_of(window)]

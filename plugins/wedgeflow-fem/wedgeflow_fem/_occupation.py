@@ -73,6 +73,14 @@ class Occupation:
         """The solution that has given values at the pin and at the fixed nodes."""
         return np.asarray(given + self._solve(load - self._matrix @ given, "N"))
 
+    @cached_property
+    def leak(self) -> float:
+        """The chance that rounding loses a path on its way to the pin: from a second deep well."""
+        given = self.generator.exits.everywhere(np.ones(len(self.generator.exits.fixed)))
+        given[self.pin] = 1
+        arrives = self.extended(self.discount * self.generator.space.cells.weights, given)
+        return float(np.abs(arrives - 1).max())
+
     def blame(self, density: Array, values: tuple[Array, Array]) -> Array:
         """Each cell's share in the error, by whichever form of the values has less rounding."""
         whole, shifted = (self.generator.blame(density, each, self.discount) for each in values)

@@ -66,6 +66,7 @@ class Ending(Goal):
             return weighted(occupation.blame(density, values), need)
 
         escaped = flux @ generator.exits.indicators([CUT])[:, 0]
+        doubt = doubt + occupation.leak * size
         return Trial(space, flux @ data, size, blame, doubt=doubt, detail=escaped)
 
     def _through_time(self, space: Space, start: Array, tolerance: float) -> Trial:

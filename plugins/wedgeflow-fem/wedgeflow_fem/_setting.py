@@ -47,8 +47,9 @@ class Setting:
     @cached_property
     def absorbing(self) -> dict[Equation, list[int]]:
         """For each piece, the absorbing sides that a path can reach."""
+        finite = [number for number, side in enumerate(self.model.domain.sides) if side.finite]
         return {
-            each: [side for side in each.problem.absorbing_sides if self._is_reached(each, side)]
+            each: [n for n in finite if self._is_reached(each, n) and not each.pushes[n].any()]
             for each in self.equations
         }
 
@@ -201,6 +202,12 @@ class Setting:
         # With a variance like the height to a power, a side is missed if that is 2 or more, or if
         # it is at least 1 and the drift carries the paths off.
         power = np.log2((far + 1e-300) / (near + 1e-300))
-        outward = 2 * drift * step < -1e3 * near
-        missed = ((power > 1.99) & ~outward) | ((power > 0.99) & (2 * drift * step > 0.9999 * near))
+        push = 2 * drift * step / (near + 1e-300)
+        outward = push < np.where(power > 1.99, -1e3, -1e-3)
+        missed = ((power > 1.99) & ~outward) | ((power > 0.99) & (push > 0.9999))
+        if equation.pushes[side].any() and ((power > 0.99) & outward).all():
+            raise ValueError(
+                f"Side {side} reflects, but the noise vanishes on it and the drift holds paths "
+                "there, which finite elements cannot follow. Let that side absorb, or sample."
+            )
         return not missed.all()

@@ -76,7 +76,7 @@ class _Means(_Steady):
         def blame(need: Array) -> Array:
             return weighted(_blame(occupation, density, load), need)
 
-        return Trial(space, value, size, blame, floor, doubt, occupation)
+        return Trial(space, value, size, blame, floor, doubt + occupation.leak * size, occupation)
 
 
 @attrs.frozen(eq=False)
@@ -91,7 +91,7 @@ class _Density(Density, _Steady):
             afar = _blame(occupation, density, smooth[:, None])[:, 0]
             return np.asarray(own_blame(space, density) + afar)
 
-        return Trial(space, np.ones(1), np.ones(1), blame, detail=density)
+        return Trial(space, np.ones(1), np.ones(1), blame, 0.0, occupation.leak, density)
 
 
 def _blame(occupation: Occupation, density: Array, load: Array) -> Array:
