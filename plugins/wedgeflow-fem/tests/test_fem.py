@@ -1,10 +1,8 @@
 """Each feature against a formula, where the method is weakest; and what is refused."""
 
-import _thread
 import pickle
 import subprocess
 import sys
-import threading
 
 import numpy as np
 import pytest
@@ -262,10 +260,17 @@ def test_it_conforms():
 
 
 def test_ctrl_c_stops_a_solve():
-    timer = threading.Timer(0.3, _thread.interrupt_main)
-    timer.start()
-    with pytest.raises(KeyboardInterrupt):
-        race().law(rtol=1e-12).exit_time_pdf(1)
+    """In a process of its own, since a test runner may ignore the signal. Unstopped, it is long."""
+    code = """
+import signal, threading, wedgeflow as wf
+signal.signal(signal.SIGINT, signal.default_int_handler)
+rising = wf.ItoProcess(lambda t, x: t - x)
+law = wf.Simulation(wf.Box(0, (1, 1)), rising, (0.5, 0.5), 1, solver="fem").law(rtol=1e-12)
+threading.Timer(1, signal.raise_signal, [signal.SIGINT]).start()
+law.survival(1)
+"""
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=60)
+    assert "KeyboardInterrupt" in run.stderr
 
 
 def test_the_cap_warns_with_the_figure():

@@ -118,9 +118,8 @@ def pieces(
             found = _by_rays(f, cell[crossed], turned, share[crossed], size[cell[crossed]])
             smooth = (10 * found.doubt <= allowed[found.cell]).all(axis=1)
             yield Pieces(*(each[smooth] for each in found))
-            cell, corners, places = (
-                np.delete(x, crossed[smooth], 0) for x in (cell, corners, places)
-            )
+            left = np.delete(np.arange(len(cell)), crossed[smooth])
+            cell, corners, places = cell[left], corners[left], places[left]
             if not len(cell):
                 return
         cell, corners, share = _cut(cell, corners, places, depth)

@@ -52,8 +52,10 @@ def exponential_windows(
     for _ in range(_MOST_WINDOWS):
         # The two degrees get different shifts, so that their errors in time differ too.
         shift = min(1.5 * first, (end - begin) / 10) * generator.space.degree / 4
+        shift /= 4 if failures else 1  # which favours the early times over the late
         offsets = np.unique(np.minimum(first * 2 ** np.arange(0, 30, 0.5), end - begin))
         older, best, worst = np.zeros((0, len(offsets))), None, math.inf
+        rank = 0, 0
         for basis, found in _sums(generator, load, state, shift, forward):
             values = found.at(offsets)
             sizes = np.linalg.norm(values, axis=0)
@@ -62,16 +64,17 @@ def exponential_windows(
             gaps = values.copy()
             gaps[: len(older)] -= older
             errors, older = np.linalg.norm(gaps, axis=0) / np.maximum(sizes, least), values
-            count = int(np.append(errors <= allowed, False).argmin())
-            if count and (best is None or count >= best[0]):
-                best = count, basis, found, least, sizes[-1]
+            count, loose = (int(np.append(errors <= k * allowed, False).argmin()) for k in (1, 30))
+            # Where rounding just misses the tolerance, this is still far quicker than steps.
+            if loose and (count, loose) >= rank:
+                best, rank = (count or loose, basis, found, least, sizes[-1]), (count, loose)
             done = count == len(offsets) and not wanted < errors.max() < worst / 3
             if done or (count and _settling_time(found.rates) < offsets[count - 1]):
                 break
             worst = errors.max()
         if best is None:
-            failures, first = failures + 1, first / 4
-            if failures > 1:
+            failures, first = failures + 1, first / (4 if failures else 1)
+            if failures > 2:
                 return
             continue
         count, basis, found, floor, size = best

@@ -163,7 +163,8 @@ class Starts:
         else:
 
             def chosen(position: Array, time: Any, sides: Any) -> Array:
-                return np.full((len(position), 1), side == CUT) + 1.0 * np.c_[np.equal(sides, side)]
+                hits = np.broadcast_to(np.equal(sides, side), len(position))
+                return np.asarray(hits[:, None] + float(side == CUT))
 
             answers = self._from_each(what, lambda each: Ending(each, chosen, np.ones(1)))
         totals, errors = np.hstack([(each.fine.value, each.error) for each in answers])
