@@ -133,8 +133,15 @@ def test_one_of_each_family(family):
 
 
 def test_without_the_oblique_term_it_is_wrong(monkeypatch):
+    def miss():
+        pushes = np.transpose([(1, -1), (0, 1), (-1, 0), (1, -1)])
+        network = wf.Reflected(wf.BrownianMotion(covariance=2), directions=pushes)
+        steady = wf.StationaryLaw(wf.Box(0, (1, 1)), network, solver="fem", rtol=1e-4)
+        return abs(steady.mean()[0] - 0.5515064)
+
+    assert miss() < 1e-4
     monkeypatch.setattr(_generator.Generator, "_oblique", lambda self: 0)
-    assert next(shares(oblique, [100], 1e-3)) > 10
+    assert miss() > 0.05
 
 
 def test_without_the_divergence_of_the_covariance_it_is_wrong(monkeypatch):
