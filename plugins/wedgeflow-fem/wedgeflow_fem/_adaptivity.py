@@ -74,23 +74,38 @@ def _within_cut(
         rounds, errors = [*rounds[-2:], answer], [*errors, answer.relative_error]
         best = min(rounds, key=lambda each: each.relative_error)
         stalled = len(errors) > 2 and errors[-1] > errors[-3] / 2
-        finer = _refined(answer, allowed, stalled, max_unknowns)
+        slow = len(errors) > 1 and errors[-1] > errors[-2] / 2
+        finer = _refined(answer, allowed, slow, stalled, max_unknowns)
         if finer is None:
             cause = f"It stopped at {answer.fine.space.size:,} unknowns; raise max_unknowns."
             return attrs.evolve(best, cause=cause)
         noisy = 1e-9 if mesh.dimension == 2 else 1e-2 * (len(mesh.cells) > 1000) + 1e-9
-        if np.any(raw.fine.doubt > np.maximum(raw.mesh_error / 10, allowed)):
-            noisy = math.inf
-        if finer is mesh or (len(errors) > 4 and min(errors[:-4]) / 2 < min(errors[-4:]) < noisy):
+        doubt, earlier = raw.fine.doubt, rounds[-2].fine.doubt if len(rounds) > 1 else math.inf
+        leaks = np.any(
+            (doubt > np.maximum(0.7 * raw.mesh_error, allowed)) & (doubt > 0.8 * earlier)
+        )
+        if (
+            finer is mesh
+            or (leaks and stalled)
+            or (len(errors) > 4 and min(errors[:-4]) / 2 < min(errors[-4:]) < noisy)
+        ):
             return attrs.evolve(best, cause=_ROUNDING)
         mesh, tolerance = finer, tolerance * (0.1 if stalled else 0.7)
 
 
-def _refined(answer: Answer, allowed: Array, stalled: bool, max_unknowns: int) -> Mesh | None:
+def _refined(
+    answer: Answer, allowed: Array, slow: bool, stalled: bool, max_unknowns: int
+) -> Mesh | None:
     """Refine the cells that hold most of the error; None if there is no room for more."""
     space = answer.fine.space
     mesh, need = space.mesh, np.minimum(answer.mesh_error / allowed, 1e100)
-    blame = np.nan_to_num(answer.fine.blame(np.where(need >= min(need.max(), 0.5), need, 0)))
+    # After a slow round degree 3 is asked too, since it can have faults where degree 4 has none.
+    wanted = np.where(need >= min(need.max(), 0.5), need, 0)
+    blames = [np.nan_to_num(each.blame(wanted)) for each in answer.trials[: 1 + slow]]
+    blame = np.sum([each / (each.sum() + 1e-300) for each in blames], axis=0)
+    if mesh.dimension == 2 and np.any(answer.fine.doubt > allowed / 10):
+        # Rounding leaks from the least cells, so halving them again would only do harm.
+        blame[mesh.volumes < 1e-8 * np.quantile(mesh.volumes, 0.9)] = 0
     if not blame.any():
         blame = np.ones(len(blame))
     if blame[mesh.divisible].sum() < 0.05 * blame.sum():
@@ -129,8 +144,10 @@ def _diverges(goal: Goal, cuts: list[Answer]) -> bool:
 def _wider(goal: Goal, cuts: list[Answer], rtol: float) -> float:
     """The next cut's reach, if the mesher can follow."""
     last, outline = cuts[-1], cuts[-1].fine.space.mesh.outline
-    factor = 2.0 if goal.horizon < math.inf or last.harm < 30 * rtol else 5.0
-    if goal.horizon == math.inf and len(cuts) > 1 and last.harm < min(cuts[-2].harm / 1.5, 0.05):
+    # Too wide a cut does harm as well: its remote cells are far too long for a drift.
+    factor = 2.0 if goal.horizon < math.inf or last.harm < 0.01 else 3.0 if last.harm < 0.3 else 5.0
+    slow = goal.horizon == math.inf and len(cuts) > (3 if goal.setting.speed else 1)
+    if slow and last.harm < min(cuts[-2].harm / 1.5, 0.05):
         # Without a drift the harm falls as a power of the reach, and that says how far to go.
         power = math.log(cuts[-2].harm / last.harm) / math.log(last.reach / cuts[-2].reach)
         factor = math.exp(np.clip(math.log(5 * last.harm / rtol) / power, 0.7, 4))

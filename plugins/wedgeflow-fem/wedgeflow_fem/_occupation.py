@@ -79,7 +79,10 @@ class Occupation:
         given = self.generator.exits.everywhere(np.ones(len(self.generator.exits.fixed)))
         given[self.pin] = 1
         arrives = self.extended(self.discount * self.generator.space.cells.weights, given)
-        return float(np.abs(arrives - 1).max())
+        # Paths seldom go to the very tip of a graded corner, so what is lost from there is no guide.
+        cells = self.generator.space.cells
+        usual = cells.volumes > 1e-5 * np.quantile(cells.volumes, 0.8)
+        return float(np.abs(arrives[cells.dofs[usual]] - 1).max())
 
     def blame(self, density: Array, values: tuple[Array, Array]) -> Array:
         """Each cell's share in the error, by whichever form of the values has less rounding."""
