@@ -49,7 +49,7 @@ def adapt(goal: Goal, rtol: float, max_unknowns: int) -> Answer:
 def _within_cut(
     mesh: Mesh, goal: Goal, rtol: float, max_unknowns: int, settled: bool = False
 ) -> Answer:
-    """Refine until rtol is met, a cause stops it, or an un``settled`` cut is seen to matter."""
+    """Refine until rtol is met, a cause stops it, or the cut matters and is not yet settled."""
     rounds: list[Answer] = []
     errors: list[float] = []
     tolerance, cleared = min(rtol, 1e-3) / 100, None
@@ -79,18 +79,20 @@ def _within_cut(
         if finer is None:
             cause = f"It stopped at {answer.fine.space.size:,} unknowns; raise max_unknowns."
             return attrs.evolve(best, cause=cause)
-        noisy = 1e-9 if mesh.dimension == 2 else 1e-2 * (len(mesh.cells) > 1000) + 1e-9
-        doubt, earlier = raw.fine.doubt, rounds[-2].fine.doubt if len(rounds) > 1 else math.inf
-        leaks = np.any(
-            (doubt > np.maximum(0.7 * raw.mesh_error, allowed)) & (doubt > 0.8 * earlier)
-        )
-        if (
-            finer is mesh
-            or (leaks and stalled)
-            or (len(errors) > 4 and min(errors[:-4]) / 2 < min(errors[-4:]) < noisy)
-        ):
+        if finer is mesh or (stalled and _is_rounding(rounds, errors, allowed)):
             return attrs.evolve(best, cause=_ROUNDING)
         mesh, tolerance = finer, tolerance * (0.1 if stalled else 0.7)
+
+
+def _is_rounding(rounds: list[Answer], errors: list[float], allowed: Array) -> bool:
+    """Whether a stall is past help: a doubt that stays, or a small error that has long stood."""
+    last, doubt = rounds[-1], rounds[-1].fine.doubt
+    leaks = (doubt > np.maximum(0.7 * last.mesh_error, allowed)) & (
+        doubt > 0.8 * rounds[-2].fine.doubt
+    )
+    mesh = last.fine.space.mesh
+    small = 1e-2 if mesh.dimension == 1 and len(mesh.cells) > 1000 else 1e-9
+    return bool(leaks.any()) or min(errors[:-4], default=math.inf) / 2 < min(errors[-4:]) < small
 
 
 def _refined(
@@ -114,9 +116,8 @@ def _refined(
     blame = (np.sqrt(blame) if stalled or mesh.dimension == 1 else blame) * mesh.divisible
     order = np.argsort(-blame)
     shares = np.cumsum(blame[order]) / blame.sum()
-    count = 1 + np.searchsorted(
-        shares, 0.9 if stalled else 1 - np.clip(0.2 / need.max(), 0.02, 0.2)
-    )
+    spared = 0.1 if stalled else np.clip(0.2 / need.max(), 0.02, 0.2)
+    count = 1 + np.searchsorted(shares, 1 - spared)
     # A marked cell makes about six, with those that keep the mesh conforming.
     room = int((max_unknowns / space.size - 1) * len(order) / (6 if mesh.dimension == 2 else 1))
     if room < min(count, len(order) / 30):

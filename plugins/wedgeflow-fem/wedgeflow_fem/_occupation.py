@@ -79,7 +79,7 @@ class Occupation:
         given = self.generator.exits.everywhere(np.ones(len(self.generator.exits.fixed)))
         given[self.pin] = 1
         arrives = self.extended(self.discount * self.generator.space.cells.weights, given)
-        # Paths seldom go to the very tip of a graded corner, so what is lost from there is no guide.
+        # Paths seldom go to the very tip of a graded corner, so the loss from there is no guide.
         cells = self.generator.space.cells
         usual = cells.volumes > 1e-5 * np.quantile(cells.volumes, 0.8)
         return float(np.abs(arrives[cells.dofs[usual]] - 1).max())
