@@ -242,11 +242,12 @@ def test_jumps_and_a_sticky_side_are_refused():
 def test_two_wells_too_deep_for_rounding_warn():
     def share(depth):
         wells = wf.Reflected(wf.ItoProcess(lambda t, x: depth * (x - x**3)))
-        return wf.StationaryLaw(wf.Box(-2, 2), wells, solver="fem", rtol=1e-4).sf(0, 1)
+        capped = FiniteElements(max_unknowns=3000)
+        return wf.StationaryLaw(wf.Box(-2, 2), wells, solver=capped, rtol=1e-4).sf(0, 1)
 
     assert share(20) == pytest.approx(0.5, rel=1e-4)
-    with pytest.warns(wf.AccuracyWarning, match="Rounding"):
-        share(80)
+    with pytest.warns(wf.AccuracyWarning, match="not reached"):
+        share(120)
 
 
 def test_a_column_for_each_of_several_levels():
