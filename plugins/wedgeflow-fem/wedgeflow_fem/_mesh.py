@@ -137,7 +137,8 @@ class Mesh:
             far = np.linalg.norm(points[[a[0], b[0]]] - points[corner], axis=-1)
             a, b = np.where(far[0] < far[1], a, b), np.where(far[0] < far[1], b, a)
             apex = np.full_like(a[-1], corner)
-            parts = [[a[:-1], b[1:], b[:-1]], [a[:-1], a[1:], b[1:]], [apex, a[-1], b[-1]]]
+            parts: list[Any] = [(a[:-1], b[1:], b[:-1]), (a[:-1], a[1:], b[1:])]
+            parts.append((apex, a[-1], b[-1]))
             made = [np.stack(each, -1).reshape(-1, 3) for each in parts]
             made = made if self.dimension == 2 else [each[:, :2] for each in made[1:]]
             points = np.vstack([points, new.reshape(-1, self.dimension)])
