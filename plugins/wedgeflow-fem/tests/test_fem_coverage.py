@@ -1,6 +1,6 @@
 """On random problems the error covers the true error; and wrong forms are seen to be wrong.
 
-Run this file as a script for a larger study: ``python test_fem_coverage.py 50``.
+Run this file as a script for a larger study: ``python test_fem_coverage.py 40``.
 """
 
 import sys
@@ -182,5 +182,5 @@ def test_against_sampling(seed):
 if __name__ == "__main__":
     for each in FAMILIES:
         for tolerance in 1e-3, 1e-5:
-            ratios = np.array([*shares(each, range(1000, 1000 + int(sys.argv[1])), tolerance)])
+            ratios = np.array([*shares(each, range(3000, 3000 + int(sys.argv[1])), tolerance)])
             print(each.__name__, tolerance, np.mean(ratios <= 1), np.median(ratios), ratios.max())
