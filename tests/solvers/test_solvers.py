@@ -106,6 +106,8 @@ def test_a_stationary_law_is_derived_from_expect():
     assert found == pytest.approx([1 / 2, 1 / 12, 1 / 4, 0.7, np.e - 1], abs=1e-6)
     with pytest.warns(wf.AccuracyWarning, match=r"rtol=1e-09.*2.0e-05. It has a thousand points"):
         attrs.evolve(law, rtol=1e-9).mean()
+    with pytest.raises(OverflowError, match="may diverge"):
+        law.mgf(1000)
     with pytest.raises(ValueError, match="one value or one row for each point"):
         law.expect(lambda x: x.T)
 

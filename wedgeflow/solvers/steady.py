@@ -18,6 +18,7 @@ from wedgeflow.solvers.base import Solver, lacking
 from wedgeflow.solvers.model import Model
 
 _HIGHEST_DEGREE = 100
+_LARGEST_EXPONENT = 230  # whose exponential is about `checks.LARGEST`
 
 
 @attrs.frozen(eq=False)
@@ -76,7 +77,14 @@ class Steady:
         return self._own_or_mean("sf", lambda x: x @ direction.T > level, level, direction)
 
     def mgf(self, theta: Array) -> Array:
-        return self._own_or_mean("mgf", lambda x: np.exp(x @ theta.T), theta)
+        def g(x: Array) -> Array:
+            if (exponent := x @ theta.T).max(initial=0) > _LARGEST_EXPONENT:
+                raise OverflowError(
+                    "exp(θ·x) overflows where the solver looks, so the mgf may diverge at this θ."
+                )
+            return np.asarray(np.exp(exponent))
+
+        return self._own_or_mean("mgf", g, theta)
 
     def logpdf(self, points: Array) -> Array:
         return self._inside("logpdf", points, -np.inf)
