@@ -150,9 +150,9 @@ class WedgeGroup(Group):
             # If the apex is within reach, then so is every ray.
             low = np.where(distance < 2 * reach, 0, found[0][:, 0])
             high = np.where(distance < 2 * reach, opening, found[-1][:, -1])
-            shares = np.where(
-                (opening < 6 * scale)[:, None], [0, 0.25, 0.5, 0.75, 1], [0] * 4 + [1]
-            )
+            # A wedge that is thinner than the law still needs some panels across it.
+            is_thin = (opening < 6 * scale)[:, None]
+            shares = np.where(is_thin, [0, 0.25, 0.5, 0.75, 1], [0, 0, 0, 0, 1])
             return np.sort(np.hstack([*found, low[:, None] + (high - low)[:, None] * shares]))
 
         def place(ends: Ends, x: Array) -> Ends:

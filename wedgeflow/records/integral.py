@@ -42,9 +42,9 @@ class Integral(Record):
     """∫ exp(−discount·t)·(g(t, X) dt + boundary·dL), from ``since`` to the path's end, as ``(n,)``.
 
     `Simulation.expect` takes it as it is. As a record it needs a scheme with steps. Within each,
-    g is taken to be linear and the local time L to grow
-    evenly; the discount is integrated exactly. g is asked only about paths that no side has
-    absorbed, so in a path's last step it keeps the value that it had as the step began.
+    g is taken to be linear and the local time L to grow evenly; the discount is integrated exactly.
+    g is asked only about paths that no side has absorbed, so in a path's last step it keeps the
+    value that it had as the step began.
 
     Parameters
     ----------

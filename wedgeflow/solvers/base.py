@@ -62,7 +62,8 @@ class Solver(ABC):
 
         `StationaryLaw` derives these from ``expect``, unless the object has better ones:
         ``mean()``, ``cov()``, ``moment(orders)``, ``sf(level, direction)`` and ``mgf(theta)``.
-        There ``level`` is ``(n,)``, and the other arguments are ``(n, d)``.
+        There ``level`` is ``(n,)``, and the other arguments are ``(n, d)``. Likewise it derives
+        ``pdf(points)`` from ``logpdf``.
         """
         raise lacking(self, "StationaryLaw")
 

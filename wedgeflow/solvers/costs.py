@@ -70,9 +70,8 @@ class CostParts:
         def log_weight(t: Array, row: Array) -> Array:
             logs = self._log_weight([each for each in law.groups if each is not own], t, row)
             if own.absorbing:
-                logs = logs + self._log_onward(
-                    own, np.full(len(t), law.heights.level(side)), t, row
-                )
+                wall = np.full(len(t), law.heights.level(side))
+                logs = logs + self._log_onward(own, wall, t, row)
             return np.asarray(logs + own.log_wall_density(side, t, row) + np.log(take(gain, row)))
 
         window, price = self._window(log_weight, reach), costs[side] * self._weights[0]

@@ -133,15 +133,14 @@ class Model:
         return found
 
     def payoff(
-        self, f: Payoff, position: Array | None, time: ArrayLike, side: ArrayLike, row: ArrayLike
+        self, f: Payoff, position: Array, time: ArrayLike, side: ArrayLike, row: ArrayLike
     ) -> Array:
         """A payoff at n ways for a path to end, times the termination rule's weights.
 
         Parameters
         ----------
         f : callable
-        position : ndarray, shape (n, d), or None
-            With None, a payoff that reads the position raises a ValueError.
+        position : ndarray, shape (n, d)
         time, side, row : array_like
             Each is one number, or n. A survivor has side −1; one that never ends also has an
             infinite time and a NaN position.
@@ -156,17 +155,12 @@ class Model:
         >>> model.payoff(lambda s: s.x, np.array([[0.3], [1]]), [2, 1.5], [-1, 1], 0).tolist()
         [0.3, 0.0]
         """
-        unknown = dict(_NOT_HELD)
-        if position is None:
-            count = np.broadcast(time, side, row).size
-            position = np.broadcast_to(np.nan, (count, self.domain.dimension))
-            unknown["position"] = "this solver does not give it."
         # The payoff gets copies, since it may write to them.
         time, side, row = (np.full(len(position), each) for each in (time, side, row))
         if not isinstance(position, Columns):
             position = np.array(position, dtype=float, order="F")
         ends = Samples(
-            self.domain, position, time.astype(float, copy=False), side, row=row, unknown=unknown
+            self.domain, position, time.astype(float, copy=False), side, row=row, unknown=_NOT_HELD
         )
         weight = checked_weight(self.until, ends) if self.until else 1.0
         return weighted_payoff(f, attrs.evolve(ends, weight=np.asarray(weight, float)), True).T

@@ -70,13 +70,10 @@ class Outcomes:
         law, rows = self.law, self.inside
         if rows.size and any(0 < len(each.absorbing) < len(each.sides) for each in law.groups):
             last = np.minimum(law.time_scale(rows) * np.exp(LONGEST), self.model.horizon)
-            end = np.full(len(rows), self.model.horizon)
-            if np.any(
-                np.exp(law.log_survival(last, rows)) - np.exp(law.log_survival(end, rows)) > 1e-15
-            ):
-                raise no_closed_form(
-                    "for a mean over exits that take 1e65 times as long as a crossing"
-                )
+            times = last, np.full(len(rows), self.model.horizon)
+            then, at_the_end = (np.exp(law.log_survival(each, rows)) for each in times)
+            if np.any(then - at_the_end > 1e-15):
+                raise no_closed_form("for a mean over exits 1e65 times as long as a crossing")
 
     @cached_property
     def _inverse(self) -> Array | None:
