@@ -66,6 +66,13 @@ def test_random_cases_from_very_early_to_very_late(kind):
         assert_matches_inversion(Line(start, drift, **kind), t, y)
 
 
+def test_paths_that_a_drift_holds_at_the_mirror_still_feel_the_far_wall():
+    line = Line(0.97, -40, (0,))
+    assert line.simulation(0.05).law().logpdf(0.98) == pytest.approx(
+        line.log_pdf(0.98, 0.05), abs=1e-9
+    )
+
+
 def test_a_missing_image_would_show(monkeypatch):
     monkeypatch.setattr(interval, "EARLY", 4 * images.EARLY)
     with pytest.raises(AssertionError):

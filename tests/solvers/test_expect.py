@@ -61,7 +61,7 @@ def test_without_hints_a_corners_tip_is_lost(monkeypatch):
     assert np.any(true > 10 * reported)
 
 
-@pytest.mark.parametrize("gap", [1e-3, 0.01, 0.7, 11, 25])
+@pytest.mark.parametrize("gap", [4e-4, 0.01, 0.7, 11, 25])
 def test_a_digital_beside_the_wall_or_far_out(gap):
     expected = stats.norm.sf(gap - 1) - stats.norm.sf(gap + 1)
     line = wf.Simulation(wf.Box(0), PLAIN, 1, wf.Killed(1))
