@@ -66,11 +66,10 @@ def test_random_cases_from_very_early_to_very_late(kind):
         assert_matches_inversion(Line(start, drift, **kind), t, y)
 
 
-def test_paths_that_a_drift_holds_at_the_mirror_still_feel_the_far_wall():
-    line = Line(0.97, -40, (0,))
-    assert line.simulation(0.05).law().logpdf(0.98) == pytest.approx(
-        line.log_pdf(0.98, 0.05), abs=1e-9
-    )
+def test_two_points_beside_the_absorbing_wall_need_the_farthest_image():
+    line, y = Line(1 - 1e-6, -20, (0,)), 1 - 2e-6
+    found = line.simulation(0.059).law().logpdf(y)
+    assert found == pytest.approx(line.log_pdf(y, 0.059), abs=1e-9)
 
 
 def test_a_missing_image_would_show(monkeypatch):
