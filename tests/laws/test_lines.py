@@ -66,16 +66,21 @@ def test_random_cases_from_very_early_to_very_late(kind):
         assert_matches_inversion(Line(start, drift, **kind), t, y)
 
 
-def test_two_points_beside_the_absorbing_wall_need_the_farthest_image():
-    line, y = Line(1 - 1e-6, -20, (0,)), 1 - 2e-6
+@pytest.mark.parametrize("reflects", [(), (0,)])
+@pytest.mark.parametrize("start", [1e-9, 1 - 1e-9])
+@pytest.mark.parametrize("y", [2e-9, 1 - 2e-9])
+def test_two_points_beside_walls_need_the_farthest_images(reflects, start, y):
+    line = Line(start, -20, reflects)
+    # Beside the absorbing wall, the paths that come from the mirror have fewer digits.
+    allowed = 1e-6 if reflects and abs(start - y) > 0.5 else 1e-9
     found = line.simulation(0.059).law().logpdf(y)
-    assert found == pytest.approx(line.log_pdf(y, 0.059), abs=1e-9)
+    assert found == pytest.approx(line.log_pdf(y, 0.059), abs=allowed)
 
 
 def test_a_missing_image_would_show(monkeypatch):
-    monkeypatch.setattr(interval, "EARLY", 4 * images.EARLY)
+    monkeypatch.setattr(interval, "EARLY", 10 * images.EARLY)
     with pytest.raises(AssertionError):
-        assert_matches_inversion(Line(0.3, 1, (0,)), 0.2, 0.6)
+        assert_matches_inversion(Line(0.3, 1, (0,)), 0.5, 0.6)
 
 
 def test_the_extreme_tails_are_one_image_and_one_mode():

@@ -225,7 +225,9 @@ def nested(matrix: Array) -> Matrix:
 def invertible(name: str, matrix: Array) -> Array:
     """A square matrix, or a stack, whose rows are independent."""
     size = matrix.shape[-1]
-    if size == 2:
+    if size == 1:
+        singular = matrix[..., 0, 0] == 0
+    elif size == 2:
         lengths = norm(matrix[..., 0], matrix[..., 1])
         singular = np.abs(determinant(matrix)) <= _SINGULAR * lengths[..., 0] * lengths[..., 1]
     else:

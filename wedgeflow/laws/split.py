@@ -7,18 +7,19 @@ if its normals are independent. Further coordinates, with no walls, make up the 
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import attrs
 import numpy as np
 from scipy import linalg
 from scipy.sparse import csgraph
 
-from wedgeflow._base.arrays import Array, cholesky
+from wedgeflow._base.arrays import Array, cholesky, read_only
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.corner import corner_within
 from wedgeflow.domains.quadrant import Quadrant
 from wedgeflow.domains.reflection import PARALLEL, Reflection
+from wedgeflow.domains.side import Side
 from wedgeflow.laws.group import Group, NoFormula
 from wedgeflow.laws.line.half import HalfLine
 from wedgeflow.laws.line.interval import Interval
@@ -57,8 +58,10 @@ class Heights:
         cls, domain: Domain, motion: tuple[Array, Array, Array], reflection: Reflection | None
     ) -> Heights:
         """The motion with this start, drift and σ; `NoFormula` if the domain is no such box."""
-        matrix, walls = _axes(domain)
-        return cls.through(matrix, walls, domain, motion, reflection)
+        found = _axes(tuple(domain.sides), domain.dimension) if domain.convex else None
+        if found is None:
+            raise NoFormula(f"in a {type(domain).__name__} that is neither a wedge nor a box")
+        return cls.through(*found, domain, motion, reflection)
 
     @classmethod
     def through(
@@ -126,24 +129,25 @@ def split(
     return heights, [_group(heights, walls) for walls in heights.linked_walls()]
 
 
-def _axes(domain: Domain) -> tuple[Array, list[Wall]]:
-    normals, walls, size = domain.normals, list[Wall](), domain.dimension
-    rows = np.empty((0, size))
-    for side in domain._finite_sides:
-        normal = normals[side]
+@lru_cache(maxsize=16)
+def _axes(sides: tuple[Side, ...], size: int) -> tuple[Array, list[Wall]] | None:
+    """The coordinates in which some sides are the walls of a box, and those walls; or None."""
+    rows, walls = np.empty((0, size)), list[Wall]()
+    for side in (number for number, each in enumerate(sides) if each.finite):
+        normal = np.array(sides[side].normal)
         same = np.flatnonzero(np.abs(rows - np.outer(rows @ normal, normal)).max(axis=1) <= 1e-14)
         axis = int(same[0]) if same.size else len(rows)
         if not same.size:  # the largest entry is made positive, so that a box keeps its axes
             rows = np.vstack([rows, normal * np.sign(normal[np.abs(normal).argmax()]) + 0.0])
-        level = float(rows[axis] @ domain.sides[side].origin)
+        level = float(rows[axis] @ sides[side].origin)
         walls.append(Wall(side, axis, level, 1 if rows[axis] @ normal > 0 else -1))
     repeats = len({(wall.axis, wall.sign) for wall in walls}) < len(walls)
-    if repeats or not domain.convex or (len(rows) > 1 and np.linalg.matrix_rank(rows) < len(rows)):
-        raise NoFormula(f"in a {type(domain).__name__} that is neither a wedge nor a box")
+    if repeats or (len(rows) > 1 and np.linalg.matrix_rank(rows) < len(rows)):
+        return None
     if len(rows) < size:
         order = linalg.qr(rows, pivoting=True)[2] if len(rows) else np.arange(size)
         rows = np.vstack([rows, np.eye(size)[np.sort(order[len(rows) :])]])
-    return rows, walls
+    return read_only(rows), walls
 
 
 def _group(heights: Heights, walls: list[Wall]) -> Group:

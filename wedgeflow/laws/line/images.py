@@ -29,6 +29,9 @@ def log_killed(x: list[Array], y: list[Array], v: Array, t: Array) -> Array:
     low, high = 2 * x[0] * y[0] / t, 2 * x[1] * y[1] / t
     across = 4 * np.minimum(x[0], y[0]) * np.minimum(x[1], y[1]) / t
     share = np.expm1(-low) * np.expm1(-high) + np.exp(-low - high) * np.expm1(-across)
+    # One more pair is needed if both points are beside the same wall, where all else is as small.
+    apart, least = np.abs(y[0] - x[0]), np.minimum(np.minimum(*x), np.minimum(*y))
+    share -= np.exp(-2 * (1 + apart) / t) * np.expm1(-2 * least * (2 + apart + least) / t)
     logs: Array = log_free(y[0] - x[0], v, t) + np.log(share)
     return logs
 
@@ -42,9 +45,8 @@ def log_killed_flux(gap: Array, other: Array, v: Array, t: Array) -> Array:
     near = gap <= other
     centre, half = np.where(near, 2.0, 1.0), np.minimum(gap, other)
     extra = np.where(near, 2 * other, 0.0)  # how much farther the first image is than the start
-    pairs = image_pair(centre, half, extra, gap, t) + image_pair(
-        centre + 2, half, extra + 2, gap, t
-    )
+    pairs = image_pair(centre, half, extra, gap, t)
+    pairs += image_pair(centre + 2, half, extra + 2, gap, t)
     logs: Array = log_free(-gap, v, t) + np.log(np.where(near, gap - pairs, pairs) / t)
     return logs
 
