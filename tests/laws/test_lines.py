@@ -58,7 +58,7 @@ def test_every_method(kind, drift, t):
 @each_kind
 def test_random_cases_from_very_early_to_very_late(kind):
     rng = np.random.default_rng(0)
-    for t in (0.004, 0.0599, 0.0601, 0.159, 0.161, 9):
+    for t in (0.004, 0.0599, 0.0601, 0.0899, 0.0901, 9):
         start, y = rng.choice([1e-5, 1 - 1e-5, *rng.random(3)], 2, replace=False)
         drift = rng.choice([-1, 1]) * rng.choice(
             [1, 1 + 1e-9, rng.random() * 6 / max(t, 0.1) ** 0.5]
@@ -75,6 +75,13 @@ def test_two_points_beside_walls_need_the_farthest_images(reflects, start, y):
     allowed = 1e-6 if reflects and abs(start - y) > 0.5 else 1e-9
     found = line.simulation(0.059).law().logpdf(y)
     assert found == pytest.approx(line.log_pdf(y, 0.059), abs=allowed)
+
+
+@pytest.mark.parametrize("start", [1e-9, 0.5, 0.51, 1 - 1e-9])
+def test_the_likelihood_keeps_its_digits_where_its_forms_hand_over(start):
+    line, times = Line(start, 1.5), [0.0899, 0.0901, 2.3]
+    expected = [line.log_exit_time_pdf(0, t) for t in times]
+    assert_allclose(line.simulation(1).law().exit_time_logpdf(times, 0), expected, 0, 1e-12)
 
 
 def test_a_missing_image_would_show(monkeypatch):

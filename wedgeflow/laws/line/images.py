@@ -37,7 +37,7 @@ def log_killed(x: list[Array], y: list[Array], v: Array, t: Array) -> Array:
 
 
 def log_killed_flux(gap: Array, other: Array, v: Array, t: Array) -> Array:
-    """The exit-time density at the wall 0, if both absorb. It holds up to t = 0.16.
+    """The exit-time density at the wall 0, if both absorb. It holds up to t = 0.09.
 
     ``gap`` and ``other`` are the start's distances from that wall and from the other.
     """
@@ -45,9 +45,8 @@ def log_killed_flux(gap: Array, other: Array, v: Array, t: Array) -> Array:
     near = gap <= other
     centre, half = np.where(near, 2.0, 1.0), np.minimum(gap, other)
     extra = np.where(near, 2 * other, 0.0)  # how much farther the first image is than the start
-    pairs = image_pair(centre, half, extra, gap, t)
-    pairs += image_pair(centre + 2, half, extra + 2, gap, t)
-    logs: Array = log_free(-gap, v, t) + np.log(np.where(near, gap - pairs, pairs) / t)
+    pair = image_pair(centre, half, extra, gap, t)
+    logs: Array = log_free(-gap, v, t) + np.log(np.where(near, gap - pair, pair) / t)
     return logs
 
 

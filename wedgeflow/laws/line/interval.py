@@ -16,7 +16,7 @@ from wedgeflow.laws.line.images import EARLY
 from wedgeflow.laws.quadrature import log_time_integral
 from wedgeflow.laws.side_exit import line_probability
 
-_KILLED_EARLY = 0.16  # where the two forms of the likelihood take the fewest terms between them
+_KILLED_EARLY = 0.09  # where the two forms of the likelihood take the fewest terms between them
 
 
 @attrs.frozen(eq=False)

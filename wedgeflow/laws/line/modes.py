@@ -19,7 +19,7 @@ from wedgeflow._base.arrays import Array, take
 from wedgeflow._special.exponential import log_exprel
 
 _NUMBERS = np.arange(1, 14)[:, None]  # the next mode is below exp(−50) from `images.EARLY` on
-_SINES = 6  # these few suffice from t = 0.16 on
+_SINES = 8  # these few suffice from t = 0.09 on
 
 
 @attrs.frozen(eq=False)
@@ -82,13 +82,13 @@ class Killed(Modes):
 
 
 def log_killed_flux(gap: Array, other: Array, v: Array, t: Array) -> Array:
-    """`Killed.log_flux` at the wall 0 from t = 0.16 on. It is the likelihood, so it must be quick.
+    """`Killed.log_flux` at the wall 0 from t = 0.09 on. It is the likelihood, so it must be quick.
 
     Chebyshev's recurrence gives sin(nπx)/sin(πx), and one exponential gives every mode's decay.
     """
     twice_cosine = 2 * np.cos(np.pi * gap)
     previous, current, total = np.zeros_like(gap), np.ones_like(gap), np.ones_like(t)
-    fall = np.exp(-(np.pi**2) / 2 * np.minimum(t, 3))
+    fall = np.exp(-(np.pi**2) / 2 * np.minimum(t, 2.2))  # any later, and a mode would underflow
     square, decay, step = fall * fall, np.ones(()), fall
     for n in range(2, _SINES + 1):
         previous, current = current, twice_cosine * current - previous
