@@ -67,9 +67,7 @@ class Termination(ABC):
         gives 0 without asking for more, it must do so for all. A rule that does ask, such as one
         that also discounts, can say so by overriding this.
         """
-        sides = np.arange(len(domain.sides))
-        unknown = dict.fromkeys(("position", "time", "hit_time", "row", "recorded"), "")
-        exits = Samples(domain, np.zeros((len(sides), 0)), 0.0, sides, unknown=unknown)
+        exits = sides_alone(domain, np.arange(len(domain.sides)))
         try:
             return not np.any(self.weight(exits))
         except Exception:  # whatever it missed, a real run will show whether that is a fault
@@ -90,6 +88,12 @@ def as_termination(until: Termination | float) -> Termination:
         return until
     checks.floats("until", until, "a time, or a rule such as wf.Killed(1.0) or wf.FirstExit()")
     return Horizon(until)
+
+
+def sides_alone(domain: Domain, sides: Array) -> Samples:
+    """Paths that show nothing but their sides, to find whether a weight depends on more."""
+    unknown = dict.fromkeys(("position", "time", "hit_time", "row", "recorded"), "")
+    return Samples(domain, np.zeros((len(sides), 0)), 0.0, sides, unknown=unknown)
 
 
 def checked_stops(until: Termination, t: float, x: Array, recorded: Mapping[str, Array]) -> Array:

@@ -12,7 +12,6 @@ from functools import cached_property, lru_cache
 import attrs
 import numpy as np
 from scipy import linalg
-from scipy.sparse import csgraph
 
 from wedgeflow._base.arrays import Array, cholesky, read_only
 from wedgeflow.domains.base import Domain
@@ -108,6 +107,8 @@ class Heights:
         axes = sorted({wall.axis for wall in self.walls})
         if len(axes) < 2:
             return [self.walls] * len(axes)
+        from scipy.sparse import csgraph  # here, since it would slow every import of wedgeflow
+
         count, labels = csgraph.connected_components(self.links[np.ix_(axes, axes)])
         return [[w for w in self.walls if labels[axes.index(w.axis)] == k] for k in range(count)]
 

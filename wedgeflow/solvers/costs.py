@@ -21,9 +21,9 @@ from wedgeflow.laws.group import Group, no_closed_form
 from wedgeflow.laws.line.base import Line
 from wedgeflow.laws.variables import Ends, Variable
 from wedgeflow.records.integral import Integral
-from wedgeflow.samples import NotKnown, Samples
+from wedgeflow.samples import NotKnown
 from wedgeflow.solvers.outcomes import Outcomes
-from wedgeflow.termination import checked_weight
+from wedgeflow.termination import checked_weight, sides_alone
 
 
 @attrs.frozen(eq=False)
@@ -131,8 +131,7 @@ class CostParts:
         model = self.outcomes.model
         assert model.until is not None
         sides = np.array([-1, *model._absorbing_sides])
-        unknown = dict.fromkeys(("position", "time", "hit_time", "row", "recorded"), "")
-        ends = Samples(model.domain, np.zeros((len(sides), 0)), 0.0, sides, unknown=unknown)
+        ends = sides_alone(model.domain, sides)
         with contextlib.suppress(NotKnown):
             survivor, *exits = np.broadcast_to(checked_weight(model.until, ends), sides.shape)
             if set(exits) <= {survivor} or not any(exits):

@@ -57,8 +57,9 @@ class Outcomes:
 
     def needed(self, read: frozenset[int]) -> tuple[list[Group], list[Free]]:
         """The groups and free coordinates that decide some columns of the position."""
-        law, matrix = self.law, self.law.heights.matrix
-        axes = indices(np.abs(np.linalg.inv(matrix)[sorted(read)]).sum(axis=0) > 0).tolist()
+        law, axes = self.law, sorted(read)
+        if self._inverse is not None:
+            axes = indices(np.abs(self._inverse[axes]).sum(axis=0) > 0).tolist()
         loose = [axis for axis in axes if all(axis not in each.axes for each in law.groups)]
         # A free coordinate's mean follows the walled ones that it is correlated with.
         linked = [g for g in law.groups if law.heights.links[np.ix_(loose, g.axes)].any()]

@@ -7,6 +7,7 @@ import math
 import numbers
 import re
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -88,7 +89,7 @@ class Request:
         """The name of a record that needs steps, and not only its dates."""
         return next((name for name, each in self.records.items() if each.order < math.inf), None)
 
-    @property
+    @cached_property
     def model(self) -> Model | None:
         """The same for a solver; None for a random start, which none takes."""
         if callable(self.start):

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from wedgeflow._base.arrays import Array
+from wedgeflow._special.exponential import log_sum
 from wedgeflow._special.normal import log_mills, log_mills_slope
 
 EARLY = 0.06
@@ -102,7 +103,6 @@ def log_confined(x: list[Array], y: list[Array], v: Array, t: Array) -> Array:
 
 
 def _log_sum(logs: list[Array], factors: list[Array] | list[int]) -> Array:
-    """A sum that is positive on paper."""
-    top = np.maximum(np.max(logs, axis=0), -1e300)
-    total = sum(factor * np.exp(each - top) for factor, each in zip(factors, logs, strict=True))
-    return np.asarray(top + np.log(np.maximum(total, 0)))
+    """`log_sum`, for terms whose factors may be single numbers."""
+    weights = np.broadcast_arrays(logs[0], *factors)[1:]
+    return log_sum(np.array(logs), np.array(weights))

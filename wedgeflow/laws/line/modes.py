@@ -16,7 +16,7 @@ from numpy.polynomial.polynomial import polyval
 from scipy.special import factorial
 
 from wedgeflow._base.arrays import Array, take
-from wedgeflow._special.exponential import log_exprel
+from wedgeflow._special.exponential import log_exprel, log_sum
 
 _NUMBERS = np.arange(1, 14)[:, None]  # the next mode is below exp(−50) from `images.EARLY` on
 _SINES = 8  # these few suffice from t = 0.09 on
@@ -32,19 +32,19 @@ class Modes(ABC):
         """Each point is given by its distances from the two walls."""
         (first, start), (second, end) = self._at(x, row), self._at(y, row)
         scale = first + second - np.exp(self._log_rates(row)) * t
-        return np.asarray(_log_sum(scale, start * end) + take(self.drift, row) * (y[0] - x[0]))
+        return np.asarray(log_sum(scale, start * end) + take(self.drift, row) * (y[0] - x[0]))
 
     def log_flux(self, wall: int, x: list[Array], t: Array, row: Array) -> Array:
         """The exit-time density at a wall."""
         scale, shape = self._exits(wall, x, row)
-        return _log_sum(scale - np.exp(self._log_rates(row)) * t, shape)
+        return log_sum(scale - np.exp(self._log_rates(row)) * t, shape)
 
     def log_mass(self, wall: int, x: list[Array], after: Array, t: Array, row: Array) -> Array:
         """Its integral over (after, t]."""
         (scale, shape), logs = self._exits(wall, x, row), self._log_rates(row)
         span = np.log(t - after) + logs  # the first rate may be too small for a float
         share = np.where(span < -40, span, np.log(-np.expm1(-np.exp(span))))
-        return _log_sum(scale - np.exp(logs) * after + share - logs, shape)
+        return log_sum(scale - np.exp(logs) * after + share - logs, shape)
 
     @abstractmethod
     def _log_rates(self, row: Array) -> Array:
@@ -160,9 +160,3 @@ def _norms(k: Array) -> Array:
     series = polyval(-4 * square, 2 / factorial(2 * n + 3)) * np.exp(2 * np.minimum(k, 0))
     waves = np.where(k < 0, np.exp(2 * k) - np.expm1(4 * k) / (4 * k), 1 - np.sinc(2 * k / np.pi))
     return np.asarray(np.sqrt(np.where(np.abs(k) < 0.3, series, waves / (2 * square))))
-
-
-def _log_sum(scale: Array, shape: Array) -> Array:
-    top = np.maximum(scale.max(axis=0), -1e300)
-    total = (shape * np.exp(np.maximum(scale - top, -300))).sum(axis=0)
-    return np.where(top > -1e300, top + np.log(np.maximum(total, 0)), -np.inf)
