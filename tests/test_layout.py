@@ -14,7 +14,7 @@ LAYERS = [
     "_base",
     "domains",
     "_special samples estimate",
-    "termination solution _payoff",
+    "termination solution score _payoff",
     "samplers",
     "steppers records",
     "processes",

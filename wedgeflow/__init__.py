@@ -52,6 +52,7 @@ from wedgeflow.schemes.exact import Exact
 from wedgeflow.schemes.girsanov import Girsanov
 from wedgeflow.schemes.problem import Problem
 from wedgeflow.schemes.two_step import TwoStep
+from wedgeflow.score import Score
 from wedgeflow.simulation import Simulation
 from wedgeflow.solution import Solution
 from wedgeflow.solvers.base import Solver
@@ -102,6 +103,7 @@ __all__ = [
     "Sampler",
     "Samples",
     "Scheme",
+    "Score",
     "Side",
     "Simulation",
     "SkorokhodSampler",

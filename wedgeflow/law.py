@@ -18,6 +18,7 @@ from wedgeflow._base.values import by_value, grown
 from wedgeflow.domains.base import Domain
 from wedgeflow.processes.base import Process
 from wedgeflow.registry.solving import solver_for
+from wedgeflow.score import Score
 from wedgeflow.solvers.base import Solver, lacking
 from wedgeflow.solvers.cases import Cases, distance_range, side_numbers
 from wedgeflow.solvers.model import Model
@@ -155,16 +156,38 @@ class Law:
         """
         times, sides = checks.not_nan("time", time), side_numbers(self._model, side, censored=True)
         cases = Cases.of(self._model, time=times, side=sides)
-        logs, censored = cases.filled(-np.inf), sides < 0
+        logs, censored = cases.certain(times, sides), sides < 0
         if censored.any():
-            inside = cases.start_side < 0
-            logs[np.broadcast_to(censored & (inside | (times < 0)), cases.shape)] = 0
-            asked = censored & inside & (times > 0) & bool(self._model._absorbing_sides)
+            can_exit = (cases.start_side < 0) & bool(self._model._absorbing_sides)
+            asked = censored & can_exit & (times > 0)
             cases.put(logs, asked, self._formula("log_survival", "survival"), times)
         if censored.all():
             return logs[()]
         formula = self._formula("exit_time_logpdf")
         return cases.put_exits(logs, _is_time(times), formula, sides, times)
+
+    def score(self, time: ArrayLike, side: ArrayLike) -> Score:
+        """`log_likelihood` with its derivatives in the time and in every parameter.
+
+        Parameters
+        ----------
+        time, side : array_like
+            As in `log_likelihood`.
+
+        Returns
+        -------
+        Score
+
+        Examples
+        --------
+        >>> race = wf.Simulation(wf.Box(high=(1, 1)), wf.BrownianMotion((2, 1)), (0, 0), 1.0)
+        >>> score = race.law().score([0.4, 0.7, 2.0], [0, 1, -1])
+        >>> score.drift.sum(axis=0).round(4).tolist()  # of the whole log-likelihood
+        [-4.711, -2.1589]
+        """
+        times, sides = checks.not_nan("time", time), side_numbers(self._model, side, censored=True)
+        cases = Cases.of(self._model, time=times, side=sides)
+        return cases.scores(self._formula("score"), times, sides)
 
     def exit_time_logpdf(
         self,

@@ -10,7 +10,7 @@ from support.oracle import Case, passage_cdf
 from support.problems import simulate
 
 import wedgeflow as wf
-from wedgeflow.laws import series, side_exit
+from wedgeflow.laws import late, series, side_exit
 
 
 def sizes(quick, slow):
@@ -54,7 +54,7 @@ def test_density_against_the_adaptive_integral(n, monkeypatch):
     cases = list(random_exits(n, seed=n))
     found = [densities(case) for case in cases]
     monkeypatch.setattr(side_exit, "_TOLERANCE", 0)
-    monkeypatch.setattr(series, "_LOSS", 0)
+    monkeypatch.setattr(late, "_LOSS", 0)
     for case, logs in zip(cases, found, strict=True):
         assert_logs(logs, densities(case), case)
 
@@ -165,14 +165,14 @@ def test_likelihood_is_smooth_where_the_method_switches(case, side, monkeypatch)
     def watch(module, name):
         original = getattr(module, name)
 
-        def watched(*arguments):
-            logs = original(*arguments)
+        def watched(*arguments, **options):
+            logs = original(*arguments, **options)
             spy.update([name] if not np.isnan(logs).all() else [])
             return logs
 
         monkeypatch.setattr(module, name, watched)
 
-    for each in ((series, "log_flux"), (series, "log_survival"), (side_exit, "log_radial")):
+    for each in ((late, "log_flux"), (series, "log_survival"), (side_exit, "log_radial")):
         watch(*each)
     law = simulate(case).law()
     found = seams(law, side, -3.0, 4.0, spy)

@@ -15,7 +15,7 @@ from wedgeflow._base.arrays import ALL, Array, Rows, indices, norm, take
 from wedgeflow._special.heat_kernel import log_ratio
 from wedgeflow.domains.side import ROUNDING
 from wedgeflow.laws import series
-from wedgeflow.laws.quadrature import NEGLIGIBLE, log_time_integral, tabulated
+from wedgeflow.laws.quadrature import NEGLIGIBLE, Visit, log_time_integral, tabulated
 from wedgeflow.laws.side_exit import SideExit
 
 _ZERO, _INFINITY = np.array([0, np.inf])
@@ -45,7 +45,7 @@ class WedgeExit:
         t, radius = t / self.radius**2, radius / self.radius
         valid = indices((t > 0) & (radius >= 0) & np.isfinite(t + radius))
         logs = np.full(t.shape, -np.inf)
-        problem = self._side(side).select(valid)
+        problem = self.side(side).select(valid)
         logs[valid] = problem.log_pdf(t[valid], np.maximum(radius[valid], 1e-150))
         density: Array = np.exp(logs - 3 * np.log(self.radius))
         return density
@@ -57,7 +57,7 @@ class WedgeExit:
         t, near, far = t / self.radius**2, np.maximum(near, 0) / self.radius, far / self.radius
         possible = (t > 0) & (t < np.inf) & (near < far)
         valid = ALL if possible.all() else indices(possible)
-        logs, problem = np.full(t.shape, -np.inf), self._side(side).select(valid)
+        logs, problem = np.full(t.shape, -np.inf), self.side(side).select(valid)
         logs[valid] = problem.log_time_pdf(t[valid], near=take(near, valid), far=take(far, valid))
         density: Array = logs - 2 * np.log(self.radius)
         return density
@@ -69,9 +69,9 @@ class WedgeExit:
         rows = indices((self.u != 0) | (self.v != 0) | (after > 0) | (t < np.inf))
         problem, t, after = self.select(rows), t[rows], after[rows]
         if rows.size and np.all(after == after[0]):
-            logs = problem._at(lambda each, t: each._log_mass(side, after[0], t), t)
+            logs = problem._at(lambda each, t: each.log_mass(side, after[0], t), t)
         else:
-            logs = problem._log_mass(side, after, t)
+            logs = problem.log_mass(side, after, t)
         chance[rows] = np.exp(np.minimum(logs, 0))
         return chance
 
@@ -91,7 +91,7 @@ class WedgeExit:
     def mean_time(self, count: int) -> Array:
         """``count`` mean exit times; infinite unless the drift or a sharp corner forces an exit."""
         heights = np.sin(self.angle) * np.sin(self.opening - self.angle)
-        drifts, heading = (self.u != 0) | (self.v != 0), self._heading
+        drifts, heading = (self.u != 0) | (self.v != 0), self.heading
         sharp = ~drifts & (self.opening < np.pi / 2 - ROUNDING)
         mean = np.full(count, np.where(sharp, heights / np.cos(self.opening), np.inf))
         leaves = drifts & ((heading < -ROUNDING) | (heading > self.opening + ROUNDING))
@@ -103,22 +103,26 @@ class WedgeExit:
 
     def likeliest(self) -> Array:
         """Roughly the time of the first exits."""
-        first, second = (self._side(side).likeliest() for side in (0, 1))
+        first, second = (self.side(side).likeliest() for side in (0, 1))
         return np.asarray(np.minimum(first, second) * self.radius**2)
 
     def tail_power(self) -> Array:
         """The p for which survival falls like t⁻ᵖ. A drift along a side leaves a half-line."""
-        aside = np.maximum(-self._heading, self._heading - self.opening)
+        aside = np.maximum(-self.heading, self.heading - self.opening)
         drifting = np.where(aside > ROUNDING, np.inf, 0.5 * (aside >= -ROUNDING))
         return np.where((self.u != 0) | (self.v != 0), drifting, np.pi / (2 * self.opening))
 
     def _at(self, log_f: Callable[[WedgeExit, Array], Array], t: Array) -> Array:
         """A costly function: many times for one problem share a table, and equal trials a value."""
-        if not (varied := [each for each in self._fields if each.ndim]):
+        if not any(each.ndim for each in self._fields):
             return tabulated(lambda t: log_f(self, t), t)
+        return self.once_each(log_f, t)
+
+    def once_each(self, f: Callable[[WedgeExit, Array], Array], t: Array) -> Array:
+        """A function with a column for each time, evaluated once for trials that are equal."""
+        varied = [each for each in self._fields if each.ndim]
         _, first, place = np.unique([t, *varied], return_index=True, return_inverse=True, axis=1)
-        logs: Array = log_f(self.select(first), t[first])[place.ravel()]
-        return logs
+        return take(f(self.select(first), t[first]), place.ravel())
 
     def _log_odds(self, t: Array) -> Array:
         """Log of the odds on an exit by time ``t``, from whichever form does not cancel."""
@@ -133,7 +137,7 @@ class WedgeExit:
         if (rows := indices(rest & rare)).size:
             problem = self.select(rows)
             later = problem._log_either(t[rows], _INFINITY)
-            stays = np.minimum(np.logaddexp(later, problem._log_never()), 0)
+            stays = np.minimum(np.logaddexp(later, problem.log_never()), 0)
             odds[rows] = np.log(-np.expm1(stays)) - stays
         return odds
 
@@ -145,19 +149,26 @@ class WedgeExit:
 
     def _lines(self, t: Array) -> Array:
         """The chances of having met each side's line."""
-        return np.array([self._side(side).line_probability(t / self.radius**2) for side in (0, 1)])
+        return np.array([self.side(side).line_probability(t / self.radius**2) for side in (0, 1)])
 
     def _log_either(self, after: Array, until: Array, power: int = 0) -> Array:
-        """`_log_mass` for both sides, which share one pass."""
+        """`log_mass` for both sides, which share one pass."""
         after, until = np.broadcast_arrays(after, until)
         rows, sides = np.divmod(np.arange(2 * len(after)), 2)
-        logs = self.select(rows)._log_mass(sides, after[rows], until[rows], power)
+        logs = self.select(rows).log_mass(sides, after[rows], until[rows], power)
         either: Array = np.logaddexp(logs[::2], logs[1::2])
         return either
 
-    def _log_mass(self, side: Array | int, after: Array, until: Array, power: int = 0) -> Array:
+    def log_mass(
+        self,
+        side: Array | int,
+        after: Array,
+        until: Array,
+        power: int = 0,
+        visit: Visit | None = None,
+    ) -> Array:
         """Log of E[(τ/radius²)^power; an exit through this side in (after, until]]."""
-        problem = self._side(side)
+        problem = self.side(side)
         return self._log_integral(
             lambda i, t, floor: problem.select(i).log_time_pdf(t, floor),
             lambda i, reach: problem.select(i).window(reach),
@@ -165,6 +176,7 @@ class WedgeExit:
             after,
             until,
             power,
+            visit,
         )
 
     def _log_both(self, t: Array) -> Array:
@@ -177,7 +189,7 @@ class WedgeExit:
         return logs
 
     def _log_second_hit(self, until: Array) -> Array:
-        sides = self._side(0), self._side(1)
+        sides = self.side(0), self.side(1)
 
         def log_pdf(i: Array, t: Array, floor: Array) -> Array:
             either: Array = np.logaddexp(*(s.select(i).log_second_pdf(t, floor) for s in sides))
@@ -198,6 +210,7 @@ class WedgeExit:
         after: Array,
         until: Array,
         power: int = 0,
+        visit: Visit | None = None,
     ) -> Array:
         """Log of ∫ tᵖ·pdf(t) dt over (after, until], for a density of the time over radius².
 
@@ -229,12 +242,14 @@ class WedgeExit:
             value: Array = log_pdf(rows[i], t, floor) + power * logs
             return value
 
-        result[rows] = log_time_integral(log_f, centre, after, until, limits) - np.log(units[rows])
+        shift = np.log(units[rows])
+        shown = visit and (lambda i, time, logs: visit(rows[i], time, logs - shift[i]))
+        result[rows] = log_time_integral(log_f, centre, after, until, limits, shown) - shift
         return result
 
-    def _log_never(self) -> Array:
+    def log_never(self) -> Array:
         """Log chance of no exit at all: that of a bridge which heads along the drift for ever."""
-        z, heading = self.radius * norm(self.u, self.v), self._heading
+        z, heading = self.radius * norm(self.u, self.v), self.heading
         escapes = (z > 0) & (heading > 0) & (heading < self.opening)
         if not escapes.any():
             return np.array(-np.inf)
@@ -246,13 +261,14 @@ class WedgeExit:
         return self.opening, self.radius, self.angle, self.u, self.v
 
     @property
-    def _heading(self) -> Array:
+    def heading(self) -> Array:
         """The drift's angle, within half a turn of the wedge's middle."""
         heading = np.arctan2(self.v, self.u)
         turned: Array = heading + 2 * np.pi * (heading < self.opening / 2 - np.pi)
         return turned
 
-    def _side(self, side: Array | int) -> SideExit:
+    def side(self, side: Array | int) -> SideExit:
+        """The problem scaled to start at radius 1, and mirrored so that this side is side 0."""
         u, v = self.u * self.radius, self.v * self.radius
         first = self.angle, u, v
         if isinstance(side, int) and side == 0:

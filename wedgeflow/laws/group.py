@@ -8,6 +8,7 @@ import attrs
 
 from wedgeflow._base.arrays import Array
 from wedgeflow.laws.variables import Variable
+from wedgeflow.score import Score
 
 
 class NoFormula(ValueError):
@@ -48,6 +49,10 @@ class Group(ABC):
 
     @abstractmethod
     def exit_time_logpdf(self, side: int, t: Array, row: Array) -> Array: ...
+
+    @abstractmethod
+    def score(self, side: int, t: Array, row: Array) -> Score:
+        """In its own coordinates and sides, for exits through a side or, with −1, for survivors."""
 
     @abstractmethod
     def exit_probability(self, side: int, t: Array, after: Array, row: Array) -> Array: ...

@@ -17,9 +17,11 @@ from wedgeflow.domains.base import Domain
 from wedgeflow.laws.free import Free
 from wedgeflow.laws.group import Group, no_closed_form
 from wedgeflow.laws.quadrature import LONGEST, log_integral, log_time_integral
+from wedgeflow.laws.score.groups import add_links, joined
 from wedgeflow.laws.split import Heights
 from wedgeflow.laws.variables import Ends
 from wedgeflow.laws.wedge import WedgeGroup
+from wedgeflow.score import Score
 
 
 @attrs.frozen(eq=False)
@@ -52,6 +54,19 @@ class Independent:
         if len(self._racing) > 1:
             logs += self.log_survival(t, row, (each for each in self._racing if each is not own))
         return logs
+
+    @np.errstate(all="ignore")
+    def score(self, side: int, t: Array, row: Array) -> Score:
+        """The groups' own scores side by side; all but the side's own group survive."""
+        matrix, groups = self.heights.matrix, self._racing
+        parts = [each.score(side if side in each.sides else -1, t, row) for each in groups]
+        total = joined(groups, parts, len(matrix), len(self.domain.sides))
+        add_links(total.covariance, groups, parts, side, t, row)
+        if np.array_equal(matrix, np.eye(len(matrix))):
+            return total
+        start, drift = total.start @ matrix, total.drift @ matrix
+        covariance = matrix.T @ total.covariance @ matrix
+        return attrs.evolve(total, start=start, drift=drift, covariance=covariance)
 
     @np.errstate(all="ignore")
     def exit_probability(self, side: int, t: Array, after: Array, row: Array) -> Array:

@@ -8,7 +8,7 @@ underflows. SciPy's integrators offer neither, nor many integrals in one vectori
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -22,6 +22,10 @@ NEGLIGIBLE = 33.0
 
 LONGEST = 150.0
 """The log of the factor by which a time may exceed a typical one, and still count."""
+
+Visit: TypeAlias = Callable[[Array, Array, Array], None]
+"""It is shown the nodes that an integral keeps: function numbers, abscissae, and the logs of the
+parts that they add. That is enough to average something else under the integrand."""
 
 _STRETCH = 3.0
 
@@ -67,7 +71,9 @@ _BLOCK = 512
 _FEW = 4  # so few functions start with twice the panels, as a pass costs more than its nodes
 
 
-def log_integral(log_f: Callable[[Array, Array], Array], low: Array, high: Array) -> Array:
+def log_integral(
+    log_f: Callable[[Array, Array], Array], low: Array, high: Array, visit: Visit | None = None
+) -> Array:
     """Logs of the integrals of many single-peaked functions, from ``low[i]`` to ``high[i]``.
 
     ``log_f(i, x)`` takes function numbers and abscissae, of one length. The work is least if the
@@ -77,12 +83,12 @@ def log_integral(log_f: Callable[[Array, Array], Array], low: Array, high: Array
     for first in range(0, len(low), _BLOCK):
         checkpoint()
         block = slice(first, first + _BLOCK)
-        total[block] = _integrate(log_f, first, low[block], high[block])
+        total[block] = _integrate(log_f, first, low[block], high[block], visit)
     return total
 
 
 def _integrate(
-    log_f: Callable[[Array, Array], Array], first: int, low: Array, high: Array
+    log_f: Callable[[Array, Array], Array], first: int, low: Array, high: Array, visit: Visit | None
 ) -> Array:
     total, top = np.full((2, len(low)), -np.inf)
     owner, middle = np.arange(len(low)), np.clip(0, low, high)
@@ -111,6 +117,13 @@ def _integrate(
         split &= (tail > 1e-15 * np.abs(peak)) | (tail > 0.1) & (peak > -1e300)
         split &= (np.bincount(owner)[owner] <= _CROWD) & (depth < _DEEPEST)
         np.logaddexp.at(total, owner[~split], area[~split])
+        if visit:
+            parts = values + np.log(np.outer((right - left)[wide] / 2, _RULE.weights))
+            visit(
+                np.repeat(first + owner[~split], _DEGREE + 1),
+                x[~split].ravel(),
+                parts[~split].ravel(),
+            )
         # Halve what is left of each open panel without its negligible ends.
         owner, x, counts, each = owner[split], x[split], counts[split], np.arange(split.sum())
         low = x[each, np.maximum(counts.argmax(axis=1) - 1, 0)]
@@ -125,6 +138,7 @@ def log_time_integral(
     after: Array,
     until: Array,
     window: tuple[Array | float, Array | float] = (-LONGEST, LONGEST),
+    visit: Visit | None = None,
 ) -> Array:
     """Logs of the integrals of ``log_f(i, t)`` over (after, until], whose ends may be 0 and ∞.
 
@@ -138,12 +152,15 @@ def log_time_integral(
     )
     low, high = np.where(after < until, np.arcsinh(np.array(limits) / _STRETCH), 0)
 
+    def time(i: Array, x: Array) -> Array:
+        return np.asarray(centre[i] * np.exp(_STRETCH * np.sinh(x)))
+
     def log_g(i: Array, x: Array) -> Array:
-        t = centre[i] * np.exp(_STRETCH * np.sinh(x))
+        t = time(i, x)
         logs: Array = log_f(i, t) + np.log(_STRETCH * np.cosh(x) * t)
         return logs
 
-    return log_integral(log_g, low, high)
+    return log_integral(log_g, low, high, visit and (lambda i, x, log: visit(i, time(i, x), log)))
 
 
 def log_over(value: Array, base: Array) -> Array:

@@ -1,16 +1,12 @@
-"""Survival and the exit-time density at late times, from the Bessel series of the killed kernel.
+"""Survival at late times, from the Bessel series of the killed kernel.
 
 Images cancel once the motion has had time to cross the wedge, and that is when a few modes
 I_{nν}(ρs)·sin nνθ₀·sin nνθ suffice. Lengths are in units of √t: the start is at radius ρ, and the
 drift moves it by (u, v). The end's radius s runs over fixed shares of a reach, so that the modes'
 power series at all nodes are one product of matrices.
-
-Both functions give a logarithm, or NaN where their fixed rules are too coarse or the modes cancel.
 """
 
 from __future__ import annotations
-
-from collections.abc import Callable
 
 import numpy as np
 from scipy.special import expit, gammaln
@@ -32,39 +28,17 @@ _ACROSS, _ARCS = np.polynomial.legendre.leggauss(32)
 _ACROSS, _ARCS = (1 + _ACROSS) / 2, _ARCS / 2
 
 
-def log_flux(opening: Array, angle: Array, rho: Array, u: Array) -> Array:
-    """Log of 4ν·Σ nν·sin nνθ₀ ∫ I_{nν}(ρs)·exp(−s²/2 + us − (u + ρ·cos θ₀)²/2) ds/s.
-
-    That is the integral of `radial.log_radial`, over every radius.
-    """
-
-    def weigh(n: Array, s: Array, opening: Array, u: Array) -> tuple[Array, Array]:
-        gauss = _exp(s * (u - s / 2) - np.maximum(u, 0) ** 2 / 2) * (_WIDTHS / _SHARES)
-        weight = n[:, None] * ((2 * np.pi / opening) ** 2 * gauss)[:, None]
-        return weight, weight
-
-    logs = _log_sum(weigh, opening, angle, rho, _reach(opening, rho + u), u)
-    value: Array = logs + (np.maximum(u, 0) ** 2 - (u + rho * unit(angle)[0]) ** 2) / 2
-    return value
-
-
 def log_survival(opening: Array, angle: Array, rho: Array, u: Array, v: Array) -> Array:
-    """Log of the killed density's integral over the wedge."""
+    """Log of the killed density's integral over the wedge.
 
-    def weigh(n: Array, s: Array, opening: Array, *drift: Array) -> tuple[Array, Array]:
-        (u, v, top), (cos, sin) = drift, unit(opening * _ACROSS)
-        tilt = _exp((u * cos + v * sin - top)[:, :, None] * s[:, None])
-        gauss = _exp(s * (top - s / 2) - np.maximum(top, 0) ** 2 / 2)
-        sines = np.vstack([np.sin(np.pi * np.outer(n, _ACROSS)), np.sin(np.pi * _ACROSS)])
-        weight = (sines * _ARCS) @ tilt * (2 * gauss * s * s * (_WIDTHS / _SHARES))[:, None]
-        return weight[:, :-1], weight[:, -1:] * n[:, None]
-
+    It is NaN where the fixed rules are too coarse, or the modes cancel.
+    """
     speed, heading = norm(u, v), np.arctan2(v, u)
     aside = np.abs((heading - opening / 2 + np.pi) % (2 * np.pi) - np.pi) - opening / 2
     top = speed * np.cos(np.maximum(aside, 0))  # the most drift along any ray of the wedge
     reach = _reach(opening, rho + top)
     resolved = (rho + speed) * reach * opening * np.maximum(opening, 2) < 400
-    logs = _log_sum(weigh, opening, angle, rho, np.where(resolved, reach, np.inf), u, v, top)
+    logs = _log_sum(opening, angle, rho, np.where(resolved, reach, np.inf), u, v, top)
     along, across = unit(angle)
     free = (rho * along + u) ** 2 + (rho * across + v) ** 2
     value: Array = logs + (np.maximum(top, 0) ** 2 - free) / 2
@@ -79,11 +53,10 @@ def _reach(opening: Array, aim: Array) -> Array:
     return reach
 
 
-def _log_sum(weigh: Callable[..., tuple[Array, Array]], *problem: Array) -> Array:
+def _log_sum(*problem: Array) -> Array:
     """Log of the sum over modes and nodes of I_{nν}(ρs)·sin nνθ₀ times a weight.
 
-    ``problem`` is the opening, the angle, ρ, the reach, and then the drift. ``weigh(n, s, opening,
-    *drift)`` gives the weights, and bounds on their sizes, with axes (point, mode, node).
+    ``problem`` is the opening, the angle, ρ, the reach, and then the drift as `_weights` takes it.
     """
     table = np.array(np.broadcast_arrays(*problem))
     opening, _, rho, reach = table[:4]
@@ -95,10 +68,20 @@ def _log_sum(weigh: Callable[..., tuple[Array, Array]], *problem: Array) -> Arra
         rows = chosen[first : first + _BLOCK]
         opening, angle, rho, reach, *drift = table[:, rows, None]
         n, scale, modes = _modes(opening, angle, rho * reach)
-        weight, bound = weigh(n, reach * _SHARES, opening, *drift)
+        weight, bound = _weights(n, reach * _SHARES, opening, *drift)
         total, size = (np.einsum("pns,pns->p", *x) for x in ((modes, weight), (abs(modes), bound)))
         result[rows] = np.where(size < _LOSS * total, scale + np.log(total), np.nan)
     return result
+
+
+def _weights(n: Array, s: Array, opening: Array, *drift: Array) -> tuple[Array, Array]:
+    """The modes' integrals over the angle, and bounds on them, with axes (point, mode, node)."""
+    (u, v, top), (cos, sin) = drift, unit(opening * _ACROSS)
+    tilt = _exp((u * cos + v * sin - top)[:, :, None] * s[:, None])
+    gauss = _exp(s * (top - s / 2) - np.maximum(top, 0) ** 2 / 2)
+    sines = np.vstack([np.sin(np.pi * np.outer(n, _ACROSS)), np.sin(np.pi * _ACROSS)])
+    weight = (sines * _ARCS) @ tilt * (2 * gauss * s * s * (_WIDTHS / _SHARES))[:, None]
+    return weight[:, :-1], weight[:, -1:] * n[:, None]
 
 
 def _modes(opening: Array, angle: Array, z: Array) -> tuple[Array, Array, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from wedgeflow._base.arrays import Array, Rows, indices, norm, take, unit
-from wedgeflow.laws import series
+from wedgeflow.laws import late
 from wedgeflow.laws.radial import log_radial, log_slope
 from wedgeflow.laws.short_sum import short_sum
 
@@ -63,6 +63,38 @@ class SideExit:
             value[lost] = self.select(lost)._log_flux(t[lost], take(near, lost), take(far, lost))
         return value
 
+    def slopes(self, t: Array) -> Array:
+        """Rows of `log_time_pdf` and of the derivatives that `late.log_flux` lists.
+
+        They are the derivatives of the integral over the radius, with the start at ρ = 1/√t.
+        """
+        (free, height), rho = self._free_end(t), 1 / np.sqrt(t)
+        lead = np.minimum(self.angle, np.pi)
+        scale, total, error, *sums = self._sum(t, lead, _ZERO, slopes=True)
+        by_angle, by_opening, drop, angle_drop, opening_drop, excess = sums / total
+        detour = self._detour(lead, rho)
+        ahead = np.maximum(free - detour, 0)
+        value, lost = _settle(scale, total, error, _NO_FLOOR)
+        table = np.array([
+            value,
+            1 - rho * drop - detour * (excess + ahead),
+            by_angle - rho * angle_drop,
+            excess + (ahead - free),
+            by_opening - rho * opening_drop,
+        ])  # fmt: skip
+        if lost.size:
+            problem, t = self.select(lost), t[lost]
+            parts = problem.opening, problem.angle, rho[lost], free[lost], _ZERO, _INFINITY
+            series = late.log_flux(*parts, slopes=True)
+            series[0] += _log_factor(height[lost], t)
+            if (rest := indices(np.isnan(series[0]))).size:
+                series[1:, rest] = problem.select(rest)._beside_a_side(
+                    t[rest], table[1:, lost[rest]]
+                )
+                series[0, rest] = problem.select(rest)._log_flux(t[rest], _ZERO, _INFINITY)
+            table[:, lost] = series
+        return table
+
     def log_second_pdf(self, t: Array, floor: Array) -> Array:
         """Log density of first meeting this side's line at ``t``, having met the other's before.
 
@@ -113,25 +145,49 @@ class SideExit:
     def _log_flux(self, t: Array, near: Array, far: Array) -> Array:
         """`log_time_pdf` without the short sum: by the series if it is late, else adaptively."""
         (free, height), rho = self._free_end(t), 1 / np.sqrt(t)
-        slide = np.where((near == 0) & (far == np.inf), self.slide / rho, np.nan)
-        logs = series.log_flux(self.opening, self.angle, rho, slide)
+        parts = self.opening, self.angle, rho, free, near * rho, far * rho
+        logs = late.log_flux(*parts, slopes=False)[0]
         if (rest := indices(np.isnan(logs))).size:
-            parts = self.opening, self.angle, rho, free, near * rho, far * rho
             logs[rest] = log_radial(*(take(each, rest) for each in parts))
-        value: Array = logs - height**2 / 2 - np.log(4 * np.pi) - np.log(t)
+        value: Array = logs + _log_factor(height, t)
         return value
 
-    def _sum(
-        self, t: Array, lead: Array, near: Array, direct: bool = True
-    ) -> tuple[Array, Array, Array]:
-        """The short sum for radii beyond ``near``: a log scale, a value and an error bound."""
+    def _beside_a_side(self, t: Array, summed: Array) -> Array:
+        """Slopes that the sum has lost because the start is a tiny angle δ from a side.
+
+        The density is δ times a smooth function. Its slopes are drawn as straight lines through
+        two starts that are a little farther in. Where δ is not so tiny, the ``summed`` ones stay.
+        """
+        (free, _), rho = self._free_end(t), 1 / np.sqrt(t)
+        order, sign = np.pi / self.opening, np.where(self.angle > self.opening / 2, -1, 1)
+        gap = np.where(sign < 0, self.opening - self.angle, self.angle)
+        step = 1e-5 / (order + np.sqrt(rho * (np.maximum(free, 0) + 1)))
+        if not (rows := indices(gap < 0.9 * step)).size:
+            return summed
+        problem, sign, gap, step = self.select(rows), take(sign, rows), take(gap, rows), step[rows]
+        pole = np.array([0 * step, sign + 0 * step, 0 * step, (sign < 0) + 0 * step])
+        smooth = []
+        for distance in (step, 2 * step):
+            angle = problem.angle + sign * (distance - gap)
+            moved = np.where(sign < 0, problem.opening - angle, angle)
+            smooth.append(attrs.evolve(problem, angle=angle).slopes(t[rows])[1:] - pole / moved)
+        summed[:, rows] = smooth[0] + (smooth[1] - smooth[0]) * (gap / step - 1) + pole / gap
+        return summed
+
+    def _detour(self, lead: Array, rho: Array) -> Array:
+        """ρ·(cos θ₀ − cos lead), which is 0 if the start itself leads."""
+        value: Array = 2 * unit((lead + self.angle) / 2)[1] * unit((lead - self.angle) / 2)[1] * rho
+        return value
+
+    def _sum(self, t: Array, lead: Array, near: Array, **options: bool) -> tuple[Array, ...]:
+        """The short sum for radii beyond ``near``: a log scale, and then its own rows."""
         (free, height), rho = self._free_end(t), 1 / np.sqrt(t)
-        detour = 2 * unit((lead + self.angle) / 2)[1] * unit((lead - self.angle) / 2)[1] * rho
+        detour = self._detour(lead, rho)
         aim, cut = free - detour, near * rho if near.any() else _ZERO
         radius = np.maximum(aim, cut)
         exponent = (height**2 + (radius - free) ** 2) / 2 + radius * detour
-        total, error = short_sum(self.opening, self.angle, lead, rho, aim - cut, cut, direct)
-        return -exponent - 1.5 * np.log(t) - math.log(8 * np.pi) / 2, total, error
+        sums = short_sum((self.opening, self.angle, lead), rho, aim - cut, cut, **options)
+        return -exponent - 1.5 * np.log(t) - math.log(8 * np.pi) / 2, *sums
 
 
 def line_probability(t: Array, gap: Array, climb: Array) -> Array:
@@ -140,6 +196,12 @@ def line_probability(t: Array, gap: Array, climb: Array) -> Array:
     direct, mirror = log_ndtr(-gap / root - climb * root), log_ndtr(climb * root - gap / root)
     chance = np.minimum(np.exp(direct) + np.exp(mirror - 2 * gap * climb), 1)
     return np.where(gap > 0, chance * (t > 0), t >= 0)
+
+
+def _log_factor(height: Array, t: Array) -> Array:
+    """What turns the integral over the radius into the density."""
+    value: Array = -(height**2) / 2 - np.log(4 * np.pi) - np.log(t)
+    return value
 
 
 def _settle(scale: Array, total: Array, error: Array, floor: Array) -> tuple[Array, Array]:

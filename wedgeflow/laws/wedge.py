@@ -16,8 +16,10 @@ from wedgeflow.domains.reflection import Reflection
 from wedgeflow.laws.exit import WedgeExit
 from wedgeflow.laws.group import Group, NoFormula
 from wedgeflow.laws.quadrature import log_integral
+from wedgeflow.laws.score import wedge as scores
 from wedgeflow.laws.side_exit import line_probability
 from wedgeflow.laws.variables import Ends, Variable, normal_edges
+from wedgeflow.score import Score
 
 _HAIR = 1e-13  # the share of the angle by which a ray keeps clear of a side
 
@@ -65,6 +67,14 @@ class WedgeGroup(Group):
 
     def exit_time_logpdf(self, side: int, t: Array, row: Array) -> Array:
         return self.exit.select(row).log_time_pdf(self.sides.index(side), t)
+
+    def score(self, side: int, t: Array, row: Array) -> Score:
+        problem = self.exit.select(row)
+        if side < 0:
+            table = problem.once_each(scores.survivors, t)
+        else:
+            table = scores.exits(problem, self.sides.index(side), t)
+        return scores.unwhitened(table, problem, self.frame.select(row))
 
     def exit_time_logpdf_between(
         self, side: int, t: Array, low: Array, high: Array, row: Array

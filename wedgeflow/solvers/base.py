@@ -42,6 +42,7 @@ class Solver(ABC):
         - ``logpdf(points, row)``
         - ``log_survival(t, row)``, where t may be infinite
         - ``exit_time_logpdf(side, t, row)``
+        - ``score(side, t, row)``, a `Score`; here side −1 asks for survivors
         - ``exit_time_logpdf_between(side, t, low, high, row)``, for exits in a range of distances
         - ``exit_pdf(side, t, distance, row)``
         - ``exit_probability(side, t, after, row)``, where 0 ≤ after < t ≤ ∞

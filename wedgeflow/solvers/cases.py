@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, indices, repeated
 from wedgeflow._base.interrupt import checkpoint
+from wedgeflow.score import Score
 from wedgeflow.solvers.model import Model
 
 _BLOCK = 16_384  # cases evaluated at once, so that the work stays in the cache
@@ -72,6 +73,29 @@ class Cases:
             self.put(result, where & (side == each), partial(formula, each), *arguments)
         return result[()]
 
+    def scores(self, formula: Callable[..., Score], time: Array, side: Array) -> Score:
+        """Gather ``formula(side, t, row)``, for survivors and for each absorbing side in turn."""
+        domain, times = self.model.domain, np.broadcast_to(time, self.shape).ravel()
+        total = Score._zeros(len(times), domain.dimension, len(domain.sides))
+        total.value[:] = self.certain(time, side).ravel()
+        wanted = (time > 0) & ((time < np.inf) | (side < 0)) & (self.start_side < 0)
+        for each in (-1, *self.model._absorbing_sides) if self.model._absorbing_sides else ():
+            for chosen, row in self._blocks(wanted & (side == each)):
+                part = formula(each, times[chosen], row)
+                for whole, values in zip(_fields(total), _fields(part), strict=True):
+                    _put_columns(whole, chosen, values)
+        if (impossible := indices(total.value == -np.inf)).size:
+            for slopes in _fields(total)[1:]:
+                slopes[impossible] = 0
+        return Score(*(each.reshape(self.shape + each.shape[1:])[()] for each in _fields(total)))
+
+    def certain(self, time: Array, side: Array) -> Array:
+        """The log-likelihoods that need no formula: 0 for some censored trials, and else −∞."""
+        logs = self.filled(-np.inf)
+        if (censored := side < 0).any():
+            logs[np.broadcast_to(censored & ((self.start_side < 0) | (time < 0)), self.shape)] = 0
+        return logs
+
     def _blocks(self, mask: Array) -> Iterator[tuple[Array, Array]]:
         """The flat indices at which a mask holds, a block at a time, and the row of each."""
         rows, chosen = self.model.rows, indices(np.broadcast_to(mask, self.shape).ravel())
@@ -83,6 +107,19 @@ class Cases:
                 yield block, block if self.shape == (rows,) else block % rows
             else:
                 yield block, repeated(np.array(0), len(block))
+
+
+def _fields(score: Score) -> tuple[Array, ...]:
+    return attrs.astuple(score, recurse=False)
+
+
+def _put_columns(whole: Array, rows: Array, values: Array) -> None:
+    """NumPy scatters single columns much faster than rows."""
+    if whole.ndim == 1:
+        whole[rows] = values
+    else:
+        for column in range(whole.shape[1]):
+            _put_columns(whole[:, column], rows, values[:, column])
 
 
 def side_numbers(model: Model, side: ArrayLike, censored: bool = False) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from wedgeflow._base.arrays import Array, take
 from wedgeflow.laws.group import Group
 from wedgeflow.laws.variables import Ends, Variable, normal_edges
+from wedgeflow.score import Score
 
 
 @attrs.frozen(eq=False)
@@ -50,6 +51,26 @@ class Line(Group):
         restarted = attrs.evolve(self, length=length, duration=duration, gaps=gaps, drift=drift)
         return restarted.log_survival(t, np.arange(len(t)))
 
+    def score(self, side: int, t: Array, row: Array) -> Score:
+        """Both units move with the walls and the variance, and the chain rule does the rest."""
+        length, duration, v = (take(each, row) for each in (self.length, self.duration, self.drift))
+        value, by_time, by_x, by_v = self._standard_score(side, t / duration, row)
+        # This is the derivative in the log of the rate at which standard time passes.
+        by_rate = np.where(t < np.inf, by_time * t / duration, 0) + (side >= 0)
+        sides = [by_x]
+        if len(self.sides) == 2:
+            widening = v * by_v - 2 * by_rate
+            x, other = (take(each, row) for each in self.gaps)
+            sides = [widening + other * by_x, widening - x * by_x]
+        return Score(
+            value - (side >= 0) * np.log(duration),
+            by_time / duration,
+            (by_x / length)[:, None],
+            (by_v * duration / length)[:, None],
+            ((by_rate - v * by_v) * duration / length**2)[:, None, None],
+            (np.array(sides) / np.abs(length)).T,
+        )
+
     def time_scale(self, row: Array) -> Array:
         gap = np.min(np.broadcast_arrays(*(self._seen_from(s, row)[0] for s in self.absorbing)), 0)
         scaled = gap * gap / (1 + np.abs(gap * take(self.drift, row)))
@@ -83,6 +104,10 @@ class Line(Group):
     @abstractmethod
     def _log_density(self, heights: list[Array], t: Array, row: Array) -> Array:
         """In standard units, at points with these distances from the walls."""
+
+    @abstractmethod
+    def _standard_score(self, side: int, t: Array, row: Array) -> Array:
+        """The table of `laws.score.line`, at times in standard units."""
 
     def _seen_from(self, side: int, row: Array) -> tuple[Array, Array]:
         """The start's distance from a wall, and the drift away from it."""

@@ -11,6 +11,7 @@ from wedgeflow._special.normal import log_mills, log_mills_slope
 from wedgeflow.laws.line import images
 from wedgeflow.laws.line.base import Line
 from wedgeflow.laws.quadrature import log_time_integral
+from wedgeflow.laws.score import line as scores
 from wedgeflow.laws.side_exit import line_probability
 
 _CANCELS = 3e-3  # a smaller log of a ratio has lost digits, and is integrated instead
@@ -61,6 +62,12 @@ class HalfLine(Line):
     def tail_power(self, row: Array) -> Array:
         drift = take(self.drift, row)
         return np.where(drift < 0, np.inf, 0.5 * (drift == 0))
+
+    def _standard_score(self, side: int, t: Array, row: Array) -> Array:
+        gap, drift = self._seen_from(self.sides[0], row)
+        if side < 0:
+            return scores.half_line_survivors(self.log_survival(t, row), gap, drift, t)
+        return scores.half_line_exits(self.exit_time_logpdf(side, t, row), gap, drift, t)
 
     def _log_density(self, heights: list[Array], t: Array, row: Array) -> Array:
         (x, drift), y = self._seen_from(self.sides[0], row), heights[0]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import attrs
 import numpy as np
@@ -13,7 +13,9 @@ from wedgeflow._special.exponential import log_exprel, log_exprel2
 from wedgeflow.laws.line import images, modes
 from wedgeflow.laws.line.base import Line
 from wedgeflow.laws.line.images import EARLY
-from wedgeflow.laws.quadrature import log_time_integral
+from wedgeflow.laws.quadrature import Visit, log_time_integral
+from wedgeflow.laws.score import line as scores
+from wedgeflow.laws.score.censored import RARE, add_exits
 from wedgeflow.laws.side_exit import line_probability
 
 _KILLED_EARLY = 0.09  # where the two forms of the likelihood take the fewest terms between them
@@ -119,6 +121,56 @@ class Interval(Line):
             lambda i: modes.log_killed_flux(*(take(each, i) for each in given)),
         )
 
+    def _standard_score(self, side: int, t: Array, row: Array) -> Array:
+        if side < 0:
+            return self._survivors(t, row)
+        wall, value = self.sides.index(side), self._log_flux(side, t, row)
+
+        def early(i: Array) -> Array:
+            if len(self.absorbing) == 1:
+                drift = take(self.drift, row[i])
+                return scores.early_mixed_exits(value[i], self._start(row[i]), drift, t[i])
+            table = scores.early_killed_exits(value[i], *self._seen_from(side, row[i]), t[i])
+            return np.asarray(table * [[1], [1], [(-1) ** wall], [(-1) ** wall]])
+
+        def late(i: Array) -> Array:
+            slopes = self._modes.slopes(wall, self._start(row[i]), t[i], row[i], value[i])
+            return np.array([value[i], *slopes])
+
+        return _either(t < EARLY, early, late, 4)
+
+    def _survivors(self, t: Array, row: Array) -> Array:
+        """From the modes, unless it is early or hardly any path has left."""
+        stays = self.log_survival(t * take(self.duration, row), row)
+
+        def early(i: Array) -> Array:
+            table, rows = np.pad(stays[None, i], ((0, 3), (0, 0))), row[i]
+
+            def integrate(side: int, after: Array, until: Array, visit: Visit) -> Array:
+                typical = self.time_scale(rows) / take(self.duration, rows)
+                return log_time_integral(
+                    lambda j, s: self._log_flux(side, s, rows[j]),
+                    typical,
+                    after,
+                    until,
+                    visit=visit,
+                )
+
+            def exits(side: int, j: Array, s: Array) -> Array:
+                return self._standard_score(side, s, rows[j])
+
+            for side in self.absorbing:
+                parts = partial(integrate, side), partial(exits, side)
+                add_exits(table, t[i], stays[i] > np.log(RARE), *parts)
+            return table
+
+        def late(i: Array) -> Array:
+            given = self._start(row[i]), t[i], row[i], stays[i]
+            each = (self._modes.slopes(self.sides.index(s), *given, True) for s in self.absorbing)
+            return np.array([stays[i], *sum(each, np.zeros((3, 1)))])
+
+        return _either((t < EARLY) | (stays > -1e-3), early, late, 4)
+
     def _log_mass(self, side: int, after: Array, until: Array, row: Array) -> Array:
         """Its integral over (after, until]: by quadrature while it is early, and then by modes."""
         typical = self.time_scale(row) / take(self.duration, row)
@@ -161,11 +213,11 @@ class Interval(Line):
 
 
 def _either(
-    is_early: Array, early: Callable[[Array], Array], late: Callable[[Array], Array]
+    is_early: Array, early: Callable[[Array], Array], late: Callable[[Array], Array], *rows: int
 ) -> Array:
-    """Each of two functions of the cases' indices, at its own cases."""
-    values = np.empty(len(is_early))
+    """Each of two functions of the cases' indices, at its own cases. They may give ``rows``."""
+    values = np.empty((*rows, len(is_early)))
     for chosen, form in ((indices(is_early), early), (indices(~is_early), late)):
         if chosen.size:
-            values[chosen] = form(chosen)
+            values.T[chosen] = form(chosen).T
     return values

@@ -12,14 +12,15 @@ from functools import cached_property
 
 import attrs
 import numpy as np
-from numpy.polynomial.polynomial import polyval
-from scipy.special import factorial
+from numpy.polynomial.polynomial import polyder, polyval
+from scipy.special import factorial, zeta
 
 from wedgeflow._base.arrays import Array, take
 from wedgeflow._special.exponential import log_exprel, log_sum
 
 _NUMBERS = np.arange(1, 14)[:, None]  # the next mode is below exp(−50) from `images.EARLY` on
 _SINES = 8  # these few suffice from t = 0.09 on
+_COTANGENT = 2 * zeta(np.arange(2, 18, 2)) / np.pi ** np.arange(2, 18, 2)  # see `_cotangent_rest`
 
 
 @attrs.frozen(eq=False)
@@ -46,6 +47,20 @@ class Modes(ABC):
         share = np.where(span < -40, span, np.log(-np.expm1(-np.exp(span))))
         return log_sum(scale - np.exp(logs) * after + share - logs, shape)
 
+    def slopes(
+        self, wall: int, x: list[Array], t: Array, row: Array, logs: Array, is_later: bool = False
+    ) -> Array:
+        """The derivatives of the exit-time density in the time, the start and the drift.
+
+        They are divided by exp(``logs``). With ``is_later``, they are those of its integral from t on.
+        """
+        (scale, shape), log_rates = self._exits(wall, x, row), self._log_rates(row)
+        rates, (by_start, by_drift, of_rate) = np.exp(log_rates), self._log_changes(x, row)
+        terms = shape * np.exp(np.maximum(scale - rates * t - is_later * log_rates - logs, -300))
+        by_start = by_start - take(self.drift, row)
+        by_drift = by_drift + (x[1] if wall else -x[0]) - of_rate * (rates * t + is_later)
+        return np.array([(terms * each).sum(axis=0) for each in (-rates, by_start, by_drift)])
+
     @abstractmethod
     def _log_rates(self, row: Array) -> Array:
         """The logs of the λₙ."""
@@ -54,12 +69,16 @@ class Modes(ABC):
     def _at(self, x: list[Array], row: Array) -> tuple[Array, Array]:
         """The scales and shapes of the ψₙ."""
 
-    def _slopes(self, wall: int, row: Array) -> tuple[Array, Array]:
+    def _at_wall(self, wall: int, row: Array) -> tuple[Array, Array]:
         """The same for their inward slopes at an absorbing wall."""
         raise NotImplementedError
 
+    def _log_changes(self, x: list[Array], row: Array) -> tuple[Array, Array, Array]:
+        """The derivatives of log(ψₙ(x)·that slope) in x and in v, and that of log λₙ in v."""
+        raise NotImplementedError
+
     def _exits(self, wall: int, x: list[Array], row: Array) -> tuple[Array, Array]:
-        (first, start), (second, slope) = self._at(x, row), self._slopes(wall, row)
+        (first, start), (second, slope) = self._at(x, row), self._at_wall(wall, row)
         tilt = take(self.drift, row) * (x[1] if wall else -x[0])
         return first + second + tilt, start * slope / 2
 
@@ -77,8 +96,13 @@ class Killed(Modes):
             (x[0] > x[1]) & (_NUMBERS % 2 == 0), -sines, sines
         )
 
-    def _slopes(self, wall: int, row: Array) -> tuple[Array, Array]:
+    def _at_wall(self, wall: int, row: Array) -> tuple[Array, Array]:
         return np.zeros(1), np.sqrt(2) * np.pi * _NUMBERS * (-1) ** (wall * (_NUMBERS + 1))
+
+    def _log_changes(self, x: list[Array], row: Array) -> tuple[Array, Array, Array]:
+        k, v = np.pi * _NUMBERS, take(self.drift, row)
+        by_start = np.where(x[0] > x[1], -k, k) / np.tan(k * np.minimum(*x))
+        return by_start, np.zeros(1), 2 * v / (k * k + v * v)
 
 
 def log_killed_flux(gap: Array, other: Array, v: Array, t: Array) -> Array:
@@ -133,9 +157,22 @@ class Mixed(Modes):
         shape = np.where(k < 0, np.expm1(2 * k * x[1]) / 2, np.sin(k * x[1])) / k
         return np.minimum(k, 0) * x[0], shape / _norms(k)
 
-    def _slopes(self, wall: int, row: Array) -> tuple[Array, Array]:
+    def _at_wall(self, wall: int, row: Array) -> tuple[Array, Array]:
         k = self._roots(row)
         return np.minimum(k, 0), 1 / _norms(k)
+
+    def _log_changes(self, x: list[Array], row: Array) -> tuple[Array, Array, Array]:
+        """These are in terms of κ = k² and j(κ) = (1 − k·cot k)/κ, which are smooth through 0.
+
+        The root has κ·j = 1 + v, and λ is κ/(2·sin²k). The squared norm is (1 + v·j)/4λ.
+        """
+        k, v = self._roots(row), take(self.drift, row)
+        square, own, at_start = k * np.abs(k), _cotangent_rest(k), _cotangent_rest(k * x[1])
+        rise = 2 / (1 + v * own)  # of κ with v
+        series = polyval(square, polyder(_COTANGENT))
+        bend = np.where(np.abs(k) < 0.3, series, (1 / rise - own) / square)  # j′
+        by_drift = rise * (own - x[1] ** 2 * at_start - v * bend * rise) / 2
+        return square * x[1] * at_start - 1 / x[1], by_drift, own * rise
 
     def _roots(self, row: Array) -> Array:
         return take(self._all_roots, row) if self.drift.ndim else self._all_roots
@@ -152,6 +189,12 @@ class Mixed(Modes):
             low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
         k[0] = np.where(high == 0, 1e-9, high)
         return k
+
+
+def _cotangent_rest(k: Array) -> Array:
+    """(1 − k·cot k)/k², where a negative k stands for an imaginary one."""
+    square, tangent = k * np.abs(k), np.where(k < 0, np.tanh(k), np.tan(k))
+    return np.where(np.abs(k) < 0.3, polyval(square, _COTANGENT), (1 - k / tangent) / square)
 
 
 def _norms(k: Array) -> Array:
