@@ -29,8 +29,8 @@ DOCS = Path(__file__).parent
 GENERATED = DOCS / "_generated"
 PLUGIN_LINK = re.compile(r"\]\((?:\.\./)+(?:plugins/)?(wedgeflow-\w+)/README\.md")
 PAGES = {
-    "Simulations and results": "Simulation contrast Samples Estimate Solution Score AccuracyWarning",
-    "Laws": "Law StationaryLaw ClosedForms laws",
+    "Simulations and results": "Simulation contrast Samples Estimate Solution AccuracyWarning",
+    "Laws": "Law Score StationaryLaw ClosedForms laws",
     "Domains": "Box Wedge Quadrant polar",
     "Processes": "BrownianMotion ItoProcess Reflected Watched Piecewise",
     "Terminations and records": "Horizon Killed FirstExit When At Integral",

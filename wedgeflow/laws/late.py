@@ -13,17 +13,18 @@ a gamma density at worst, and the cube root makes that nearly normal.
 
 from __future__ import annotations
 
+import attrs
 import numpy as np
 
 from wedgeflow._base.arrays import Array, indices, norm, take, unit
 from wedgeflow._base.interrupt import checkpoint
 from wedgeflow._special.bessel import LARGE_ORDER, decay, log_ive_by_column
 
-_ROOTS, _WEIGHTS = (each[:, None] for each in np.polynomial.legendre.leggauss(44))
-_DEPTH = 31.0  # the nodes span the radii at which the integrand is within exp(−31) of its peak
+_ROOTS, _WEIGHTS = (each[:, None] for each in np.polynomial.legendre.leggauss(36))
+_DEPTH = 30.0  # the nodes span the radii at which the integrand is within exp(−30) of its peak
 _NEGLIGIBLE = 1e-12  # as a share of the integral
 _LOSS = 1e3  # the most by which the terms' sizes may exceed their sum
-_TERMS = 12
+_TERMS = 40
 _BLOCK = 256  # points evaluated at once, so that the work stays in the cache
 
 
@@ -38,18 +39,22 @@ def log_flux(
     result, order = np.full((5 if slopes else 1, len(rho)), np.nan), np.pi / opening
     aim = free + _versine(angle) * rho
     low, centre, high = _window(order, rho, aim, near, far)
-    # At small orders the Bessel functions are power series, which must not be too long.
-    chosen = indices((order > 1.5) & ((order >= LARGE_ORDER) | (rho * high < 100)) & (low < high))
+    # The cube root must smooth s^ν at the apex; a power series must not be too long; and the terms
+    # cancel by a factor of about exp(z·(1 − cos θ₀)).
+    serves = (order > 1.2) & ((order >= LARGE_ORDER) | (rho * high < 100))
+    chosen = indices(serves & (rho * centre * _versine(angle) < 8) & (low < high))
     for first in range(0, len(chosen), _BLOCK):
         checkpoint()
         rows = chosen[first : first + _BLOCK]
-        problem = (take(each, rows) for each in (opening, angle, rho, free, centre))
         root, span = np.cbrt(low[rows]), (np.cbrt(high[rows]) - np.cbrt(low[rows])) / 2
         nodes = root + span * (1 + _ROOTS)
-        is_open = high[rows] < take(far, rows)
-        result[:, rows] = _sum(
-            *problem, nodes * nodes * nodes, 3 * span * _WEIGHTS / nodes, is_open, slopes=slopes
+        series = _Series(
+            *(take(each, rows) for each in (opening, angle, rho, free, centre)),
+            s=nodes * nodes * nodes,
+            widths=3 * span * _WEIGHTS / nodes,
+            is_cut=high[rows] == take(far, rows),
         )
+        result[:, rows] = series.summed(slopes)
     return result
 
 
@@ -92,58 +97,78 @@ def _window(
     return np.where(centre > near, low, near), centre, np.where(centre < far, high, far)
 
 
-def _sum(*problem: Array, slopes: bool) -> Array:
-    """The series, with a column of nodes s and of weights ds/s for each point."""
-    opening, angle, rho, free, centre, s, widths, is_open = problem
-    order, z, versine = np.pi / opening, rho * s, _versine(angle)
-    gauss = (centre - s) * ((s + centre) / 2 - free - versine * rho)
-    scale = decay(order, rho * centre)
-    sums, (size, edge) = np.zeros((5 if slopes else 1, len(rho))), np.zeros((2, len(rho)))
-    rows = np.arange(len(rho))
-    for n in range(1, _TERMS + 1):
-        nu, theta = take(order, rows), take(angle, rows)
-        logs, *changes = log_ive_by_column(n * nu, take(z, rows), slopes)
-        logs += take(gauss, rows) - scale[rows]
-        terms = np.exp(np.maximum(logs, -200)) * take(widths, rows)
-        mass = n * terms.sum(axis=0)
-        cos, sin = _mode(n, theta, take(opening, rows))
-        sums[0, rows] += sin * mass
+@attrs.frozen(eq=False)
+class _Series:
+    """Some points, each with a column of nodes ``s`` and of their weights ds/s.
+
+    ``is_cut`` says that the last node lies at the end of the range, and not in a negligible tail.
+    """
+
+    opening: Array
+    angle: Array
+    rho: Array
+    free: Array
+    centre: Array
+    s: Array
+    widths: Array
+    is_cut: Array
+
+    def summed(self, slopes: bool) -> Array:
+        """The rows of `log_flux`."""
+        opening, angle, rho, free, centre = attrs.astuple(self, recurse=False)[:5]
+        order, versine = np.pi / opening, _versine(angle)
+        sums, rest, rows = np.zeros((7 if slopes else 3, len(rho))), self, np.arange(len(rho))
+        for n in range(1, _TERMS + 1):
+            term, following = rest._term(n, slopes)
+            sums[:, rows] += term
+            if not (unfinished := indices(following > _NEGLIGIBLE * sums[0, rows])).size:
+                break
+            rest = _Series(*(take(each, unfinished) for each in attrs.astuple(rest, recurse=False)))
+            rows = rows[unfinished]
+        else:
+            sums[0, rows] = np.nan
+        total, size, edge = sums[:3]
+        total = np.where(
+            (size < _LOSS * total) & (self.is_cut | (edge < 1e-9 * total)), total, np.nan
+        )
+        peak = decay(order, rho * centre) + centre * versine * rho - (centre - free) ** 2 / 2
+        logs = np.log(4 * order * order * total) + peak
+        if not slopes:
+            return np.asarray(logs[None])
+        by_z, by_angle, beyond, by_order = sums[3:] / total
+        mean_z = rho * (centre + beyond)
+        by_rho, by_angle = by_z + mean_z * versine, by_angle + mean_z * unit(angle)[1]
+        by_opening = -(2 + order * by_order) / opening
+        return np.array([logs, by_rho, by_angle, centre - free + beyond, by_opening])
+
+    def _term(self, n: int, slopes: bool) -> tuple[Array, Array]:
+        """Term n over the first one's peak, and a bound on the next.
+
+        The rows are the term, a bound on it, and that bound's integrand at the last node. With
+        ``slopes``, they go on with its derivatives in log z and θ₀, its moment of s about the
+        centre, and its derivative in ν.
+        """
+        order, z, beyond = np.pi / self.opening, self.rho * self.s, self.s - self.centre
+        logs, *changes = log_ive_by_column(n * order, z, slopes)
+        aim = self.free + _versine(self.angle) * self.rho
+        gauss = -beyond * (beyond / 2 + (self.centre - aim)) - decay(order, self.rho * self.centre)
+        parts = np.exp(np.maximum(logs + gauss, -200)) * (n * self.widths)
+        # The sines are taken from the nearer side, so that they keep their digits beside it.
+        phase = order * np.minimum(self.angle, self.opening - self.angle)
+        flip = np.where(self.angle > self.opening / 2, -1, 1)
+        cos, sin = flip**n * np.cos(n * phase), flip ** (n + 1) * np.sin(n * phase)
+        mass, most = parts.sum(axis=0), np.minimum(n * np.sin(phase), 1)  # at least |sin|
+        rows = [sin * mass, most * mass, most * parts[-1] / _WEIGHTS[-1]]
         if slopes:
-            by_z, by_order, by_s = (
-                n * (terms * x).sum(axis=0) for x in (*changes, take(s - centre, rows))
-            )
-            turn = n * cos * mass
-            sums[1:, rows] += sin * by_z, nu * turn, sin * by_s, theta * turn + n * sin * by_order
-        # |sin nx| ≤ n·|sin x| bounds this term, even where its own sine happens to be 0.
-        bound = np.minimum(n * _mode(1, theta, take(opening, rows))[1], 1) * mass
-        size[rows] += bound
-        edge[rows] += bound * terms[-1] * n / (mass * _WEIGHTS[-1])
-        # The terms fall at least geometrically, which bounds the next.
-        following = bound * (bound / size[rows]) if n > 1 else bound
-        if not (rows := rows[following > _NEGLIGIBLE * sums[0, rows]]).size:
-            break
-    sums[0, rows] = np.nan
-    total = np.where(
-        (size < _LOSS * sums[0]) & ~(is_open & (edge > 1e-9 * sums[0])), sums[0], np.nan
-    )
-    peak = centre * versine * rho - (centre - free) ** 2 / 2
-    logs = np.log(4 * order * order * total) + scale + peak
-    if not slopes:
-        return np.asarray(logs[None])
-    by_z, by_angle, by_s, by_order = sums[1:] / total
-    mean_z = rho * (centre + by_s)
-    by_angle += mean_z * unit(angle)[1]
-    by_opening = -(2 + order * by_order) / opening
-    return np.array([logs, by_z + mean_z * versine, by_angle, centre - free + by_s, by_opening])
-
-
-def _mode(n: int, angle: Array, opening: Array) -> tuple[Array, Array]:
-    """The cosine and sine of nνθ₀, from the nearer side, so that the sine keeps its digits."""
-    phase = n * np.pi / opening * np.minimum(angle, opening - angle)
-    beyond = angle > opening / 2
-    return np.cos(phase) * np.where(beyond, (-1) ** n, 1), np.sin(phase) * np.where(
-        beyond, (-1) ** (n + 1), 1
-    )
+            by_z, by_order, moment = ((parts * x).sum(axis=0) for x in (*changes, beyond))
+            turning = n * cos * mass
+            by_order = self.angle * turning + n * sin * by_order
+            rows += [sin * by_z, order * turning, sin * moment, by_order]
+        # A quarter of the nodes, and the Bessel function's leading factor, show the next term.
+        some = np.s_[3::4]
+        next_logs = np.maximum(decay((n + 1) * order, z[some]) + gauss[some], -200)
+        following = (np.exp(next_logs) * self.widths[some] / np.sqrt(z[some] + order)).sum(axis=0)
+        return np.array(rows), 8 * n * most * following
 
 
 def _versine(angle: Array) -> Array:

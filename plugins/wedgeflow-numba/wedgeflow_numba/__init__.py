@@ -1,6 +1,6 @@
-"""Compiled twins of wedgeflow's fast samplers.
+"""Compiled twins of wedgeflow's fast samplers, and of its likelihood.
 
-Each takes exactly the steps that its twin takes, with the same law. Numba is imported only when
+Each takes exactly the problems that its twin takes, with the same law. Numba is imported only when
 one of them first runs, so that installing this package slows nothing else.
 """
 
@@ -14,12 +14,14 @@ from wedgeflow_numba._samplers import (
     NumbaSkorokhodSampler,
     NumbaWindingSampler,
 )
+from wedgeflow_numba._solver import NumbaSolver
 
 __all__ = [
     "NumbaBridgeSampler",
     "NumbaConditionalSampler",
     "NumbaSampler",
     "NumbaSkorokhodSampler",
+    "NumbaSolver",
     "NumbaWindingSampler",
 ]
 
@@ -33,3 +35,8 @@ def wedgeflow_samplers() -> dict[str, type[wf.Sampler]]:
         "numba-conditional": NumbaConditionalSampler,
         "numba-skorokhod": NumbaSkorokhodSampler,
     }
+
+
+@wf.hookimpl
+def wedgeflow_solvers() -> dict[str, type[wf.Solver]]:
+    return {"numba": NumbaSolver}

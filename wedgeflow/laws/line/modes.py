@@ -52,7 +52,7 @@ class Modes(ABC):
     ) -> Array:
         """The derivatives of the exit-time density in the time, the start and the drift.
 
-        They are divided by exp(``logs``). With ``is_later``, they are those of its integral from t on.
+        They come divided by exp(``logs``). With ``is_later``, they are for its integral from t on.
         """
         (scale, shape), log_rates = self._exits(wall, x, row), self._log_rates(row)
         rates, (by_start, by_drift, of_rate) = np.exp(log_rates), self._log_changes(x, row)

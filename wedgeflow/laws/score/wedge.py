@@ -106,6 +106,6 @@ def unwhitened(table: Array, problem: WedgeExit, frame: Frame) -> Score:
         np.array(transform(back, by_u, by_v)),
         np.array(transform(back, by_slide, by_climb)),
     )
-    # Moving a side outwards moves the apex along the other, and only the start less the apex counts.
+    # Moving a side outwards slides the apex along the other, which is like moving the start.
     sides = np.linalg.pinv(frame.domain.normals, 1e-12).T @ start
     return Score(value, by_time, start.T, drift.T, np.array([[xx, xy], [xy, yy]]).T, sides.T)

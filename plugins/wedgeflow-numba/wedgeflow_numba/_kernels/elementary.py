@@ -42,7 +42,7 @@ _WHOLE_BITS = np.float64(2.0**52).view(np.uint64)
 
 
 @formula
-def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
+def polynomial(x: float, coefficients: tuple[float, ...]) -> float:
     """Horner's rule on the odd and the even terms apart, as two chains can run side by side."""
     square, other, total = x * x, coefficients[0], coefficients[1]
     for coefficient in coefficients[2:]:
@@ -57,7 +57,7 @@ def log(x: float) -> float:
     k = from_bits(shifted >> MANTISSA | _WHOLE_BITS) - _WHOLE
     m = from_bits((shifted & _FRACTION) + _ROOT_HALF)
     s = (m - 1) / (m + 1)
-    return k * _LN2 + s * _polynomial(s * s, _ATANH)
+    return k * _LN2 + s * polynomial(s * s, _ATANH)
 
 
 @formula
@@ -74,7 +74,7 @@ def _exp_parts(x: float) -> tuple[float, float]:
     whole = x * (1 / _LN2) + (_WHOLE + 2.0**51)
     k = whole - (_WHOLE + 2.0**51)
     rest = x - k * _LN2_HEAD - k * _LN2_TAIL
-    return from_bits(bits_of(whole) << MANTISSA), rest * _polynomial(rest, _EXPM1)
+    return from_bits(bits_of(whole) << MANTISSA), rest * polynomial(rest, _EXPM1)
 
 
 @formula
@@ -109,7 +109,7 @@ def principal_unit(angle: float) -> complex:
     """`unit`, for an angle from −1 to 1."""
     size = abs(angle)
     a, b = 0.5 - size, math.copysign(min(size, 1 - size), angle)
-    return complex(a * _polynomial(a * a, _SINE), b * _polynomial(b * b, _SINE))
+    return complex(a * polynomial(a * a, _SINE), b * polynomial(b * b, _SINE))
 
 
 @formula
@@ -118,7 +118,7 @@ def phase(x: float, y: float) -> float:
     small, large = min(abs(x), abs(y)), max(abs(x), abs(y))
     turned = small > _TAN_EIGHTH * large  # then measure from the diagonal
     t = (small - large if turned else small) / max(small + large if turned else large, 1e-307)
-    angle = t * _polynomial(t * t, _ATAN) + (0.25 if turned else 0.0)
+    angle = t * polynomial(t * t, _ATAN) + (0.25 if turned else 0.0)
     angle = 0.5 - angle if abs(y) > abs(x) else angle
     return math.copysign(1 - angle if x < 0 else angle, y)
 

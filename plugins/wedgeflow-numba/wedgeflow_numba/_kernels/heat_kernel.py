@@ -10,8 +10,9 @@ from __future__ import annotations
 
 import math
 
-from wedgeflow_numba._kernels.elementary import exp, expm1, norm, unit
+from wedgeflow_numba._kernels.elementary import exp, norm, unit
 from wedgeflow_numba._kernels.frame import ROUNDING, angle_in_wedge
+from wedgeflow_numba._kernels.growth import GROWTH, begin_growth, grow
 from wedgeflow_numba._kernels.jit import Record, every_lane, formula, group, layout, rint, stage
 
 _BRIDGES = layout(
@@ -20,16 +21,13 @@ _BRIDGES = layout(
 """The whitened ends, 1/t and the wedge; z and the angles; the distance between nodes, and the log
 of the integral's factor; whether a lane still wants terms; and their total."""
 
-_GROWTH = layout("sinh cosh step_sinh step_cosh")
-"""Hyperbolic functions of some multiple of the node w, and of its increase from node to node."""
-
 _POLE = layout("sine versine")
 """The integrand has four terms sin a/(cosh νw − cos a)."""
 
 HEAT = group(
     bridges=_BRIDGES,
-    half=_GROWTH,
-    half_nu=_GROWTH,
+    half=GROWTH,
+    half_nu=GROWTH,
     first=_POLE,
     second=_POLE,
     third=_POLE,
@@ -105,8 +103,8 @@ def _begin_integral(heat: Record) -> int:
     bridges, wanting = heat.bridges, 0
     for i in every_lane():
         nu, angle, start = 1 / bridges.opening[i], bridges.angle[i], bridges.start_angle[i]
-        _begin_growth(heat.half, i, 0.25 * bridges.spacing[i])
-        _begin_growth(heat.half_nu, i, 0.25 * bridges.spacing[i] * nu)
+        begin_growth(heat.half, i, 0.25 * bridges.spacing[i])
+        begin_growth(heat.half_nu, i, 0.25 * bridges.spacing[i] * nu)
         _place_pole(heat.first, i, nu * (1 + angle - start))
         _place_pole(heat.second, i, nu * (1 - angle + start))
         _place_pole(heat.third, i, -nu * (1 + angle + start))
@@ -123,8 +121,8 @@ def _add_node(heat: Record) -> int:
     """Returns how many lanes want another."""
     bridges, wanting = heat.bridges, 0
     for i in every_lane():
-        exponent = bridges.dimming[i] - 2 * bridges.z[i] * _grow(heat.half, i) ** 2
-        rise = 2 * _grow(heat.half_nu, i) ** 2
+        exponent = bridges.dimming[i] - 2 * bridges.z[i] * grow(heat.half, i) ** 2
+        rise = 2 * grow(heat.half_nu, i) ** 2
         poles = _pair(heat.first, heat.second, i, rise) + _pair(heat.third, heat.fourth, i, rise)
         weight = exp(exponent) * bridges.spacing[i] / (2 * math.pi * bridges.opening[i])
         wanted = (bridges.wanted[i] > 0) & (exponent > _DEAD) & (rise < 1e17)
@@ -132,25 +130,6 @@ def _add_node(heat: Record) -> int:
         bridges.wanted[i] = wanted
         wanting += wanted
     return wanting
-
-
-@formula
-def _begin_growth(growth: Record, i: int, first: float) -> None:
-    excess = expm1(first)
-    sinh = 0.5 * excess * (excess + 2) / (excess + 1)
-    cosh = excess + 1 - sinh
-    growth.sinh[i], growth.step_sinh[i] = sinh, 2 * sinh * cosh
-    growth.cosh[i], growth.step_cosh[i] = cosh, 1 + 2 * sinh * sinh
-
-
-@formula
-def _grow(growth: Record, i: int) -> float:
-    """The sinh at this node; then on to the next."""
-    sinh: float = growth.sinh[i]
-    cosh, step_sinh, step_cosh = growth.cosh[i], growth.step_sinh[i], growth.step_cosh[i]
-    growth.sinh[i] = sinh * step_cosh + cosh * step_sinh
-    growth.cosh[i] = cosh * step_cosh + sinh * step_sinh
-    return sinh
 
 
 @formula

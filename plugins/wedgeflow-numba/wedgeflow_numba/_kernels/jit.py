@@ -44,8 +44,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
     raise RuntimeError(
-        "The compiled samplers cannot run with NUMBA_DISABLE_JIT set. Unset it, or leave out "
-        "sampler= to get NumPy samplers with the same law."
+        "The compiled kernels cannot run with NUMBA_DISABLE_JIT set. Unset it, or leave out "
+        "sampler= and solver= to get their NumPy twins, which have the same law."
     )
 
 
@@ -81,12 +81,14 @@ def formula(function: _Function) -> _Function:
     return extending.register_jitable(forceinline=True, **_OPTIONS)(function)
 
 
-def run(function: Callable[..., int], ticks: int, *arguments: Any) -> None:
+def run(
+    function: Callable[..., int], ticks: int, *arguments: Any, ticks_at_once: int = _TICKS
+) -> None:
     """Call ``function(tick, stop, *arguments)``, which returns the next tick, up to ``ticks``."""
     tick = 0
     while tick < ticks:
         wf.checkpoint()
-        tick = function(tick, min(tick + _TICKS, ticks), *arguments)
+        tick = function(tick, min(tick + ticks_at_once, ticks), *arguments)
 
 
 def layout(floats: str = "", **others: Any) -> np.dtype[Any]:
@@ -136,7 +138,9 @@ def _prefetch(builder: Any, address: Any) -> Any:
     return address
 
 
-def _lanes(count: int) -> Any:
+def lanes(count: int) -> Any:
+    """A function that gives ``range(count)``, as `every_lane` describes."""
+
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         # llvmlite's own `add` knows only attributes without a value.
         set.add(builder.function.attributes, '"prefer-vector-width"="512"')
@@ -152,11 +156,11 @@ def _lanes(count: int) -> Any:
     return extending.intrinsic(typer)
 
 
-every_lane: Callable[[], range] = _lanes(WIDTH)
+every_lane: Callable[[], range] = lanes(WIDTH)
 """``range(WIDTH)``. It also tells LLVM that the stage's arguments do not overlap, and to use the
 widest vectors, where it would otherwise use half of AVX-512's."""
 
-few_lanes: Callable[[], range] = _lanes(FEW)
+few_lanes: Callable[[], range] = lanes(FEW)
 
 copy_lanes: Callable[[Any, Any], None] = cast(Any, extending.intrinsic(_copy_lanes))
 """Copy `WIDTH` words between two addresses. LLVM would unroll such a loop into single words."""

@@ -48,11 +48,11 @@ def paths_of(step: wf.Step, parts: int = 1) -> Paths:
     """Those of one of a step's equal parts."""
     noise = step.take_noise()
     paths = Paths(
-        _rows(step.start, 2),
-        _NO_DRIFT if step.drift is None else _rows(step.drift, 2),
-        _rows(step.diffusion, 4),
-        _rows(step.duration if parts == 1 else step.duration / parts, 1),
-        _NO_NOISE if noise is None else _rows(noise, 2),
+        as_rows(step.start, 2),
+        _NO_DRIFT if step.drift is None else as_rows(step.drift, 2),
+        as_rows(step.diffusion, 4),
+        as_rows(step.duration if parts == 1 else step.duration / parts, 1),
+        NO_ROWS if noise is None else as_rows(noise, 2),
     )
     if not {rows.shape[1] for rows in paths} <= {0, 1, len(step)}:
         raise ValueError(
@@ -62,14 +62,14 @@ def paths_of(step: wf.Step, parts: int = 1) -> Paths:
     return paths
 
 
-def _rows(values: Any, count: int) -> Array:
+def as_rows(values: Any, count: int) -> Array:
     """A contiguous, read-only matrix: with one array type, each kernel is compiled once."""
     rows = np.ascontiguousarray(np.asarray(values).T, float).reshape(count, -1)
     rows.setflags(write=False)
     return rows
 
 
-_NO_DRIFT, _NO_NOISE = _rows((0, 0), 2), _rows((), 2)
+_NO_DRIFT, NO_ROWS = as_rows((0, 0), 2), as_rows((), 2)
 
 
 def blocks(step: wf.Step) -> int:
@@ -87,27 +87,27 @@ def own(rows: Array) -> bool:
 def load(block: Record, paths: Paths, first: int) -> None:
     """Fill the lanes with the paths from ``first`` on."""
     if first == 0 or own(paths.start):
-        _fill(block.x, paths.start[0], first)
-        _fill(block.y, paths.start[1], first)
+        fill(block.x, paths.start[0], first)
+        fill(block.y, paths.start[1], first)
     if first == 0 or own(paths.drift):
-        _fill(block.drift_x, paths.drift[0], first)
-        _fill(block.drift_y, paths.drift[1], first)
+        fill(block.drift_x, paths.drift[0], first)
+        fill(block.drift_y, paths.drift[1], first)
     if first == 0 or own(paths.diffusion):
-        _fill(block.xx, paths.diffusion[0], first)
-        _fill(block.yx, paths.diffusion[1], first)
-        _fill(block.xy, paths.diffusion[2], first)
-        _fill(block.yy, paths.diffusion[3], first)
+        fill(block.xx, paths.diffusion[0], first)
+        fill(block.yx, paths.diffusion[1], first)
+        fill(block.xy, paths.diffusion[2], first)
+        fill(block.yy, paths.diffusion[3], first)
     if paths.noise.size:
-        _fill(block.noise_x, paths.noise[0], first)
-        _fill(block.noise_y, paths.noise[1], first)
+        fill(block.noise_x, paths.noise[0], first)
+        fill(block.noise_y, paths.noise[1], first)
     if first == 0 or own(paths.duration):
-        _fill(block.duration, paths.duration[0], first)
+        fill(block.duration, paths.duration[0], first)
         for i in every_lane():
             block.root[i], block.rate[i] = math.sqrt(block.duration[i]), 1 / block.duration[i]
 
 
 @stage
-def _fill(lanes: Array, column: Array, first: int) -> None:
+def fill(lanes: Array, column: Array, first: int) -> None:
     """Spare lanes repeat the last value."""
     if first + WIDTH <= len(column):
         copy_lanes(_address(lanes, 0), _address(column, first))
