@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from wedgeflow_numba._kernels.elementary import log, log1p, norm
+from wedgeflow_numba._kernels.elementary import log, log1p, norm, polynomial
 from wedgeflow_numba._kernels.jit import Array, Record, formula, lanes, layout, stage
 
 NODES = 36
@@ -25,7 +25,7 @@ LARGEST_Z = 100.0
 BESSEL = np.dtype(
     [
         *layout("z x size value by_z by_order").descr,
-        ("coefficients", float, (3, 104)),
+        ("coefficients", float, (3, 112)),
     ],
     align=True,
 )
@@ -111,12 +111,16 @@ def _power(coefficients: Array, order: float, largest: float) -> int:
 
 @stage
 def _horner(total: Array, x: Array, coefficients: Array, count: int) -> None:
+    """Eight coefficients at a time, since LLVM would unroll a shorter loop and not vectorise it."""
+    for j in range(count, count + 8):
+        coefficients[j] = 0.0
     for i in every_node():
-        total[i] = coefficients[count - 1]
-    for j in range(count - 2, -1, -1):
-        coefficient = coefficients[j]
+        total[i] = 0.0
+    for first in range((count - 1) // 8 * 8, -1, -8):
+        c = coefficients[first:]
+        eight = c[7], c[6], c[5], c[4], c[3], c[2], c[1], c[0]
         for i in every_node():
-            total[i] = total[i] * x[i] + coefficient
+            total[i] = total[i] * x[i] ** 8 + polynomial(x[i], eight)
 
 
 @stage

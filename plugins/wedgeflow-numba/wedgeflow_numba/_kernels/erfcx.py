@@ -31,13 +31,15 @@ def _remainder(y: Array) -> Array:
 
 
 _FITTED = Chebyshev.interpolate(_remainder, 95).truncate(24)
-_REMAINDER = tuple(_FITTED.convert(kind=Polynomial).coef[::-1].tolist())
+_POWERS = _FITTED.convert(kind=Polynomial).coef[::-1].tolist()
+_ODD, _EVEN = tuple(_POWERS[::2]), tuple(_POWERS[1::2])  # LLVM would not unroll one longer loop
 
 
 @formula
 def erfcx_and_slope(x: float) -> tuple[float, float]:
     """M and M′ at −x, for x ≥ 0."""
     u = 1 / (x + _KAPPA)
-    remainder = polynomial(1 - 2 * _KAPPA * u, _REMAINDER)
+    y = 1 - 2 * _KAPPA * u
+    remainder = polynomial(y * y, _EVEN) + y * polynomial(y * y, _ODD)
     inner = _KAPPA + u * remainder
     return ROOT * u * (1 + u * inner), ROOT * u * u * (_KAPPA * inner - remainder)

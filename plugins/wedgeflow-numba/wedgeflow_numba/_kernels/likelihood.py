@@ -46,7 +46,7 @@ SCORE_ROWS = 10
 _WORK = group(
     block=BLOCK,
     frame=FRAME,
-    whitened=layout("u v drift_u drift_v radius low high"),
+    whitened=layout("u v drift_u drift_v low high"),
     exits=EXITS,
     short_sum=SHORT_SUM,
     within=layout("scale total error"),
@@ -127,7 +127,7 @@ def _standardise(
         whitened.u[i], whitened.v[i] = start.real, start.imag
         whitened.drift_u[i], whitened.drift_v[i] = drift.real, drift.imag
         root, radius = block.root[i], norm(start.real, start.imag)
-        per_root, whitened.radius[i] = root * block.rate[i], radius
+        per_root = root * block.rate[i]
         exits.opening[i] = frame.opening[i]
         exits.angle[i] = angle_in_wedge(start.real, start.imag, frame.opening[i])
         exits.sin[i], exits.rho[i] = start.imag / radius, radius * per_root
@@ -207,7 +207,7 @@ def _unwhiten(
         root, per_root, per_square = (
             block.root[i],
             block.root[i] * block.rate[i],
-            whitened.radius[i] ** -2,
+            1 / (u * u + v * v),
         )
         by_free, by_height, by_rho = exits.by_free[i], -exits.height[i], exits.by_rho[i]
         by_u = by_free * per_root + (by_rho * u - exits.by_angle[i] * v) * per_square
