@@ -89,6 +89,7 @@ def worst_errors(found, expected):
     errors = {}
     for name in NAMES:
         ours, theirs = (np.reshape(getattr(s, name), (len(s.value), -1)) for s in (found, expected))
+        ours, theirs = np.maximum(ours, -1e308), np.maximum(theirs, -1e308)
         size = np.maximum(np.abs(theirs).max(axis=1, keepdims=True), 1)
         errors[name] = np.max(np.abs(ours - theirs) / size)
     return errors
@@ -97,3 +98,40 @@ def worst_errors(found, expected):
 def assert_close(found, expected, tolerance=1e-7, note=""):
     errors = worst_errors(found, expected)
     assert all(error <= tolerance for error in errors.values()), f"{errors} {note}"
+
+
+def in_wedge(case, opening=None):
+    """A whitened `Case`, or its image in a wedge of another opening under a linear map."""
+    opening = opening or case.alpha
+    rays = [np.array([[1, np.cos(angle)], [0, np.sin(angle)]]) for angle in (opening, case.alpha)]
+    matrix = np.eye(2) if opening == case.alpha else rays[0] @ np.linalg.inv(rays[1])
+    start, drift = matrix @ wf.polar(case.r0, case.theta0), matrix @ case.drift
+    return Trials(wf.Wedge(opening), start, drift, matrix @ matrix.T)
+
+
+def changes_of(case):
+    """Ways to change a case by h, each on the scale on which its likelihood changes."""
+    odds, speed = case.theta0 / (case.alpha - case.theta0), case.horizon**-0.5
+    changes = {
+        "radius": lambda h: replace(case, r0=case.r0 * np.exp(h)),
+        "angle": lambda h: replace(case, theta0=case.alpha / (1 + np.exp(-h) / odds)),
+        "slide": lambda h: replace(case, drift=(case.drift[0] + h * speed, case.drift[1])),
+        "climb": lambda h: replace(case, drift=(case.drift[0], case.drift[1] + h * speed)),
+        "time": lambda h: replace(case, horizon=case.horizon * np.exp(h)),
+    }
+    if min(abs(case.alpha - np.pi), 2 * np.pi - case.alpha) > 0.2:  # no linear map passes through π
+        changes["opening"] = lambda h: replace(
+            case, alpha=case.alpha * (1 + h / 30), theta0=case.theta0 * (1 + h / 30)
+        )
+    return changes
+
+
+def predicted(score, case, change):
+    """The slope along a change that a case's score implies, and the size of its terms."""
+    terms = [score.time * slope(lambda h: change(h).horizon, 0.02)]
+    for name in ("start", "drift", "covariance"):
+        moves = slope(
+            lambda h, name=name: np.ravel(getattr(in_wedge(change(h), case.alpha), name)), 0.02
+        )
+        terms += list(getattr(score, name).ravel() * moves)
+    return sum(terms), np.abs(terms).sum()

@@ -154,4 +154,5 @@ def _slopes(drop: Array, aim: Array, values: Array) -> tuple[Array, Array]:
         x_far = x.take(cells)
         fraction = x_far + 2 / (x_far + 3 / (x_far + 4 / (x_far + 5 / x_far)))
         slopes.put(cells, values.take(cells) / fraction)
-    return slopes, np.where(x < 0, constant - drop * values, slopes - ahead * values)
+    gap = drop + (ahead - aim)  # x + ahead, which would cancel
+    return slopes, np.where(x < 0, constant - gap * values, slopes - ahead * values)

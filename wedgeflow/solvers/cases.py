@@ -84,9 +84,11 @@ class Cases:
                 part = formula(each, times[chosen], row)
                 for whole, values in zip(_fields(total), _fields(part), strict=True):
                     _put_columns(whole, chosen, values)
-        if (impossible := indices(total.value == -np.inf)).size:
+        if (remote := indices(total.value < -1e15)).size:
+            # Such a likelihood has not one correct digit, and its derivatives may overflow.
+            is_possible = total.value[remote] > -np.inf
             for slopes in _fields(total)[1:]:
-                slopes[impossible] = 0
+                slopes[remote] = np.where(is_possible, np.nan_to_num(slopes[remote].T), 0).T
         return Score(*(each.reshape(self.shape + each.shape[1:])[()] for each in _fields(total)))
 
     def certain(self, time: Array, side: Array) -> Array:

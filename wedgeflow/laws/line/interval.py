@@ -39,7 +39,7 @@ class Interval(Line):
 
     def log_survival(self, t: Array, row: Array) -> Array:
         """From the exits that are still to come, unless that is nearly all of them."""
-        t = t / take(self.duration, row)
+        t = np.maximum(t / take(self.duration, row), 1e-200)  # so that quadrature cannot underflow
 
         def log_exits(rows: Array, after: Array, until: Array) -> Array:
             each = [self._log_mass(side, after, until, row[rows]) for side in self.absorbing]

@@ -37,6 +37,7 @@ def add_exits(
     """
     stays = table[0]
     least = np.where(is_early, np.log(-np.expm1(stays)), stays) - NEGLIGIBLE
+    least[stays == 0] = np.inf  # no exit has a chance that a float can hold
 
     def visit(i: Array, times: Array, logs: Array) -> None:
         if (kept := indices(logs > least[i])).size:

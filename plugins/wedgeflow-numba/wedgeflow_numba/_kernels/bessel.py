@@ -1,7 +1,7 @@
 """log(exp(−z)·I_ν(z)) for one order at many z, with its derivatives in log z and in the order.
 
 Both methods are polynomials whose coefficients depend on the order alone: the power series in
-z²/4, and for large orders Debye's expansion in p = ν/√(ν² + z²).
+z², and for large orders Debye's expansion in p = ν/√(ν² + z²).
 """
 
 from __future__ import annotations
@@ -67,7 +67,7 @@ def log_ive(bessel: Record, order: float, slopes: bool) -> None:
     for i in every_node():
         z = bessel.z[i]
         size = bessel.size[i] = norm(order, z)
-        bessel.x[i] = order / size if is_large else 0.25 * z * z
+        bessel.x[i] = order / size if is_large else (z / largest) ** 2
     _horner(bessel.value, bessel.x, bessel.coefficients[0], count)
     if slopes:
         _horner(bessel.by_z, bessel.x, bessel.coefficients[1], count)
@@ -96,7 +96,7 @@ def _debye(coefficients: Array, order: float) -> int:
 
 @stage
 def _power(coefficients: Array, order: float, largest: float) -> int:
-    """The same for the power series, with derivatives in log z and in ν."""
+    """The same for the power series in (z/largest)², with derivatives in log z and in ν."""
     count, term, harmonic = int(largest / 2 + 4.5 * math.sqrt(largest) + 7), 1.0, 0.0
     for k in range(count):
         coefficients[0, k], coefficients[1, k], coefficients[2, k] = (
@@ -105,7 +105,7 @@ def _power(coefficients: Array, order: float, largest: float) -> int:
             -harmonic * term,
         )
         inverse = 1 / ((k + 1) * (order + k + 1))
-        term, harmonic = max(term * inverse, 1e-300), harmonic + (k + 1) * inverse
+        term, harmonic = term * 0.25 * largest**2 * inverse, harmonic + (k + 1) * inverse
     return count
 
 

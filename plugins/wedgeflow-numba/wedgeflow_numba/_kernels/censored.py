@@ -1,11 +1,13 @@
-"""Trials that have not ended: 1 less the integral of the exit density, by one Gauss rule.
+"""Trials that have not ended: 1 less the integral of the exit density, by Gauss's rule.
 
-The rule runs in the log of the time, from when the motion first comes within reach of a side's line.
+The rule runs in the log of the time, from when the motion first comes within reach of a side.
 Where it is too coarse, or where so few paths last that the difference loses digits, the result is
 NaN, for the NumPy twin.
 """
 
 from __future__ import annotations
+
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -14,8 +16,7 @@ from wedgeflow_numba._kernels.frame import Corner
 from wedgeflow_numba._kernels.jit import Array
 from wedgeflow_numba._kernels.likelihood import SCORE_ROWS, log_densities
 
-_ROOTS, _WEIGHTS = legendre.leggauss(40)
-_LAST_COEFFICIENTS = np.linalg.inv(legendre.legvander(_ROOTS, len(_ROOTS) - 1))[-3:].T
+_NODES = 48, 160  # the finer rule takes the trials for which the first is too coarse
 _RARE = 1e-3
 _BLOCK = 256  # trials evaluated at once, so that the work stays in the cache
 
@@ -29,34 +30,49 @@ def log_survival(corners: list[Corner], motion: list[Array], t: Array, slopes: b
     keys = np.ascontiguousarray(np.column_stack([t, *varied]))
     keys = keys.view(f"V{keys.strides[0]}").ravel()
     _, first, place = np.unique(keys, return_index=True, return_inverse=True)
-    parts = np.split(first, range(_BLOCK, len(first), _BLOCK))
+    table = np.empty((SCORE_ROWS if slopes else 1, len(first)))
     with np.errstate(all="ignore"):
-        tables = [_integrate(corners, [each[i] for each in whole], t[i], slopes) for i in parts]
-    return np.hstack(tables).take(place, axis=1)
+        for part in np.split(np.arange(len(first)), range(_BLOCK, len(first), _BLOCK)):
+            for count in _NODES:
+                rows = first[part]
+                given = [each[rows] for each in whole]
+                table[:, part], is_rough = _integrate(corners, given, t[rows], slopes, count)
+                if not (part := part[is_rough]).size:
+                    break
+            table[0, part] = np.nan
+    return table.take(place, axis=1)
 
 
-def _integrate(corners: list[Corner], motion: list[Array], t: Array, slopes: bool) -> Array:
-    sums, error = np.zeros((SCORE_ROWS if slopes else 1, len(t))), np.zeros(len(t))
-    at_nodes = [np.repeat(each.T, len(_ROOTS), axis=-1).T for each in motion]
-    ending = np.zeros(len(t))
+def _integrate(
+    corners: list[Corner], motion: list[Array], t: Array, slopes: bool, count: int
+) -> tuple[Array, Array]:
+    """The table from some number of nodes, and whether each trial needs more."""
+    roots, weights, to_last_coefficients = _rule(count)
+    sums, (error, ending) = np.zeros((SCORE_ROWS if slopes else 1, len(t))), np.zeros((2, len(t)))
+    at_nodes = [np.repeat(each.T, count, axis=-1).T for each in motion]
     for corner in corners:
         half = np.log(t / _earliest(corner, motion, t))[:, None] / 2
-        times = t[:, None] * np.exp(half * (_ROOTS - 1))
+        times = t[:, None] * np.exp(half * (roots - 1))
         table = log_densities(corner, at_nodes, times.ravel(), slopes=slopes)
         logs, *changes = table.reshape(-1, *times.shape)
         values = np.exp(np.maximum(logs, -700)) * times * half
-        sums += np.array([values, *(values * each for each in changes)]) @ _WEIGHTS
+        sums += np.array([values, *(values * each for each in changes)]) @ weights
         # The rule errs by about the square of the last coefficients. The power 1.5 leaves a margin.
-        mass = values @ _WEIGHTS
-        error += mass * (np.abs(values @ _LAST_COEFFICIENTS).max(axis=1) / mass) ** 1.5
+        mass = values @ weights
+        error += mass * (np.abs(values @ to_last_coefficients).max(axis=1) / mass) ** 1.5
         if slopes:
             ending += np.exp(log_densities(corner, motion, t)[0])
     left, stays = sums[0], 1 - sums[0]
-    is_sure = (stays > _RARE) & (left > 1e-280) & (error < 1e-10 * stays * left)
-    table = -sums / stays
-    table[0] = np.where(is_sure, np.log1p(-left), np.nan)
-    table[1:2] = -ending / stays
-    return table
+    table, is_usual = -sums / stays, (stays > _RARE) & (left > 1e-280)
+    table[0], table[1:2] = np.where(is_usual, np.log1p(-left), np.nan), -ending / stays
+    return table, is_usual & (error > 1e-10 * stays * left)
+
+
+@cache
+def _rule(count: int) -> tuple[Array, Array, Array]:
+    """Nodes, weights, and the matrix that takes values to their last Legendre coefficients."""
+    roots, weights = legendre.leggauss(count)
+    return roots, weights, np.linalg.inv(legendre.legvander(roots, count - 1))[-3:].T
 
 
 def _earliest(corner: Corner, motion: list[Array], t: Array) -> Array:

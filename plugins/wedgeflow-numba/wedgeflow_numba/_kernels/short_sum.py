@@ -32,7 +32,7 @@ SHORT_SUM = group(
     nodes=GROWTH,
     poles=layout("order factor by_angle by_order first second first_sin second_sin"),
     term=layout(
-        "psi lit fading drop weight by_angle by_opening angle_drop opening_drop value slope"
+        "psi lit fading drop weight size by_angle by_opening angle_drop opening_drop value slope"
     ),
 )
 
@@ -158,6 +158,8 @@ def _weigh_image(term: Record, exits: Record, lead: Record, turn: int) -> None:
         size, least = abs(term.psi[i]) if lit else 1.0, lead.angle[i]
         term.drop[i] = 2 * unit(0.5 * (size + least)).imag * unit(0.5 * (size - least)).imag
         term.weight[i] = lit * image.imag
+        # An image's angle is itself rounded, which shows in its sine where that is nearly 0.
+        term.size[i] = lit * max(abs(image.imag), 0.4 * abs(term.psi[i]) if turn else 0.0)
         turning = term.by_angle[i] = lit * image.real - term.fading[i] * image.imag
         term.by_opening[i], term.opening_drop[i] = 2 * turn * turning, 2 * turn * image.imag
         term.angle_drop[i] = image.imag - exits.sin[i] if turn else 0.0
@@ -203,6 +205,7 @@ def _weigh_node(term: Record, nodes: Record, rule: Record, poles: Record, lead: 
         shape = width * excess * (excess + 2) * fall * rise * (1 + fall) * inverse
         term.lit[i] = shape = shape if wanted else 0.0
         term.psi[i], term.fading[i], term.weight[i] = w, fall, shape * poles.factor[i]
+        term.size[i] = abs(term.weight[i])
         term.drop[i] = 0.5 * excess * excess * both * inverse + lead.shadow[i]
         wanting += wanted
     return wanting
@@ -239,12 +242,13 @@ def _add(sums: Record, term: Record, lead: Record, exits: Record, slopes: bool) 
     if mirrored:  # M(y) = 2·exp(y²/2) − M(−y)
         for i in every_lane():
             drop, aim = term.drop[i] * exits.rho[i], lead.aim[i]
-            whole = 2 * exp(max(drop * (0.5 * drop - aim), -200.0))
+            gap = drop + (lead.ahead[i] - aim)
+            whole = 2 * exp(max(gap * (drop - aim - 0.5 * gap), -200.0))
             value = whole - term.value[i] if drop < aim else term.value[i]
             term.value[i] = value * exp(max(-lead.cut[i] * drop, -200.0))
     for i in every_lane():
         sums.total[i] += term.weight[i] * term.value[i]
-        sums.size[i] += abs(term.weight[i]) * term.value[i]
+        sums.size[i] += term.size[i] * term.value[i]
     if slopes:
         _add_slopes(sums, term, lead, exits)
 
@@ -253,7 +257,8 @@ def _add(sums: Record, term: Record, lead: Record, exits: Record, slopes: bool) 
 def _add_slopes(sums: Record, term: Record, lead: Record, exits: Record) -> None:
     for i in every_lane():
         drop, value, ahead = term.drop[i] * exits.rho[i], term.value[i], lead.ahead[i]
-        excess = ROOT * lead.fade[i] - drop * value  # M′ − ahead·M, if the argument is positive
+        # This is M′ − ahead·M if the argument is positive, and then `term.slope` is not M′.
+        excess = ROOT * lead.fade[i] - (drop + (ahead - lead.aim[i])) * value
         slope = excess + ahead * value if drop < lead.aim[i] else term.slope[i]
         sums.excess[i] += term.weight[i] * (excess if drop < lead.aim[i] else slope - ahead * value)
         sums.by_angle[i] += term.by_angle[i] * value
