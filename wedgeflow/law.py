@@ -376,9 +376,9 @@ class Law:
     def _solved(self) -> Any:
         return solver_for(self._model, self._solver).law(self._model, self._rtol)
 
-    def _formula(self, name: str, what: str = "") -> Callable[..., Array]:
+    def _formula(self, name: str, what: str = "") -> Callable[..., Any]:
         """A method of the solver's object; if it has none, the error says ``what`` it lacks."""
-        formula: Callable[..., Array] | None = getattr(self._solved, name, None)
+        formula: Callable[..., Any] | None = getattr(self._solved, name, None)
         if formula is None:
             raise lacking(solver_for(self._model, self._solver), what or name)
         return formula

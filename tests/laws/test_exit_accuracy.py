@@ -59,6 +59,20 @@ def test_density_against_the_adaptive_integral(n, monkeypatch):
         assert_logs(logs, densities(case), case)
 
 
+@pytest.mark.parametrize("order", [1.21, 1.8, 3.3, 14.9, 15, 200, 1e6])
+def test_the_series_against_the_adaptive_integral(order):
+    """Its peak may be shaped like a gamma density or a normal one, or be cut off."""
+    rng, n, opening = np.random.default_rng(0), 100, np.array(np.pi / order)
+    rho, free = order * 10 ** rng.uniform(-2, 0, n), rng.normal(size=n) * rng.choice([1, 4, 30], n)
+    near = rng.choice([0, 0, 0.3, 1], n) * order**0.5
+    far = near + rng.choice([np.inf, np.inf, 0.01, 1], n)
+    problem = opening, opening * rng.uniform(0.02, 0.98, n), rho, free, near, far
+    with np.errstate(all="ignore"):
+        found, expected = late.log_flux(*problem, slopes=False)[0], side_exit.log_radial(*problem)
+    assert (served := ~np.isnan(found)).mean() > 0.8
+    np.testing.assert_allclose(found[served], expected[served], rtol=1e-13, atol=2e-10)
+
+
 def test_the_sum_alone_would_fail(monkeypatch):
     cases = [Case(0.4, 1.0, 0.1, t) for t in (30, 50, 100, 200)]
     monkeypatch.setattr(side_exit, "_TOLERANCE", np.inf)

@@ -20,7 +20,7 @@ from wedgeflow._base.arrays import Array, indices, norm, take, unit
 from wedgeflow._base.interrupt import checkpoint
 from wedgeflow._special.bessel import LARGE_ORDER, decay, log_ive_by_column
 
-_ROOTS, _WEIGHTS = (each[:, None] for each in np.polynomial.legendre.leggauss(36))
+_ROOTS, _WEIGHTS = (each[:, None] for each in np.polynomial.legendre.leggauss(44))
 _DEPTH = 30.0  # the nodes span the radii at which the integrand is within exp(−30) of its peak
 _NEGLIGIBLE = 1e-12  # as a share of the integral
 _LOSS = 1e3  # the most by which the terms' sizes may exceed their sum
@@ -48,13 +48,9 @@ def log_flux(
         rows = chosen[first : first + _BLOCK]
         root, span = np.cbrt(low[rows]), (np.cbrt(high[rows]) - np.cbrt(low[rows])) / 2
         nodes = root + span * (1 + _ROOTS)
-        series = _Series(
-            *(take(each, rows) for each in (opening, angle, rho, free, centre)),
-            s=nodes * nodes * nodes,
-            widths=3 * span * _WEIGHTS / nodes,
-            is_cut=high[rows] == take(far, rows),
-        )
-        result[:, rows] = series.summed(slopes)
+        problem = [take(each, rows) for each in (opening, angle, rho, free, centre)]
+        rule = [nodes * nodes * nodes, 3 * span * _WEIGHTS / nodes, high[rows] == take(far, rows)]
+        result[:, rows] = _Series(*problem, *rule).summed(slopes)
     return result
 
 

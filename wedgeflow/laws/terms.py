@@ -53,10 +53,11 @@ class Terms(NamedTuple):
     @classmethod
     def of(cls, wedge: list[Array], rule: Rule | None, direct: bool, slopes: bool) -> Terms:
         """``wedge`` has the opening, the start's angle and the leading term's."""
-        images = _images(*wedge, rule, direct, slopes)
+        opening, angle, lead = wedge
+        images = _images(opening, angle, lead, rule, direct, slopes)
         if rule is None:
             return images
-        rest, width = _diffraction(*wedge, rule, slopes), images.weights.shape[-1]
+        rest, width = _diffraction(opening, angle, lead, rule, slopes), images.weights.shape[-1]
         rest = Terms(*(np.broadcast_to(each, (*each.shape[:-1], width)) for each in rest))
         return cls(*(np.concatenate(both, axis=-2) for both in zip(images, rest, strict=True)))
 

@@ -136,6 +136,7 @@ class _Pair:
             "survival": lambda law: law.survival(t),
             "exit_time_pdf": lambda law: law.exit_time_pdf(t, side),
             "exit_probability": lambda law: law.exit_probability(side, t, after=0.1),
+            "score": lambda law: law.score(t, side).drift,
             "mean_exit_time": lambda law: law.mean_exit_time(),
         }
         if self.ends.domain.dimension == 2:

@@ -85,7 +85,7 @@ def test_ranges_of_distance(n):
 @pytest.mark.parametrize("correlation", [0, 0.3, -0.999])
 def test_censored_trials(correlation, alone):
     drift = np.resize(1 + np.outer([0, 0.5, 1], [1, -1]), (300, 2))
-    time, side = np.resize([0.05, 0.4, 0.8, 1], 300), np.resize([-1, -1, 0, 1, -1], 300)
+    time, side = np.resize([0.05, 0.4, 0.6, 0.8], 300), np.resize([-1, -1, 0, 1, -1], 300)
     trials = race(correlation, drift)
     assert_twins(trials, time, side)
     ours, twin = (trials.law(each).log_likelihood(0.02, -1) for each in ("numba", None))
@@ -129,4 +129,5 @@ def test_the_error_function_and_its_slope():
         with mpmath.workdps(80):
             value = mpmath.erfc(x / mpmath.sqrt(2)) * mpmath.exp(mpmath.mpf(x) ** 2 / 2)
             expected = float(value), float(mpmath.sqrt(2 / mpmath.pi) - x * value)
-        np.testing.assert_allclose(compiled(x), expected, rtol=2e-14)
+        errors = np.abs(np.divide(compiled(x), expected) - 1)
+        assert np.all(errors < [5e-15, 1e-13])  # a score is promised two digits fewer than a value

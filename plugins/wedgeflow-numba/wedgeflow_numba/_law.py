@@ -101,7 +101,8 @@ class WedgeLaw:
 
         table = _completed(self._table(side, t, row, slopes=True), twin)
         start, drift, covariance = table[2:4], table[4:6], table[6:].reshape(2, 2, -1)
-        return wf.Score(*table[:2], start.T, drift.T, covariance.T, (self.wedge.shifts @ start).T)
+        sides = self.wedge.shifts @ start
+        return wf.Score(table[0], table[1], start.T, drift.T, covariance.T, sides.T)
 
     @cached_property
     def _twin(self) -> Any:

@@ -194,7 +194,8 @@ class Mixed(Modes):
 def _cotangent_rest(k: Array) -> Array:
     """(1 − k·cot k)/k², where a negative k stands for an imaginary one."""
     square, tangent = k * np.abs(k), np.where(k < 0, np.tanh(k), np.tan(k))
-    return np.where(np.abs(k) < 0.3, polyval(square, _COTANGENT), (1 - k / tangent) / square)
+    series = polyval(square, _COTANGENT)
+    return np.asarray(np.where(np.abs(k) < 0.3, series, (1 - k / tangent) / square))
 
 
 def _norms(k: Array) -> Array:

@@ -37,7 +37,7 @@ def joined(groups: list[Group], parts: list[Score], dimension: int, sides: int) 
         total.value[:] += part.value
         total.time[:] += part.time
         total.start[:, group.axes], total.drift[:, group.axes] = part.start, part.drift
-        total.covariance[:, *np.ix_(group.axes, group.axes)] = part.covariance
+        total.covariance[:, np.array(group.axes)[:, None], group.axes] = part.covariance
         total.sides[:, group.sides] = part.sides
     return total
 

@@ -15,7 +15,7 @@ from numpy.polynomial import Polynomial
 from wedgeflow_numba._kernels.elementary import log, log1p, norm, polynomial
 from wedgeflow_numba._kernels.jit import Array, Record, formula, lanes, layout, stage
 
-NODES = 36
+NODES = 44
 every_node: Callable[[], range] = lanes(NODES)
 
 LARGE_ORDER = 15.0
