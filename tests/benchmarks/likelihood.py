@@ -5,18 +5,19 @@ import itertools
 import numpy as np
 
 import wedgeflow as wf
-from benchmarks.compiled import installed, wide_vectors
+from benchmarks.compiled import installed, target
 from benchmarks.laws import brief, covariance
 from benchmarks.timing import pairs, ratio
 
 TRIALS = 4_000
 SIGNS = np.array([1, -1])
+FIRST_EXIT = wf.FirstExit()
 
 
 def race(correlation, drift, start=(0, 0), thresholds=(1.2, 1.2)):
     """A function from a solver to the simulation. The user's arrays are made once, beforehand."""
     matrix = covariance(correlation)
-    return lambda solver=None, until=wf.FirstExit(): wf.Simulation(
+    return lambda solver=None, until=FIRST_EXIT: wf.Simulation(
         wf.Box(high=thresholds), wf.BrownianMotion(drift, matrix), start, until, solver=solver
     )
 
@@ -35,13 +36,13 @@ def cost(built, data, solver, method="log_likelihood"):
 
 @installed
 def compiled_likelihood():
-    allowance = 1 if wide_vectors() else 1.5
+    allowance = target(1, 1.5)
     for correlation in (0, -0.5, -0.9, 0.3, 0.9):
         built, data = typical(correlation)
         targets = (8, 25) if correlation in (0, -0.5) else (20, 40)
-        for method, target in zip(("log_likelihood", "score"), targets, strict=True):
+        for method, most in zip(("log_likelihood", "score"), targets, strict=True):
             what = f"compiled {method}, correlation {correlation}, pairs a trial"
-            yield what, cost(built, data, "numba", method), "<=", target * allowance
+            yield what, cost(built, data, "numba", method), "<=", most * allowance
         edges = np.array([0, 1, 2, np.inf])
         rating = np.digitize(1.2 - data.position.min(axis=1), edges)
         given = {"t": data.time, "side": data.side, "distance": (edges[rating - 1], edges[rating])}
@@ -65,7 +66,7 @@ def compiled_likelihood():
 
 
 def scores():
-    """The targets are ten times that of the value, or what differences in ten parameters cost."""
+    """These have no stated targets. The limits are about twice what they were measured at."""
     for correlation in (0, 0.3):
         what = f"score in NumPy, correlation {correlation}, pairs a trial"
         yield what, cost(*typical(correlation), None, "score"), "<=", 150

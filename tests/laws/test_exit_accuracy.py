@@ -69,7 +69,8 @@ def test_the_series_against_the_adaptive_integral(order):
     problem = opening, opening * rng.uniform(0.02, 0.98, n), rho, free, near, far
     with np.errstate(all="ignore"):
         found, expected = late.log_flux(*problem, slopes=False)[0], side_exit.log_radial(*problem)
-    assert (served := ~np.isnan(found)).mean() > 0.8
+    served = ~np.isnan(found)
+    assert served.mean() > 0.8
     np.testing.assert_allclose(found[served], expected[served], rtol=1e-13, atol=2e-10)
 
 
