@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from wedgeflow._base.arrays import Array, indices, norm, transform, unit
+from wedgeflow._base.arrays import Array, cartesian, indices, norm, transform, unit
 from wedgeflow._special.heat_kernel import log_ratio
 from wedgeflow.domains.frame import Frame
 from wedgeflow.laws.exit import WedgeExit
@@ -91,10 +91,7 @@ def unwhitened(table: Array, problem: WedgeExit, frame: Frame) -> Score:
     triangle of E with its diagonal halved. That moves the start, the drift and side 1.
     """
     value, by_time, by_u, by_v, by_slide, by_climb, by_opening = table
-    (u, v), (cos, sin) = (
-        (problem.radius * each for each in unit(problem.angle)),
-        unit(problem.opening),
-    )
+    (u, v), (cos, sin) = cartesian(problem.radius, problem.angle), unit(problem.opening)
     turning = by_opening * sin
     uu = (turning * cos - by_u * u - by_slide * problem.u) / 2
     vv = (-turning * cos - by_v * v - by_climb * problem.v) / 2
@@ -102,10 +99,8 @@ def unwhitened(table: Array, problem: WedgeExit, frame: Frame) -> Score:
     back = np.swapaxes(frame.matrix, -1, -2)
     halfway = zip(transform(back, uu, uv), transform(back, uv, vv), strict=True)
     (xx, xy), (_, yy) = (transform(back, *each) for each in halfway)
-    start, drift = (
-        np.array(transform(back, by_u, by_v)),
-        np.array(transform(back, by_slide, by_climb)),
-    )
+    start = np.array(transform(back, by_u, by_v))
+    drift = np.array(transform(back, by_slide, by_climb))
     # Moving a side outwards slides the apex along the other, which is like moving the start.
     sides = np.linalg.pinv(frame.domain.normals, 1e-12).T @ start
     return Score(value, by_time, start.T, drift.T, np.array([[xx, xy], [xy, yy]]).T, sides.T)
