@@ -31,8 +31,8 @@ PLUGIN_LINK = re.compile(r"\]\((?:\.\./)+(?:plugins/)?(wedgeflow-\w+)/README\.md
 PAGES = {
     "Simulations and results": "Simulation contrast Samples Estimate Solution AccuracyWarning",
     "Laws": "Law Score StationaryLaw ClosedForms laws",
-    "Domains": "Box Wedge Quadrant polar",
-    "Processes": "BrownianMotion ItoProcess Reflected Watched Piecewise",
+    "Domains": "Box Wedge Quadrant Stages polar",
+    "Processes": "BrownianMotion ItoProcess Reflected Watched Piecewise Impulses",
     "Terminations and records": "Horizon Killed FirstExit When At Integral",
     "Samplers and schemes": " ".join(
         [name for name in wf.__all__ if re.fullmatch(r"\w+Sampler", name)]

@@ -20,11 +20,13 @@ from wedgeflow.domains.frame import Frame
 from wedgeflow.domains.quadrant import Quadrant
 from wedgeflow.domains.reflection import Reflection
 from wedgeflow.domains.side import Side
+from wedgeflow.domains.stages import Stages
 from wedgeflow.domains.wedge import Wedge
 from wedgeflow.estimate import Estimate
 from wedgeflow.law import Law
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.brownian import BrownianMotion
+from wedgeflow.processes.impulses import Impulses
 from wedgeflow.processes.ito import ItoProcess
 from wedgeflow.processes.piecewise import Piecewise
 from wedgeflow.processes.reflected import Reflected
@@ -86,6 +88,7 @@ __all__ = [
     "HalvingSampler",
     "Horizon",
     "ImageSampler",
+    "Impulses",
     "Integral",
     "ItoProcess",
     "Killed",
@@ -110,6 +113,7 @@ __all__ = [
     "Solution",
     "Solver",
     "Span",
+    "Stages",
     "StationaryLaw",
     "Step",
     "Stepper",

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from wedgeflow._base.arrays import Array, norm, repeated
 from wedgeflow._base.columns import Columns
 from wedgeflow.domains.base import Domain
+from wedgeflow.domains.stages import by_stage
 
 _NEEDS = {"x": "position", "y": "position", "radius": "position", "angle": "position"}
 _NEEDS["exited"] = "side"
@@ -40,7 +41,8 @@ class Samples:
     domain : Domain
         Where the paths ran.
     position : ndarray, shape (n, d)
-        Where each path ended; NaN for one that never does.
+        Where each path ended; NaN for one that never does. It is outside the domain if a jump, an
+        impulse or a new stage left the path beyond an absorbing side.
     time : ndarray
         When each path ended; ``inf`` if it never does.
     side : ndarray
@@ -156,17 +158,16 @@ class Samples:
 
     @cached_property
     def radius(self) -> Array:
-        """Distance from the apex, which is the origin of the first side that can be met."""
-        apex = next((side.origin for side in self.domain.sides if side.finite), (0.0,))
-        if len(apex) != 2:
-            return np.asarray(np.linalg.norm(self.position - apex, axis=1))
-        x, y = apex
-        return norm(self.x, self.y) if apex == (0, 0) else norm(self.x - x, self.y - y)
+        """Distance from the apex, which is the origin of the first side that can be met.
+
+        With `Stages`, this and `angle` are those in the stage that rules from the path's end.
+        """
+        return by_stage(_radius, self.domain, self._time, self.position)
 
     @cached_property
     def angle(self) -> Array:
         """Angle about the apex, from side 0 into the domain, in the plane."""
-        return self.domain.angle_of(self.position)
+        return by_stage(_angle, self.domain, self._time, self.position)
 
     @property
     def survival(self) -> Array:
@@ -232,6 +233,18 @@ class Samples:
     def _require(self, name: str) -> None:
         if name in self._unknown:
             raise NotKnown(f"Samples.{name} is not known here: {self._unknown[name]}")
+
+
+def _radius(domain: Domain, points: Array) -> Array:
+    apex = next((side.origin for side in domain.sides if side.finite), (0.0,))
+    if len(apex) != 2:
+        return np.asarray(np.linalg.norm(points - apex, axis=1))
+    x, y = points[:, 0], points[:, 1]
+    return norm(x, y) if apex == (0, 0) else norm(x - apex[0], y - apex[1])
+
+
+def _angle(domain: Domain, points: Array) -> Array:
+    return domain.angle_of(points)
 
 
 def arguments(samples: Samples) -> dict[str, Any]:

@@ -126,8 +126,8 @@ class Simulation:
 
     @property
     def sampler(self) -> Sampler:
-        """The sampler in use; for a `Piecewise` process, that of its first piece."""
-        return self._plan.pieces[0].sampler
+        """The sampler in use; with pieces or stages, that of the first that has a wall."""
+        return self._plan.sampler
 
     @property
     def scheme(self) -> Scheme:
@@ -331,6 +331,11 @@ class Simulation:
             raise ValueError(
                 "There is no closed form or other solver for a random start. Give rows of starts; "
                 "or to sample, use Simulation.estimate."
+            )
+        if model._dated:
+            raise ValueError(
+                f"There is no closed form or other solver when {model._dated}. To sample, leave "
+                "out solver= and use Simulation.estimate."
             )
         return model
 

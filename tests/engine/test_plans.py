@@ -87,7 +87,7 @@ class FreeMotion(SchemeStepper):
         end = span.position + normals * np.sqrt(span.duration)[..., None]
         return wf.Samples(span.domain, end, span.duration)
 
-    def _begin(self, span):
+    def _begin(self, span, rng):
         return wf.Samples(span.domain, span.position, 0.0)
 
 

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import bisect
 import math
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array
@@ -29,7 +32,7 @@ def increasing(name: str, value: object) -> tuple[float, ...]:
     a simple fraction by accumulated rounding, as a cumulative sum does, becomes that fraction.
     """
     times = checks.finite(name, value, "a list of times")
-    if times.ndim != 1 or not times.size or np.any(np.diff(times, prepend=-1e-15 * times[-1]) < 0):
+    if times.ndim != 1 or not times.size or not _in_order(times):
         raise ValueError(
             f"{name} must be an increasing list of times, from 0 on; got "
             f"{np.array2string(times, threshold=8)}."
@@ -42,10 +45,44 @@ def increasing(name: str, value: object) -> tuple[float, ...]:
     return tuple(np.maximum.accumulate(np.maximum(times, 0.0)).tolist())
 
 
+def timetable(value: ArrayLike) -> tuple[float, ...]:
+    """The converter for ``times`` at which something happens, of which there may be none.
+
+    Doubles keep their last bit, so that a callback which is told one can look it up.
+    """
+    if not (given := checks.finite("times", value, "a list of times")).size:
+        return ()
+    times = increasing("times", value)
+    if np.asarray(value).dtype == np.float32:
+        return times
+    return tuple(np.maximum.accumulate(np.maximum(given, 0.0)).tolist())
+
+
+def distinct(times: Iterable[float], horizon: float) -> list[float]:
+    """Times up to a horizon in order, each standing for any that are later only by rounding."""
+    found: list[float] = []
+    for time in sorted(times):
+        if time <= horizon * SAME and (not found or time > found[-1] * SAME):
+            found.append(time)
+    return found
+
+
+def on_date(times: Sequence[float], date: float) -> slice:
+    """Those of some increasing times that one of `distinct` stands for."""
+    return slice(bisect.bisect_left(times, date), bisect.bisect(times, date * SAME))
+
+
 def within_horizon(name: str, times: tuple[float, ...], horizon: float) -> None:
     """Refuse a time beyond the horizon, unless by no more than single-precision rounding."""
     if times and times[-1] > horizon * (1 + _SINGLE * max(1, len(times) / 8) ** 0.5):
         raise ValueError(f"{name} must not pass the horizon, {horizon:g}; got {times[-1]:.15g}.")
+
+
+def _in_order(times: Array) -> bool:
+    """Whether they are, and from 0 on, but for rounding."""
+    from_zero = np.maximum(times, 0.0)
+    rises = np.all(np.maximum.accumulate(from_zero) <= from_zero * SAME)
+    return bool(rises and times.min() >= -1e-15 * times[-1])
 
 
 def _nearest_simple(times: Array, epsilon: float) -> Array:

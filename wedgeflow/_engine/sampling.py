@@ -48,7 +48,7 @@ def sample(
     plan: Plan, count: float, rng: Seed, workers: int | Executor, progress: bool
 ) -> tuple[Samples, list[str]]:
     """The ends of some paths, and what to warn of."""
-    n, domain = _checked("sample", plan, count), plan.problem.domain
+    n, domain = _checked("sample", plan, count), plan.domain
     words = 4 + plan.dimension + len(domain.sides)  # with a local time or a hit time for each side
     words += plan.pieces[0].sampler.conditional + (plan.cycle > 1)
     # The system would grant the arrays lazily, and kill the process much later.
@@ -82,7 +82,7 @@ def paths(plan: Plan, at: At, count: float, rng: Seed) -> Array:
             f"{plan.scheme!r} weights its paths, and paths() returns no weights. "
             "Use wf.Euler as the scheme instead."
         )
-    if plan.pieces[0].sampler.conditional and problem._stopping_sides:
+    if plan.pieces[0].sampler.conditional and any(each._stopping_sides for each in plan.problems):
         raise ValueError(
             "A conditional sampler does not stop paths at a side, and paths() returns no weights. "
             "Leave sampler= out."

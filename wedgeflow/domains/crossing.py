@@ -12,7 +12,11 @@ from wedgeflow.domains.windows import side_met
 
 
 def side_crossed(domain: Domain, numbers: Sequence[int], before: Array, after: Array) -> Array:
-    """For each jump that lands beyond the sides with these numbers, which one; otherwise -1."""
+    """For each jump that lands beyond the sides with these numbers, which one; otherwise -1.
+
+    New walls can leave a path beyond several lines before it jumps. The farthest of them is then
+    the first that it crossed, so that a side's number gives it no advantage.
+    """
     if not numbers:
         return np.array(-1)
     side = np.full(len(after), -1)
@@ -22,10 +26,10 @@ def side_crossed(domain: Domain, numbers: Sequence[int], before: Array, after: A
     ends, before = ends[:, rows], take_points(before, rows)
     starts = np.array([each.height(before) for each in sides])
     with np.errstate(all="ignore"):
-        share = np.where(starts > 0, starts / (starts - ends), 0.0)
+        share = np.where(starts > 0, starts / (starts - ends), ends)
     if domain.convex:  # it is left at the first line that is crossed, by the side at that point
         share = np.where(ends <= 0, share, np.inf)
-        crossing = before + share.min(axis=0)[:, None] * (after[rows] - before)
+        crossing = before + share.min(axis=0).clip(0)[:, None] * (after[rows] - before)
         side[rows] = side_met(domain, np.take(numbers, share.argmin(axis=0)), crossing)
     else:  # and a reflex wedge at the last
         side[rows] = np.take(numbers, share.argmax(axis=0))

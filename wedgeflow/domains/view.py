@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
 
 import attrs
 import numpy as np
@@ -53,6 +54,16 @@ class View:
         if not size.min() or size.max() <= _SLENDER * size.min():
             size = np.full(2, size.max() or 1.0)
         return View(centre, 0.57 * size)
+
+    @staticmethod
+    def around(views: Sequence[View]) -> View:
+        """The least view that holds some others, and is square if they all are."""
+        if len(views) == 1:
+            return views[0]
+        corners = np.array([each.centre + sign * each.half for each in views for sign in (-1, 1)])
+        centre, size = _box(corners)
+        is_square = all(each.square for each in views)
+        return View(centre, (np.full(2, size.max()) if is_square else size) / 2)
 
     @property
     def square(self) -> bool:

@@ -2,7 +2,9 @@
 
 Side i has the same colour in all of them. The two axes share one scale, so that angles are true,
 unless that would leave a sliver. In more than two dimensions a picture shows two ``coordinates``,
-and in one it shows the position against time. This module needs the ``plot`` extra, matplotlib.
+and in one it shows the position against time. The walls of `Stages` are drawn each over its own
+times in one dimension, and otherwise all at once, the later the fainter. This module needs the
+``plot`` extra, matplotlib.
 """
 
 from __future__ import annotations
@@ -29,7 +31,7 @@ try:
     from matplotlib.axes import Axes
     from matplotlib.collections import LineCollection
 
-    from wedgeflow.plot._stage import MOST_DOTS, Stage
+    from wedgeflow.plot._backdrop import MOST_DOTS, Backdrop
 except ImportError as error:
     raise extras.missing("matplotlib", "plot", "wedgeflow.plot") from error
 
@@ -62,9 +64,9 @@ def domain(
     ['side 0', 'side 1']
     """
     if isinstance(subject, Domain):
-        return Stage.of(subject, None, None, coordinates).draw(_NO_POINTS, ax)
+        return Backdrop.of(subject, None, None, coordinates).draw(_NO_POINTS, ax)
     checks.instance("subject", subject, Simulation, "wf.Simulation(...), or a Domain")
-    return _stage(subject, coordinates).draw(_NO_POINTS, ax)
+    return _backdrop(subject, coordinates).draw(_NO_POINTS, ax)
 
 
 def paths(
@@ -101,9 +103,9 @@ def paths(
         if math.isinf(simulation.until.horizon):
             raise ValueError("There is no horizon, so pass times, such as np.linspace(0, 5, 500).")
         times = np.linspace(0, simulation.until.horizon, 500)
-    stage = _stage(simulation, coordinates)
-    drawn = stage.place(simulation.paths(times, n, rng=rng), np.asarray(times, dtype=float))
-    ax = stage.draw(drawn.reshape(-1, 2), ax)
+    backdrop = _backdrop(simulation, coordinates)
+    drawn = backdrop.place(simulation.paths(times, n, rng=rng), np.asarray(times, dtype=float))
+    ax = backdrop.draw(drawn.reshape(-1, 2), ax)
     colours = plt.get_cmap("viridis")(np.linspace(0, 0.85, len(drawn)))
     ax.add_collection(LineCollection(list(drawn), colors=colours, linewidths=0.7), autolim=False)
     x, y = drawn[:, -1].T
@@ -138,10 +140,13 @@ def end_points(
     >>> ax = wf.plot.end_points(simulation, simulation.sample(1000, rng=0))
     """
     shown = np.flatnonzero(np.isfinite(samples.time) & (samples.weight != 0))[:MOST_DOTS]
-    stage = _stage(simulation, coordinates)
-    points, sides = stage.place(samples.position[shown], samples.time[shown]), samples.side[shown]
+    backdrop = _backdrop(simulation, coordinates)
+    points, sides = (
+        backdrop.place(samples.position[shown], samples.time[shown]),
+        samples.side[shown],
+    )
     bulk = np.quantile(points, [0.005, 0.995], axis=0) if len(points) else points
-    ax = stage.draw(bulk, ax)
+    ax = backdrop.draw(bulk, ax)
     x, y = points.T
     ax.scatter(x[sides < 0], y[sides < 0], s=2, color="0.35", alpha=0.4, linewidths=0)
     for side in np.unique(sides[sides >= 0]):
@@ -155,7 +160,7 @@ def end_points(
         and not _rows(law)
         and (mesh := Mesh.of(law))
     ):
-        across, up = mesh.points.T[stage.coordinates]
+        across, up = mesh.points.T[backdrop.coordinates]
         ax.contour(across, up, mesh.density.T, mesh.levels(_SHARES), colors="C3", linewidths=1)
         ax.plot([], [], color="C3", linewidth=1, label="exact density")
         ax.legend(fontsize="small")
@@ -203,7 +208,7 @@ def density(law: Law | StationaryLaw, *, ax: Axes | None = None) -> Axes:
         return ax
     levels = mesh.levels(_SHARES)
     process, start = (law._process, law._start) if isinstance(law, Law) else (law.process, None)
-    ax = Stage.of(mesh.domain, process, start, (0, 1)).draw(
+    ax = Backdrop.of(mesh.domain, process, start, (0, 1)).draw(
         mesh.points[mesh.density >= levels[0]], ax
     )
     colours = plt.get_cmap("Purples")(np.linspace(0.25, 0.95, len(levels)))
@@ -265,8 +270,8 @@ def exit_times(
     return ax
 
 
-def _stage(simulation: Simulation, coordinates: Sequence[int]) -> Stage:
-    return Stage.of(simulation.domain, simulation.process, simulation.start, coordinates)
+def _backdrop(simulation: Simulation, coordinates: Sequence[int]) -> Backdrop:
+    return Backdrop.of(simulation.domain, simulation.process, simulation.start, coordinates)
 
 
 def _edges(bins: ArrayLike, times: Array, horizon: float) -> Array:

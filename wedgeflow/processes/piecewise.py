@@ -89,10 +89,9 @@ class Piecewise(Process):
         return replaced(self, processes=tuple(map(change, self.processes)))
 
 
-def breaks(process: Process, horizon: float) -> list[float]:
-    """The times after 0 and before a horizon at which any piece of a process changes."""
-    times = {t for each in within(process) if isinstance(each, Piecewise) for t in each.times}
-    return sorted(t for t in times if 0 < t * SAME < horizon)
+def breaks(process: Process) -> list[float]:
+    """The times at which any piece of a process changes, in order."""
+    return sorted(t for each in within(process) if isinstance(each, Piecewise) for t in each.times)
 
 
 def piece_at(process: Process, t: float) -> Process:

@@ -11,6 +11,7 @@ from wedgeflow._base.values import replaced
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.box import Box
 from wedgeflow.domains.corner import as_corner
+from wedgeflow.domains.stages import stages_of
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.wrapper import Wrapper
 
@@ -52,8 +53,12 @@ def watched_sides(process: Process, domain: Domain) -> tuple[int, ...]:
     """The sides that a process watches, after checking that it can in this domain."""
     watched = process.find(Watched)
     sides = () if watched is None else checks.chosen_sides(watched.sides, len(domain.sides))
-    if not sides:
-        return ()
+    for stage in stages_of(domain)[1] if sides else ():
+        _check_watchable(process, stage, sides)
+    return sides
+
+
+def _check_watchable(process: Process, domain: Domain, sides: tuple[int, ...]) -> None:
     if not (isinstance(domain, Box) or (as_corner(domain) and domain.convex)):
         raise ValueError(
             "Watched needs a box or a convex wedge, whose sides' lines stay out of it; got "
@@ -66,7 +71,6 @@ def watched_sides(process: Process, domain: Domain) -> tuple[int, ...]:
             "Watched cannot be combined with reflection. To find when a reflected path first "
             "meets a side, let that side absorb, as in wf.Reflected(process, sides=[0])."
         )
-    return sides
 
 
 def unwatched(process: Process) -> Process:

@@ -20,13 +20,20 @@ class RecordedSpan(tuple[float, float]):
 
     rng: np.random.Generator
     _coefficients: Callable[[], Step]
+    _arrived: Samples | None
+    """If the span ends on a date with events, the paths just before those."""
 
     @classmethod
     def of(
-        cls, began: float, ended: float, coefficients: Callable[[], Step], rng: np.random.Generator
+        cls,
+        began: float,
+        ended: float,
+        coefficients: Callable[[], Step],
+        rng: np.random.Generator,
+        arrived: Samples | None = None,
     ) -> RecordedSpan:
         span = cls((began, ended))
-        span.rng, span._coefficients = rng, coefficients
+        span.rng, span._coefficients, span._arrived = rng, coefficients, arrived
         return span
 
     @property
@@ -96,7 +103,8 @@ class Record(ABC):
             Where those paths were when it began.
         moved : Samples
             Where they are now, read-only. Times and local times count from the beginning of the
-            span, so ``moved.time`` is less than its length for a path that ended within it.
+            span, so ``moved.time`` is less than its length for a path that ended within it. If the
+            span ends on a date of `Stages` or `Impulses`, this is after the events of that date.
         """
 
     def finish(self, kept: Array, ends: Samples) -> Array:
@@ -119,6 +127,9 @@ class Record(ABC):
         ``math.inf`` means none: the record needs its `dates` and no other grid.
         """
         return 1.0
+
+    def _count_time_zero(self, kept: Array, begun: Samples) -> None:  # noqa: B027
+        """Note more of the events at time 0 than `begin` has seen, which is where they led."""
 
     @property
     def _may_object(self) -> bool:

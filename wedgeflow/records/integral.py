@@ -105,12 +105,15 @@ class Integral(Record):
             return
         # A path that starts on an absorbing side takes no span, so g is first asked here.
         old_rate = self.rate(began, before) if began <= self.since * SAME else rate[paths]
-        new_rate, elapsed = self._rate_after(ended, moved, old_rate), shared(moved.time)
+        # The events of a date take no time, so the trapezoid ends at the place before them.
+        arrived = getattr(span, "_arrived", None) or moved
+        new_rate, elapsed = self._rate_after(ended, arrived, old_rate), shared(arrived.time)
         early, late = self._discounts(began, ended, elapsed)
         gain = early * elapsed * old_rate + late * elapsed * new_rate
-        if self.boundary is not None and moved.local_time is not None:
-            for cost, local_time in zip(self.boundary, moved.local_time.T, strict=True):
-                gain += cost * (early + late) * local_time
+        gain += (early + late) * (pushes := self._cost_of_pushes(arrived))
+        if arrived is not moved:
+            gain += math.exp(-self.discount * ended) * (self._cost_of_pushes(moved) - pushes)
+            new_rate = self._rate_after(ended, moved, new_rate)
         total[paths] += gain
         rate[paths] = new_rate
 
@@ -143,6 +146,16 @@ class Integral(Record):
                 "costs, record one Integral each."
             )
         return rate
+
+    def _count_time_zero(self, kept: Array, begun: Samples) -> None:
+        if begun._local_time is not None and not self.since:
+            kept[:, 0] += self._cost_of_pushes(begun)
+
+    def _cost_of_pushes(self, moved: Samples) -> Array | float:
+        if self.boundary is None or moved.local_time is None:
+            return 0.0
+        columns = zip(self.boundary, moved.local_time.T, strict=True)
+        return sum(cost * local_time for cost, local_time in columns)
 
     def _check_for(self, reflects: bool, sides: int, horizon: float) -> None:
         """What a simulation would refuse, for an integral that is given to a solver instead."""

@@ -35,6 +35,10 @@ class Recorder:
     def nbytes(self) -> int:
         return sum(kept.nbytes for kept in self._kept.values())
 
+    def count_time_zero(self, begun: Samples) -> None:
+        for name, record in self._records.items():
+            record._count_time_zero(self._kept[name], begun)
+
     def update(
         self,
         paths: Rows,
@@ -43,11 +47,12 @@ class Recorder:
         moved: Samples,
         coefficients: Callable[[], Step],
         rng: np.random.Generator,
+        arrived: Samples | None = None,
     ) -> None:
         paths, moved = paths if isinstance(paths, slice) else read_only(paths), _locked(moved)
         for name, record in self._records.items():
             began, ended = (self._as_given(time, self._dates[name]) for time in times)
-            span = RecordedSpan.of(began, ended, coefficients, rng)
+            span = RecordedSpan.of(began, ended, coefficients, rng, arrived)
             given = self._kept[name], paths, span, read_only(before), moved
             if cast("Any", record).update(*given) is not None:
                 raise TypeError(f"update of record {name!r} must change kept in place, not return.")

@@ -5,9 +5,11 @@ from __future__ import annotations
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.box import Box
 from wedgeflow.domains.quadrant import Quadrant
+from wedgeflow.domains.stages import Stages
 from wedgeflow.domains.wedge import Wedge
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.brownian import BrownianMotion
+from wedgeflow.processes.impulses import Impulses
 from wedgeflow.processes.ito import ItoProcess
 from wedgeflow.processes.piecewise import Piecewise
 from wedgeflow.processes.reflected import Reflected
@@ -69,12 +71,13 @@ def wedgeflow_processes() -> dict[str, type[Process]]:
         "reflected": Reflected,
         "watched": Watched,
         "piecewise": Piecewise,
+        "impulses": Impulses,
     }
 
 
 @hookimpl
 def wedgeflow_domains() -> dict[str, type[Domain]]:
-    return {"wedge": Wedge, "quadrant": Quadrant, "box": Box}
+    return {"wedge": Wedge, "quadrant": Quadrant, "box": Box, "stages": Stages}
 
 
 @hookimpl

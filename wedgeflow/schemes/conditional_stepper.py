@@ -47,8 +47,8 @@ class ConditionalStepper(SchemeStepper):
     def jump(self, span: Span, target: Array) -> Samples:
         return self._at_once(span, super().jump(span, target))
 
-    def _begin(self, span: Span) -> Samples:
-        return self._at_once(span, super()._begin(span))
+    def _begin(self, span: Span, rng: np.random.Generator) -> Samples:
+        return self._at_once(span, super()._begin(span, rng))
 
     def _unknown(self) -> Mapping[str, str]:
         if self._hides_exits:

@@ -21,7 +21,7 @@ _NO_STEPS = "The Exact scheme has no time steps. Take one that has, such as wf.E
 class Exact(Scheme):
     """Hand the whole horizon to the sampler. It needs constant coefficients.
 
-    It stops only at a record's dates and at the breaks of a `Piecewise` process.
+    It stops only on dates: those of a record, a `Piecewise` process, `Stages` or `Impulses`.
 
     Examples
     --------

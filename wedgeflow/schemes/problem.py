@@ -47,6 +47,7 @@ class Problem:
     Attributes
     ----------
     domain : Domain
+        In a simulation, `Stages` are replaced by the one that now rules.
     process : Process
         In a simulation, any `Piecewise` in it is replaced by the piece that now rules.
     until : Termination

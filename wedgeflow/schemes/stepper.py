@@ -32,6 +32,8 @@ class SchemeStepper(Stepper):
     problem: Problem
     scheme: Scheme
     sampler: Sampler
+    may_jump: bool = False
+    """Whether someone has asked if jumps are possible here."""
 
     def advance(self, span: Span, rng: np.random.Generator) -> Samples:
         problem, t = self._problem_of(span, span._noise), span._grid_time
@@ -41,7 +43,7 @@ class SchemeStepper(Stepper):
         return self.scheme.advance(problem, sampler, t, span.position, span.duration, rng)
 
     def jump(self, span: Span, target: Array) -> Samples:
-        if not self.problem._has_jumps:  # then nobody has asked whether jumps are possible here
+        if not self.may_jump:
             raise TypeError("A wrapper that makes paths jump must say so: set makes_jumps = True.")
         problem, landed = self._problem_of(span), np.array(target, dtype=float, order="F")
         local_time = None
@@ -53,7 +55,7 @@ class SchemeStepper(Stepper):
     def coefficients(self, span: Span) -> Step:
         return self._problem_of(span).step(span._grid_time, span.position, span.duration)
 
-    def _begin(self, span: Span) -> Samples:
+    def _begin(self, span: Span, rng: np.random.Generator) -> Samples:
         side = self.problem.side_at(shared(span.position))
         return Samples(span.domain, span.position, 0.0, side, iterations=0)
 

@@ -15,12 +15,14 @@ from wedgeflow._base.arrays import Array
 from wedgeflow._base.columns import Columns
 from wedgeflow._payoff import Payoff, weighted_payoff
 from wedgeflow.domains.base import Domain
+from wedgeflow.domains.stages import Stages
 from wedgeflow.processes.base import Process
-from wedgeflow.processes.piecewise import breaks, piece_at
+from wedgeflow.processes.impulses import impulse_dates
 from wedgeflow.processes.rows import parameters_with_rows, with_rows
 from wedgeflow.processes.watched import watched_sides
 from wedgeflow.processes.wrapper import acting_wrappers
 from wedgeflow.samples import Samples
+from wedgeflow.schemes.dates import cut
 from wedgeflow.schemes.exact import Exact
 from wedgeflow.schemes.problem import Problem
 from wedgeflow.termination import FirstExit, Termination, checked_weight
@@ -62,6 +64,11 @@ class Model:
 
     def __attrs_post_init__(self) -> None:
         object.__setattr__(self, "process", self.process.in_dimension(self.domain.dimension))
+        if self.start is None and self._dated:
+            raise ValueError(
+                f"No solver gives a steady state when {self._dated}. In the long run only what "
+                "follows the last date counts, so give that domain and that process."
+            )
 
     @property
     def horizon(self) -> float:
@@ -76,16 +83,16 @@ class Model:
 
     @cached_property
     def pieces(self) -> tuple[tuple[float, Problem], ...]:
-        """The time from which each piece of a `Piecewise` rules, and its `Problem`.
+        """The time from which each piece of a `Piecewise` or stage rules, and its `Problem`.
 
-        Any other process is one piece. Pieces that begin after the horizon are left out.
+        Any other model is one piece. Pieces that begin after the horizon are left out.
         """
         return tuple(each for each in self._every_piece if each[0] < self.horizon or not each[0])
 
     @cached_property
     def start_side(self) -> Array:
         """For each row, the absorbing side that its start lies on or beyond, or −1."""
-        side, domain = np.array(-1), self.domain
+        side, domain = np.array(-1), self.pieces[0][1].domain
         if self.start is not None:
             for index in reversed(self.pieces[0][1].absorbing_sides):
                 beyond = (domain.sides[index].height(self.start) < 0) & domain.convex
@@ -95,6 +102,8 @@ class Model:
     @property
     def complication(self) -> str | None:
         """Why the paths are more than the solution of their equation, as a clause; or None."""
+        if self._dated:
+            return self._dated
         for wrapper in acting_wrappers(self.process):
             package = type(wrapper).__module__.split(".")[0]
             return f"it would leave out what {package}.{type(wrapper).__name__} does to the paths"
@@ -167,9 +176,18 @@ class Model:
 
     @cached_property
     def _every_piece(self) -> list[tuple[float, Problem]]:
-        until = self.until or FirstExit()
-        times = 0.0, *breaks(self.process, math.inf)
-        return [(t, Problem(self.domain, piece_at(self.process, t), until)) for t in times]
+        return cut(Problem(self.domain, self.process, self.until or FirstExit()), math.inf)[0]
+
+    @cached_property
+    def _dated(self) -> str | None:
+        """What happens on dates, as a clause; or None.
+
+        No solver is asked about such a model. One that reads only the sides and the coefficients
+        would answer for the first stage, or leave out the impulses, and never know.
+        """
+        if isinstance(self.domain, Stages):
+            return "wf.Stages change the walls on dates"
+        return "wf.Impulses move the paths on dates" if impulse_dates(self.process) else None
 
     @cached_property
     def _absorbing_sides(self) -> list[int]:

@@ -43,8 +43,12 @@ class Stepper(ABC):
     # What follows is for the time loop, and is not public.
 
     @abstractmethod
-    def _begin(self, span: Span) -> Samples:
-        """What the sides do to paths that start on them."""
+    def _begin(self, span: Span, rng: np.random.Generator) -> Samples:
+        """What happens at time 0, as when the sides act on paths that start on them."""
+
+    def _end(self, span: Span, arrived: Samples, rng: np.random.Generator) -> Samples:
+        """The result of a span, with whatever happens in the instant that ends it."""
+        return arrived
 
     @abstractmethod
     def _reflects(self, span: Span) -> bool:
@@ -77,8 +81,8 @@ class Around(Stepper):
     def coefficients(self, span: Span) -> Step:
         return self.inner.coefficients(span)
 
-    def _begin(self, span: Span) -> Samples:
-        return self.inner._begin(span)
+    def _begin(self, span: Span, rng: np.random.Generator) -> Samples:
+        return self.inner._begin(span, rng)
 
     def _reflects(self, span: Span) -> bool:
         return self.inner._reflects(span)

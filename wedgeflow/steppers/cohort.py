@@ -60,11 +60,17 @@ class Cohort:
         """Which sides each live path has met, if hit times are kept."""
         return self._totals["_hit_time"] < np.inf if "_hit_time" in self._totals else None
 
-    def add(self, moved: Samples, began: Array | float = 0.0, reflects: bool = False) -> None:
+    def add(
+        self,
+        moved: Samples,
+        began: Array | float = 0.0,
+        reflects: bool = False,
+        ended: float | None = None,
+    ) -> None:
         """Take in what became of the live paths in a span that ``began`` at some time."""
         self.position, gains = moved._position, _gains(moved)
         if "_hit_time" in gains and np.any(began):
-            gains["_hit_time"] = np.add(gains["_hit_time"].T, began).T
+            gains["_hit_time"] = counted_from(began, gains["_hit_time"].T, ended).T
         # A total that lacks the local time of one reflected span would be wrong, so there is none.
         self._lost_local_time |= reflects and "local_time" not in gains
         if self._lost_local_time:
@@ -132,11 +138,19 @@ class Cohort:
             _scatter(self._ends, self.n, self.live[ended], state | {"time": time, "side": side})
 
 
-def end_times(began: Array, elapsed: Array, side: Array, limit: Array) -> Array:
+def counted_from(began: Array | float, elapsed: Array, ended: float | None) -> Array:
+    """Times within a span, counted from 0. What happened as it ``ended`` gets that very time."""
+    times: Array = elapsed + began
+    if ended is None or began + (ended - began) == ended:
+        return times
+    return np.where(elapsed == ended - began, ended, times)
+
+
+def end_times(time: Array, side: Array, limit: Array) -> Array:
     """When paths ended. Those that met no side get the span's end itself, free of rounding."""
     if not side.ndim and side < 0:
         return limit
-    return np.where(side < 0, limit, np.minimum(began + elapsed, limit))
+    return np.where(side < 0, limit, np.minimum(time, limit))
 
 
 def interleave(domain: Domain, n: int, groups: Sequence[tuple[Array, Samples]]) -> Samples:

@@ -207,7 +207,7 @@ class Legs:
             began, elapsed, side, limit = (
                 take(each, ended) for each in (began, shared(moved._time), side, self._limit)
             )
-            remaining = self._cohort.retire(ended, end_times(began, elapsed, side, limit), side)
+            remaining = self._cohort.retire(ended, end_times(began + elapsed, side, limit), side)
         self._elapsed, self._limit, self._rest = remaining(reached), remaining(self._limit), None
         self._normals = None if self._normals is None else remaining(self._normals)
         at_end = self._elapsed >= self._limit - self._rounding

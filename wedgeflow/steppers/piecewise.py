@@ -10,6 +10,7 @@ import numpy as np
 
 from wedgeflow._base.arrays import Array
 from wedgeflow._base.times import SAME
+from wedgeflow.domains.base import Domain
 from wedgeflow.samplers.step import Step
 from wedgeflow.samples import Samples
 from wedgeflow.steppers.base import Stepper
@@ -18,29 +19,30 @@ from wedgeflow.steppers.span import Span
 
 @attrs.frozen
 class PiecewiseStepper(Stepper):
-    """``steppers[i]`` rules from ``times[i]`` on. The grid has those times, so no span has two.
+    """``steppers[i]`` rules in ``domains[i]`` from ``times[i]`` on, which are times of the grid.
 
-    This is the outermost stepper, wherever a `Piecewise` stands among the wrappers: a wrapper of
-    several pieces is the same as several wrapped pieces, and each piece has its own sampler.
+    This goes outside the wrappers, wherever a `Piecewise` stands among them: a wrapper of several
+    pieces is the same as several wrapped pieces, and each piece has its own sampler.
     """
 
     times: tuple[float, ...]
+    domains: tuple[Domain, ...]
     steppers: tuple[Stepper, ...]
 
     def advance(self, span: Span, rng: np.random.Generator) -> Samples:
-        index = self._index(span)
-        if span._seed is not None:  # wrappers in different pieces must not draw the same numbers
-            span = attrs.evolve(span, seed=span._child_seed(index))
-        return self.steppers[index].advance(span, rng)
+        stepper, span = self._ruling(span)
+        return stepper.advance(span, rng)
 
     def jump(self, span: Span, target: Array) -> Samples:
-        return self.steppers[self._index(span)].jump(span, target)
+        stepper, span = self._ruling(span)
+        return stepper.jump(span, target)
 
     def coefficients(self, span: Span) -> Step:
-        return self.steppers[self._index(span)].coefficients(span)
+        stepper, span = self._ruling(span)
+        return stepper.coefficients(span)
 
-    def _begin(self, span: Span) -> Samples:
-        return self.steppers[0]._begin(span)
+    def _begin(self, span: Span, rng: np.random.Generator) -> Samples:
+        return self.steppers[0]._begin(span, rng)
 
     def _reflects(self, span: Span) -> bool:
         return self.steppers[self._index(span)]._reflects(span)
@@ -54,7 +56,16 @@ class PiecewiseStepper(Stepper):
     def _advance_on_grids(
         self, span: Span, counts: Sequence[int], rng: np.random.Generator
     ) -> Sequence[Samples] | None:
-        return self.steppers[self._index(span)]._advance_on_grids(span, counts, rng)
+        stepper, span = self._ruling(span)
+        return stepper._advance_on_grids(span, counts, rng)
+
+    def _ruling(self, span: Span) -> tuple[Stepper, Span]:
+        """The stepper of a span's piece, and the span as that piece is to see it."""
+        index = self._index(span)
+        # Wrappers in different pieces must not draw the same numbers.
+        if span._seed is not None or span.domain is not self.domains[index]:
+            span = attrs.evolve(span, domain=self.domains[index], seed=span._child_seed(index))
+        return self.steppers[index], span
 
     def _index(self, span: Span) -> int:
         return bisect.bisect(self.times, span._grid_time * SAME) - 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, final
 
 import attrs
@@ -43,6 +44,8 @@ class Span:
     batch_size: int
     _grid_time: float = attrs.field(kw_only=True, repr=False)
     """The time of the grid that came last, at which a scheme reads the coefficients."""
+    _grid_end: float = attrs.field(default=math.inf, kw_only=True, repr=False)
+    """The time of the grid that comes next, which a sum of time and duration may miss by a bit."""
     _paths: Array | range = attrs.field(kw_only=True, repr=False)
     _met: Array | None = attrs.field(default=None, kw_only=True, repr=False)
     """Which sides each path has met and gone on from, if hit times are kept."""

@@ -17,6 +17,7 @@ import attrs
 import numpy as np
 
 from wedgeflow._base.arrays import ALL, Array, indices, shared, take_points
+from wedgeflow.domains.crossing import side_crossed
 from wedgeflow.domains.half_plane import lines_met, region_left
 from wedgeflow.samples import Samples
 from wedgeflow.steppers.base import Around
@@ -38,13 +39,22 @@ class WatchedStepper(Around):
     def advance(self, span: Span, rng: np.random.Generator) -> Samples:
         return Legs(_ToNextLine(self.inner, self.absorbing, self.together), span, rng).result()
 
-    def _begin(self, span: Span) -> Samples:
-        met = lines_met(span.domain, shared(span.position))
+    def jump(self, span: Span, target: Array) -> Samples:
+        landed = np.array(target, dtype=float, order="F")
+        noted = self._standing_at(span, landed)
+        first = side_crossed(span.domain, self.absorbing, span.position, landed)
+        return attrs.evolve(noted, side=np.where(first < 0, noted.side, first))
+
+    def _begin(self, span: Span, rng: np.random.Generator) -> Samples:
+        return self._standing_at(span, span.position)
+
+    def _standing_at(self, span: Span, position: Array) -> Samples:
+        met = lines_met(span.domain, shared(position))
         hit_time = np.broadcast_to(np.where(met, 0.0, np.inf), (len(span), met.shape[-1]))
         side = np.array(-1)
         for number in self.absorbing:
             side = np.where(met[..., number], number, side)
-        return Samples(span.domain, span.position, 0.0, side, iterations=0, hit_time=hit_time)
+        return Samples(span.domain, position, 0.0, side, iterations=0, hit_time=hit_time)
 
 
 @attrs.frozen

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from wedgeflow._base.arrays import Array
-from wedgeflow._base.seeds import generator, root_seed
+from wedgeflow._base.seeds import generator, root_seed, spawned_seed
 from wedgeflow._engine.estimation.differences import Differences
 from wedgeflow._engine.estimation.moments import Moments
 from wedgeflow._engine.estimation.richardson import GridFamily
@@ -192,10 +192,13 @@ def _run(
     # Every simulation draws whatever is not shared noise from a copy of one stream, so that those
     # which are alike, or draw their starts alike, stay alike.
     seed, batches = root_seed(rng) if len(plans) > 1 else None, []
+    # Events at time 0 come before any noise is shared, so they need a seed of their own.
+    has_events = sum(map(len, plans)) > 1 and any(grids[0].events for grids in plans)
+    opening = spawned_seed(rng) if has_events else None
     for grids in plans:
         stream = rng if seed is None else generator(seed)
         start = grids[0].starts(n, stream)
-        batches.append([Batch(plan, start, stream) for plan in grids])
+        batches.append([Batch(plan, start, stream, opening) for plan in grids])
     # Sharing noise costs time, so a run that needs none lets its sampler draw for itself.
     alone = noise is None and len(plans) == 1
     if alone and len(batches[0]) == 1:

@@ -29,7 +29,8 @@ def explain(
     lines = [f"{part!r} cannot run this: {reason}." for part, reason in objections]
     if sampler is None and scheme is None:
         lines.insert(0, "No exact method fits, and nothing is approximated unasked.")
-        if request.model is not None and (solvers := other_solvers(request.model)):
+        model = request.model
+        if model is not None and not model._dated and (solvers := other_solvers(model)):
             lines.append(solvers.rstrip())
     options = [*_other_samplers(request, scheme), *_other_schemes(request, sampler)]
     # Larger changes are offered only if no single one will do.
@@ -65,7 +66,7 @@ def _other_samplers(request: Request, scheme: Scheme | None) -> Iterator[str]:
         if sampler.conditional or (needs_trial(request) and not _is_built_in(sampler)):
             continue
         found = choose(request, sampler, scheme)
-        if isinstance(found, Plan) and not sampler.warning_for(found.pieces[0].sampler):
+        if isinstance(found, Plan) and not sampler.warning_for(found.sampler):
             yield f'sampler="{name}"'
 
 

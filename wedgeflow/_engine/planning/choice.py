@@ -18,6 +18,7 @@ from wedgeflow._engine.planning.wrappers import (
 )
 from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.conditional import ConditionalSampler
+from wedgeflow.samplers.halving import HalvingSampler
 from wedgeflow.samplers.step import Step
 from wedgeflow.schemes.base import Scheme
 from wedgeflow.schemes.exact import Exact
@@ -58,8 +59,8 @@ def adds_no_bias(request: Request, scheme: Scheme) -> bool:
 def _with_scheme(
     request: Request, asked: Sampler | None, scheme: Scheme, conditional: bool
 ) -> Plan | list[Objection]:
-    # A break or a record's date must end a span, whatever the scheme's steps.
-    dates = [each.since for each in request.stretches]
+    # A break, an event or a record's date must end a span, whatever the scheme's steps.
+    dates = [each.since for each in request.stretches] + [each.date for each in request.events]
     dates += [date for record in request.records.values() for date in record.dates]
     grid = Grid.of(scheme, request.problem.until.horizon, dates)
     dimension = request.problem.domain.dimension
@@ -85,6 +86,10 @@ def _with_scheme(
         usual += [*problem.domain.samplers(), *scheme.samplers(problem)]
         usual = [each for each in usual if not _planar_objection(each, dimension)] or usual
         candidates = usual if asked is None else asked.stands_for(usual)
+        # A sampler is named for the stages that have walls, and need not take one that has none.
+        if problem.domain is not request.problem.domain and not problem.domain._finite_sides:
+            free = HalvingSampler(), ConditionalSampler()
+            candidates = [free[each.conditional] for each in candidates]
         if conditional or pieces:  # paths cannot carry chances in one piece and stop in the next
             wanted = conditional or pieces[0].sampler.conditional
             candidates = [each for each in candidates if each.conditional == wanted]
@@ -103,7 +108,8 @@ def _with_scheme(
     rows = None if request.rows is None else np.arange(request.rows)
     records, cycle = dict(request.records), request.rows or 1
     notes = tuple(dict.fromkeys(admitted))
-    return Plan(tuple(pieces), scheme, grid, request.start, records, exact, rows, cycle, notes)
+    parts = request.problem.domain, tuple(pieces), request.events
+    return Plan(*parts, scheme, grid, request.start, records, exact, rows, cycle, notes)
 
 
 def _ask(

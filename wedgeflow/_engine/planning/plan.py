@@ -12,7 +12,8 @@ import numpy as np
 
 from wedgeflow._base.arrays import Array, take_points
 from wedgeflow._engine.planning.grid import Grid
-from wedgeflow._engine.planning.starts import FEW, Start, probe, starting_points
+from wedgeflow._engine.planning.starts import FEW, Start, opening, probe, starting_points
+from wedgeflow.domains.base import Domain
 from wedgeflow.processes.rows import with_rows
 from wedgeflow.processes.wrapper import WrapperStepper, acting_wrappers
 from wedgeflow.records.base import Record
@@ -21,9 +22,11 @@ from wedgeflow.samplers.base import Sampler
 from wedgeflow.samplers.in_plane import InPlane, in_plane
 from wedgeflow.schemes.base import Scheme
 from wedgeflow.schemes.conditional_stepper import ConditionalStepper
+from wedgeflow.schemes.dates import Event
 from wedgeflow.schemes.problem import Problem
 from wedgeflow.schemes.stepper import SchemeStepper
 from wedgeflow.steppers.base import Stepper
+from wedgeflow.steppers.dated import DatedStepper, Landing
 from wedgeflow.steppers.piecewise import PiecewiseStepper
 from wedgeflow.steppers.watched import WatchedStepper
 
@@ -42,11 +45,11 @@ class Piece:
         is_direct = self.sampler.any_dimension or self.problem.domain._in_plane is None
         return self.sampler if is_direct else InPlane(self.sampler)
 
-    def stepper(self, scheme: Scheme) -> Stepper:
+    def stepper(self, scheme: Scheme, for_event: bool = False) -> Stepper:
         """The scheme with the sampler, inside each wrapper of the process in turn."""
         problem, conditional = self.problem, self.sampler.conditional
         innermost = ConditionalStepper if conditional else SchemeStepper
-        stepper: Stepper = innermost(problem, scheme, self.fitted)
+        stepper: Stepper = innermost(problem, scheme, self.fitted, for_event or problem._has_jumps)
         for wrapper in reversed(acting_wrappers(problem.process)):
             stepper = WrapperStepper(stepper, wrapper)
         # Watching goes outside the wrappers, wherever it was written, so that it notes a line that
@@ -70,6 +73,8 @@ class Plan:
 
     Attributes
     ----------
+    domain : Domain
+        The simulation's own, with all its stages.
     rows : ndarray or None
         The numbers of the rows of parameters that are held here, in the order of the paths.
     cycle : int
@@ -80,7 +85,9 @@ class Plan:
         The number, in the whole run, of the first path.
     """
 
+    domain: Domain
     pieces: tuple[Piece, ...]
+    events: tuple[Event, ...]
     scheme: Scheme
     grid: Grid
     start: Start
@@ -96,12 +103,25 @@ class Plan:
         """All that the time loop knows of the process and the method."""
         steppers = tuple(piece.stepper(self.scheme) for piece in self.pieces)
         times = tuple(piece.since for piece in self.pieces)
-        return steppers[0] if len(steppers) == 1 else PiecewiseStepper(times, steppers)
+        domains = tuple(piece.problem.domain for piece in self.pieces)
+        moving = steppers[0] if len(steppers) == 1 else PiecewiseStepper(times, domains, steppers)
+        return self._with_events(moving) if self.events else moving
 
     @property
     def problem(self) -> Problem:
-        """The first piece's. Its domain and its termination rule are those of all."""
+        """The first piece's. Its termination rule and its watched sides are those of all."""
         return self.pieces[0].problem
+
+    @property
+    def problems(self) -> list[Problem]:
+        """All those whose sides act on the paths, if only for an instant."""
+        return [each.problem for each in self.pieces] + [each.problem for each in self.events]
+
+    @property
+    def sampler(self) -> Sampler:
+        """That of the first piece in which it has a side to deal with."""
+        walled = (each for each in self.pieces if each.problem.domain._finite_sides)
+        return next(walled, self.pieces[0]).sampler
 
     @property
     def dimension(self) -> int:
@@ -113,7 +133,7 @@ class Plan:
         return f"{' and '.join(samplers)} with {self.scheme!r}"
 
     def starts(self, n: int, rng: np.random.Generator) -> Array:
-        return starting_points(self.start, self.problem, n, rng)
+        return starting_points(self.start, opening(self.problem, self.domain), n, rng)
 
     def part(self, first: int, n: int) -> Plan:
         """The plan of ``n`` paths from number ``first`` on.
@@ -134,11 +154,13 @@ class Plan:
         if self.rows is None:
             return self
         start = take_points(self.start, kept) if isinstance(self.start, np.ndarray) else self.start
-        pieces = []
-        for piece in self.pieces:
-            problem = attrs.evolve(piece.problem, process=with_rows(piece.problem.process, kept))
-            pieces.append(attrs.evolve(piece, problem=problem))
-        return attrs.evolve(self, pieces=tuple(pieces), start=start, rows=self.rows[kept])
+        own = {
+            key: attrs.evolve(problem, process=with_rows(problem.process, kept))
+            for key, problem in {id(each): each for each in self.problems}.items()
+        }
+        pieces = tuple(attrs.evolve(each, problem=own[id(each.problem)]) for each in self.pieces)
+        events = tuple(each._replace(problem=own[id(each.problem)]) for each in self.events)
+        return attrs.evolve(self, pieces=pieces, events=events, start=start, rows=self.rows[kept])
 
     def with_scheme(self, scheme: Scheme) -> Plan:
         """The same on the grid that another spacing of its scheme gives."""
@@ -153,7 +175,7 @@ class Plan:
         orders += [until.weak_order] * until.needs_grid
         duration = min(float(self.grid.length or self.grid.end), self.grid.end)
         for piece in self.pieces:
-            points = probe(self.start, piece.problem)
+            points = probe(self.start, piece.problem, self.domain)
             step = self.scheme.request(piece.problem, piece.since, points, duration)
             with np.errstate(all="ignore"):
                 if not piece.fitted.is_exact(step):
@@ -168,8 +190,21 @@ class Plan:
         """What the records keep of one path."""
         if not self.records:
             return 0
-        points = probe(self.start, self.problem)[:FEW]
+        points = probe(self.start, self.problem, self.domain)[:FEW]
         return Recorder(self.records, self.grid.end, points).nbytes // len(points)
+
+    def _with_events(self, moving: Stepper) -> Stepper:
+        def sides_of(problem: Problem) -> Stepper:
+            # It takes no step, so all that matters of its sampler is whether that is conditional.
+            return Piece(0.0, problem, self.sampler).stepper(self.scheme, for_event=True)
+
+        landings, stream = [], 0
+        for _, impulse, problem in self.events:
+            landings.append(Landing(impulse, problem.domain, sides_of(problem), stream))
+            stream += impulse is not None
+        stopping = next((each for each in self.problems if each._stopping_sides), self.problem)
+        dates = tuple(each.date for each in self.events)
+        return DatedStepper(moving, dates, tuple(landings), sides_of(stopping))
 
 
 def is_exact(scheme: Scheme, problem: Problem) -> bool:

@@ -15,12 +15,20 @@ import numpy as np
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import ALL, Array
 from wedgeflow._base.times import within_horizon
-from wedgeflow._engine.planning.starts import FEW, Start, check_inside, check_resolved, probe
-from wedgeflow.processes.piecewise import breaks, piece_at
+from wedgeflow._engine.planning.events import check_events
+from wedgeflow._engine.planning.starts import (
+    FEW,
+    Start,
+    check_inside,
+    check_resolved,
+    opening,
+    probe,
+)
 from wedgeflow.processes.rows import parameters_with_rows
 from wedgeflow.records.base import Record
 from wedgeflow.records.recorder import Recorder
 from wedgeflow.samples import NotKnown, Samples
+from wedgeflow.schemes.dates import Event, cut
 from wedgeflow.schemes.problem import Problem
 from wedgeflow.solvers.model import Model
 from wedgeflow.termination import checked_stops
@@ -46,7 +54,7 @@ def planar_parts_refused(dimension: int) -> Iterator[None]:
 
 @attrs.frozen(eq=False)
 class Stretch:
-    """The problem that rules from one break of a process to the next, and points to try it on."""
+    """The problem that rules until the process or the walls change, and points to try it on."""
 
     since: float
     problem: Problem
@@ -55,12 +63,13 @@ class Stretch:
 
 @attrs.frozen(eq=False)
 class Request:
-    """A ``problem`` cut into stretches, with a start, records, and a number of ``rows`` or None."""
+    """A ``problem`` cut into stretches and events, with a start, records, and ``rows`` or None."""
 
     problem: Problem
     start: Start
     records: Mapping[str, Record]
     stretches: tuple[Stretch, ...]
+    events: tuple[Event, ...]
     rows: int | None
 
     @classmethod
@@ -71,18 +80,24 @@ class Request:
             checks.in_dimension("start", start, dimension)
         problem = attrs.evolve(problem, process=problem.process.in_dimension(dimension))
         rows = checks.common_rows(start=start, **parameters_with_rows(problem.process))
-        stretches = []
-        for since in (0.0, *breaks(problem.process, problem.until.horizon)):
-            process = piece_at(problem.process, since)
-            own = problem if process is problem.process else attrs.evolve(problem, process=process)
-            stretches.append(Stretch(since, own, probe(start, own)))
+        (pieces, events), stretches = cut(problem, problem.until.horizon), []
+        for since, own in pieces:
+            points = probe(start, own, problem.domain)
+            stretches.append(Stretch(since, own, points))
             with planar_parts_refused(dimension):
-                own._try_callbacks(since, stretches[-1].points)
-        request = cls(problem, start, records, tuple(stretches), rows)
+                own._try_callbacks(since, points)
+        request = cls(problem, start, records, tuple(stretches), tuple(events), rows)
         request._check_sides()
         with planar_parts_refused(dimension):
             request._check_records()
+        if events:
+            check_events(events, stretches[0].points[:FEW], records)
         return request
+
+    @property
+    def problems(self) -> list[Problem]:
+        """All those whose sides act on the paths, if only for an instant."""
+        return [each.problem for each in self.stretches] + [each.problem for each in self.events]
 
     @property
     def record_on_grid(self) -> str | None:
@@ -102,20 +117,21 @@ class Request:
         last, until = self.stretches[-1].problem, self.problem.until
         if math.isinf(until.horizon) and not (until.needs_grid or last._stopping_sides):
             fate = "reflects" if last.reflection else "is at infinity"
+            since = f" from t={self.stretches[-1].since:g} on" * (len(self.stretches) > 1)
             raise ValueError(
-                f"Every side {'is watched' if last._watched_sides else fate}, so "
+                f"Every side {'is watched' if last._watched_sides else fate}{since}, so "
                 f"until={until!r} would never end. Give a horizon, such as until=1.0. "
                 "For a discounted wf.Integral over all time, name a solver and use expect."
             )
 
     def _check_sides(self) -> None:
         first = self.stretches[0].problem
-        if any(each.problem._watched_sides != first._watched_sides for each in self.stretches):
+        if any(each._watched_sides != first._watched_sides for each in self.problems):
             raise ValueError(
                 "Every piece must watch the same sides: write wf.Watched(wf.Piecewise(...))."
             )
         if not callable(self.start):
-            check_inside(first, np.atleast_2d(self.start))
+            check_inside(opening(first, self.problem.domain), np.atleast_2d(self.start))
         check_resolved(first, self.stretches[0].points)
 
     def _check_records(self) -> None:

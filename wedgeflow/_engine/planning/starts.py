@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TypeAlias
 
+import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, cycled, read_only
 from wedgeflow._base.checks import Point
+from wedgeflow.domains.base import Domain
 from wedgeflow.domains.corner import as_corner
 from wedgeflow.domains.half_plane import region_left
 from wedgeflow.domains.side import ROUNDING
+from wedgeflow.domains.stages import stage_at, stages_of
 from wedgeflow.processes.rows import parameters_with_rows
 from wedgeflow.schemes.problem import Problem
 
@@ -24,6 +27,11 @@ _VISIBLE = 1e-3  # a distance from a side that nobody would take for rounding
 
 FEW = 5
 """The fewest points on which callbacks are tried; not 2, which would hide a transpose."""
+
+
+def opening(first: Problem, domain: Domain) -> Problem:
+    """The problem that checks the starts: the first piece's, in a domain with all its stages."""
+    return first if first.domain is domain else attrs.evolve(first, domain=domain)
 
 
 def starting_points(start: Start, problem: Problem, n: int, rng: np.random.Generator) -> Array:
@@ -39,16 +47,30 @@ def starting_points(start: Start, problem: Problem, n: int, rng: np.random.Gener
     return np.broadcast_to(start, (n, len(start)))
 
 
-def probe(start: Start, problem: Problem) -> Array:
-    """Starting points on which to ask the parts: one for each row of parameters, or else a few."""
+def probe(start: Start, problem: Problem, domain: Domain) -> Array:
+    """Points on which to ask a piece's parts: a start for each row of parameters, or else a few."""
     rows = checks.common_rows(start=start, **parameters_with_rows(problem.process))
-    return starting_points(start, problem, max(FEW, rows or 0), np.random.default_rng(0))
+    n, rng = max(FEW, rows or 0), np.random.default_rng(0)
+    points = starting_points(start, opening(problem, domain), n, rng)
+    return points if problem.domain is domain else within_stage(problem, points)
+
+
+def within_stage(problem: Problem, points: Array) -> Array:
+    """Some points, with one that is inside a problem's domain in place of any that are not."""
+    if (inside := _is_inside(problem, problem.domain, points)).all():
+        return points
+    chosen = np.where(inside[:, None], points, problem.domain._inner_point)
+    return read_only(np.asfortranarray(chosen))
 
 
 def check_inside(problem: Problem, points: Array) -> None:
     """Insist that points lie in the domain, or else beyond watched lines only."""
-    domain = problem.domain
-    if not (inside := region_left(domain, problem._watched_sides)[0].contains(points)).all():
+    # If the walls change at time 0, a start may be one from before the change or from after it.
+    first, domain = stages_of(problem.domain)[1][0], stage_at(problem.domain, 0.0)
+    inside = _is_inside(problem, domain, points)
+    if first is not domain:
+        inside = inside | _is_inside(problem, first, points)
+    if not inside.all():
         planar = (
             " Points are Cartesian (wf.polar converts), and a Quadrant lies above its corner "
             "unless its signs are -1."
@@ -58,6 +80,10 @@ def check_inside(problem: Problem, points: Array) -> None:
             f"{domain!r}.{planar * (as_corner(domain) is not None)} A start may be beyond a side "
             "of wf.Watched."
         )
+
+
+def _is_inside(problem: Problem, stage: Domain, points: Array) -> Array:
+    return region_left(stage, problem._watched_sides)[0].contains(points)
 
 
 def check_resolved(problem: Problem, points: Array) -> None:

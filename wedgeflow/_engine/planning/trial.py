@@ -61,7 +61,7 @@ def trial_objection(request: Request, piece: Piece, scheme: Scheme, step: Step) 
     except NotKnown as error:
         return f"it does not suit a wrapper of the process, as {str(error).rstrip('.')}"
     # A piece that does not reflect adds nothing to the local times of those that do.
-    if problem.reflection is None and any(each.problem.reflection for each in request.stretches):
+    if problem.reflection is None and any(each.reflection for each in request.problems):
         moved = attrs.evolve(moved, local_time=np.zeros((len(moved), len(problem.domain.sides))))
     for name, record in records.items():
         if reason := record.objection(moved):

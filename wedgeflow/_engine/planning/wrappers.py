@@ -60,6 +60,7 @@ def survival_objection(request: Request, problem: Problem, scheme: Scheme) -> st
         if not wrapper.keeps_survival:
             name = type(wrapper).__name__
             return f"it carries a chance of survival, and {name} does not set keeps_survival"
-    if request.records and problem._stopping_sides and not problem._discards_exits:
+    stops = bool(request.records) and any(each._stopping_sides for each in request.problems)
+    if stops and not problem._discards_exits:
         return "it cannot record paths that a side stops, except under wf.Killed"
     return None

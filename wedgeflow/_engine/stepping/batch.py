@@ -17,7 +17,7 @@ from wedgeflow._engine.stepping.tally import Tally
 from wedgeflow.records.recorder import Recorder
 from wedgeflow.samplers.shared_noise import SharedNoise
 from wedgeflow.samples import Samples, hiding
-from wedgeflow.steppers.cohort import Cohort, end_times
+from wedgeflow.steppers.cohort import Cohort, counted_from, end_times
 from wedgeflow.steppers.span import Span
 from wedgeflow.termination import checked_stops, checked_weight
 
@@ -28,17 +28,25 @@ _EARLY = 2**10  # the step limit, over the time at which paths are first asked i
 class Batch:
     """It knows the process and the method only through the plan's stepper."""
 
-    def __init__(self, plan: Plan, start: Array, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        start: Array,
+        rng: np.random.Generator,
+        seed: np.random.SeedSequence | None = None,
+    ) -> None:
+        """Batches with the same ``seed`` draw alike for whatever happens at time 0."""
         self.plan, self.rng, self.until = plan, rng, plan.problem.until
         self.clock, self.paths = Clock(plan.grid), Cohort(start)
-        self._recorder = Recorder(plan.records, self.until.horizon, start)
         self._unknown, self._asks_rule = plan.stepper._unknown(), self.until.needs_grid
         self._last: tuple[Array, Array] | None = None  # the times and sides after the final span
         # With no horizon, the run is reviewed each time that its time has doubled.
         self._review = plan.grid.patience / (_EARLY if may_escape(plan) else 2)
         self._live_at_review = math.inf
         # A path may start on a side, or where the rule stops it, and must not take a step first.
-        begun = plan.stepper._begin(self.span(0.0))
+        begun = plan.stepper._begin(self.span(0.0, seed=seed), rng)
+        self._recorder = Recorder(plan.records, self.until.horizon, begun._position)
+        self._recorder.count_time_zero(begun)
         self.paths.add(begun)
         self._retire(begun, 0.0)
 
@@ -66,6 +74,7 @@ class Batch:
             end - now,
             paths.n,
             grid_time=now,
+            grid_end=end,
             paths=range(paths.n) if isinstance(paths.live, slice) else paths.live,
             met=paths.met,
             noise=None if noise is None else SharedNoise(noise),
@@ -80,22 +89,22 @@ class Batch:
         span = self.span(self.clock.next, noise, seed)
         self.take_in(span, self.plan.stepper.advance(span, self.rng))
 
-    def take_in(self, span: Span, moved: Samples, steps: int = 1) -> None:
+    def take_in(self, span: Span, arrived: Samples, steps: int = 1) -> None:
         """Note what became of the live paths in a span, which may have been several steps."""
         stepper, began = self.plan.stepper, self.clock.now
+        moved = stepper._end(span, arrived, self.rng)
         self.clock.tick(steps)
         # The records go before any path is retired, so that they see each path's last span too.
         if self.plan.records:
             coefficients = functools.partial(stepper.coefficients, span)
             shown, times = hiding(moved, self._unknown), (began, self.clock.now)
-            self._recorder.update(
-                self.paths.live, times, span.position, shown, coefficients, self.rng
-            )
-        self.paths.add(moved, began, stepper._reflects(span))
+            given = self.paths.live, times, span.position, shown, coefficients, self.rng
+            self._recorder.update(*given, None if moved is arrived else arrived)
+        self.paths.add(moved, began, stepper._reflects(span), self.clock.now)
         if self.clock.finished and not self._asks_rule:
             # Every path ends here, so there is no need to pick out those that met a side.
-            time, side, end = shared(moved._time), shared(moved._side), np.array(self.clock.now)
-            self._last = end_times(np.array(began), time, side, end) if began else time, side
+            time, side = shared(moved._time), shared(moved._side)
+            self._last = self._clock_times(began, time, side) if began else time, side
             return
         self._retire(moved, began)
         if self.clock.now * SAME >= self._review and len(self.paths):
@@ -107,7 +116,7 @@ class Batch:
         cut_off = 0
         if math.isfinite(plan.grid.patience):
             cut_off = int(np.broadcast_to(side < 0, len(self.paths)).sum())
-        ends = self.paths.result(plan.problem.domain, time, side)
+        ends = self.paths.result(plan.domain, time, side)
         # The tally comes before the rule's weights, whose zeros are no sign of trouble.
         tally = Tally.of(ends.weight, plan.scheme.weighted, cut_off, self.clock.now)
         ends = self._shown(ends, ALL)
@@ -137,8 +146,8 @@ class Batch:
         """End the paths that a side has absorbed, and then those that the rule stops."""
         side = shared(moved._side)
         if (side.ndim or side >= 0) and (ended := indices(moved._side >= 0)).size:
-            time = np.minimum(began + moved._time[ended], self.clock.now)
-            self.paths.retire(ended, time, moved._side[ended])
+            side = moved._side[ended]
+            self.paths.retire(ended, self._clock_times(began, moved._time[ended], side), side)
         # The rule is not asked on a record's dates, or adding a record would change the law.
         if self._asks_rule and self.clock.on_step and len(self.paths):
             recorded = self._recorder.so_far(self.paths.live, self._live_paths)
@@ -146,8 +155,13 @@ class Batch:
             if stops.any():
                 self.paths.retire(indices(stops), np.array(self.clock.now), _NO_SIDE)
 
+    def _clock_times(self, began: float, elapsed: Array, side: Array) -> Array:
+        """When paths ended in the span that has just been crossed."""
+        now = self.clock.now
+        return end_times(counted_from(began, elapsed, now), side, np.array(now))
+
     def _live_paths(self) -> Samples:
-        live = self.paths.so_far(self.plan.problem.domain, np.array(self.clock.now), _NO_SIDE)
+        live = self.paths.so_far(self.plan.domain, np.array(self.clock.now), _NO_SIDE)
         return self._shown(live, self.paths.live)
 
     def _shown(self, ends: Samples, paths: Rows) -> Samples:

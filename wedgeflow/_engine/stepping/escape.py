@@ -30,7 +30,7 @@ def may_escape(plan: Plan) -> bool:
 def have_escaped(plan: Plan, span: Span) -> bool:
     """Whether all paths stay clear of the sides through a span, but for a negligible chance."""
     problem, end = plan.pieces[-1].problem, span.time + span.duration
-    if span.time < plan.pieces[-1].since:
+    if span.time < max([plan.pieces[-1].since, *(each.date for each in plan.events[-1:])]):
         return False
     sides = list(problem._stopping_sides)
     if problem.reflection is not None:  # a push can carry a path towards a side that would stop it

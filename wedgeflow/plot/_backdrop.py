@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -17,6 +18,7 @@ from wedgeflow._base.arrays import Array
 from wedgeflow.domains.base import Domain, Polyhedron
 from wedgeflow.domains.box import Box
 from wedgeflow.domains.side import Side
+from wedgeflow.domains.stages import stages_of
 from wedgeflow.domains.view import View
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.piecewise import piece_at
@@ -24,10 +26,11 @@ from wedgeflow.processes.watched import watched_sides
 
 MOST_DOTS = 5000
 _MOST_NAMED = 6  # sides in a legend
+_ALWAYS = -math.inf, math.inf
 
 
 @attrs.frozen(eq=False)
-class Stage:
+class Backdrop:
     """A domain seen along two of its ``coordinates``; or in one dimension, against time."""
 
     domain: Domain
@@ -38,7 +41,7 @@ class Stage:
     @classmethod
     def of(
         cls, domain: Domain, process: Process | None, start: Any, coordinates: Sequence[int]
-    ) -> Stage:
+    ) -> Backdrop:
         dimension, chosen = domain.dimension, np.asarray(coordinates)
         fits = chosen.shape == (2,) and chosen.dtype.kind in "iu" and chosen[0] != chosen[1]
         if not (fits and np.isin(chosen, range(max(dimension, 2))).all()):
@@ -60,13 +63,13 @@ class Stage:
         ax, starts = ax or plt.subplots()[1], self.place(self.starts, np.zeros(()))
         if len(starts):
             ax.plot(*starts[:MOST_DOTS].T, "k*", markersize=9, zorder=5, label="start")
-        (region, numbers), dimension = self._outline(), self.domain.dimension
-        view = self._view(region, starts, cloud)
-        beyond = view.grown(10)  # for a user who zooms out
-        parts = [Path(np.vstack([p, p[:1]]), closed=True) for p in beyond.outline(region) if len(p)]
-        ax.add_patch(PathPatch(Path.make_compound_path(*parts), fc="0.93", linewidth=0, zorder=0))
-        for number, side in zip(numbers, region.sides, strict=True):
-            self._draw_side(ax, number, side, view, named=len(numbers) <= _MOST_NAMED)
+        (times, domains), dimension = stages_of(self.domain), self.domain.dimension
+        stages = [attrs.evolve(self, domain=each) for each in domains]
+        view = self._view([each._outline()[0] for each in stages], starts, cloud)
+        reigns = itertools.pairwise([-math.inf, *times, math.inf])
+        for index, (stage, reign) in enumerate(zip(stages, reigns, strict=True)):
+            strength = 1.0 if dimension == 1 else 1 - 0.7 * index / (len(times) or 1)
+            stage._draw_walls(ax, view, reign, strength)
         xlim, ylim = np.transpose([view.centre - view.half, view.centre + view.half])
         names = ["x", "y"] if dimension == 2 else [f"x_{axis}" for axis in range(dimension)]
         xlabel, ylabel = ("t", "x") if dimension == 1 else (names[i] for i in self.coordinates)
@@ -75,6 +78,27 @@ class Stage:
         if ax.get_legend_handles_labels()[0]:
             ax.legend(fontsize="small")
         return ax
+
+    def _draw_walls(
+        self, ax: Axes, view: View, reign: tuple[float, float], strength: float
+    ) -> None:
+        """Draw a domain that rules between two times, which only one dimension can show."""
+        region, numbers = self._outline()
+        limits = np.array([reign if self.domain.dimension == 1 else _ALWAYS, _ALWAYS]).T
+        outline = [p.clip(*limits) for p in view.grown(10).outline(region) if len(p)]  # for a zoom
+        if parts := [Path(np.vstack([p, p[:1]]), closed=True) for p in outline]:
+            ax.add_patch(PathPatch(Path.make_compound_path(*parts), fc="0.93", lw=0, zorder=0))
+        for number, side in zip(numbers, region.sides, strict=True):
+            label, style, side, push = self._role(number, side)
+            is_named = (
+                len(numbers) <= _MOST_NAMED and label not in ax.get_legend_handles_labels()[1]
+            )
+            look: dict[str, Any] = {"color": f"C{number}", "alpha": strength}
+            ends = side.at(view.grown(10).span(side)).clip(*limits)
+            dot = "o" if self.domain.dimension == 1 and reign[0] == reign[1] else ""
+            ax.plot(*ends.T, dot + style, label=label if is_named else None, linewidth=2, **look)
+            if push is not None:
+                _draw_pushes(ax, side.at(view.span(side)).clip(*limits), push, view, look)
 
     def _outline(self) -> tuple[Domain, list[int]]:
         """The planar region in the picture, and the number in the domain of each of its sides."""
@@ -90,11 +114,14 @@ class Stage:
         region = domain if self.coordinates == [0, 1] else domain.transformed([[0, 1], [1, 0]])
         return region, list(domain._finite_sides)
 
-    def _view(self, region: Domain, starts: Array, cloud: Array) -> View:
+    def _view(self, regions: Sequence[Domain], starts: Array, cloud: Array) -> View:
         if self.domain.dimension > 1:
-            return View.of(region, starts, cloud, self._noise()[self.coordinates])
-        end = cloud[:, 0].max(initial=0) or 1.0
-        levels = [*starts[:, 1], *cloud[:, 1], *(side.origin[1] for side in region.sides)] or [0]
+            noise = self._noise()[self.coordinates]
+            walled = [each for each in regions if each.sides] or regions
+            return View.around([View.of(each, starts, cloud, noise) for each in walled])
+        end = cloud[:, 0].max(initial=0) or 1.25 * max(stages_of(self.domain)[0], default=0) or 1.0
+        walls = [side.origin[1] for each in regions for side in each.sides]
+        levels = [*starts[:, 1], *cloud[:, 1], *walls] or [0]
         height = np.ptp(levels) or 2 * self._noise()[0] * math.sqrt(end)
         centre = np.array([end, min(levels) + max(levels)]) / 2
         return View(centre, 0.55 * np.array([end, height]))
@@ -109,28 +136,25 @@ class Stage:
         noise: Array = np.sqrt(np.square(rows).sum(axis=2).mean(axis=0))
         return noise if noise.all() else np.ones(size)
 
-    def _draw_side(self, ax: Axes, number: int, side: Side, view: View, named: bool) -> None:
-        process, colour = self.process, f"C{number}"
+    def _role(self, number: int, side: Side) -> tuple[str, str, Side, Array | None]:
+        """A side's label, the style and extent of its line, and its push if it has one."""
+        process, name = self.process, f"side {number}"
         reflection = process and process.reflection(self.domain)
         watched = watched_sides(process, self.domain) if process else ()
-        label, style = f"side {number}" + ", absorbs" * bool(process), "-"
         if watched:  # then whole lines count, not rays
             side = attrs.evolve(side, length=math.inf, whole=True)
         if number in watched:
-            label, style = f"side {number}, watched", "--"
-        elif reflection and reflection.reflects[number]:
-            label = f"side {number}, reflects"
+            return f"{name}, watched", "--", side, None
+        if reflection and reflection.reflects[number]:
             push = self.place(reflection.directions[:, number], np.zeros(()))
-            _draw_pushes(ax, side, push, view, colour)
-        ends = side.at(view.grown(10).span(side))
-        ax.plot(*ends.T, ls=style, label=label if named else None, color=colour, linewidth=2)
+            return f"{name}, reflects", "-", side, push
+        return name + ", absorbs" * bool(process), "-", side, None
 
 
-def _draw_pushes(ax: Axes, side: Side, push: Array, view: View, colour: str) -> None:
-    span = view.span(side)
-    if not span.size:
+def _draw_pushes(ax: Axes, ends: Array, push: Array, view: View, look: dict[str, Any]) -> None:
+    if not ends.size:
         return
-    arrow = {"arrowstyle": "-|>", "color": colour, "linewidth": 1.5, "shrinkA": 0, "shrinkB": 0}
+    arrow = {"arrowstyle": "-|>", "linewidth": 1.5, "shrinkA": 0, "shrinkB": 0, **look}
     step = 0.16 * push / np.hypot(*(push / view.half))
-    for foot in side.at(np.interp([0.3, 0.55, 0.8], [0, 1], span)):
+    for foot in ends[0] + np.outer([0.3, 0.55, 0.8], ends[1] - ends[0]):
         ax.annotate("", foot + step, foot, arrowprops=arrow)
