@@ -4,6 +4,10 @@ The coordinates are independent, in the quadrant. The first is a martingale that
 whose variance may change with time and from row to row. The second is an insurer's surplus, which
 may pay claims. Each identity is undone by the weight that any `Mortal` should have given.
 In three dimensions the box has one more coordinate, which is far from its wall.
+
+Dated events keep the identities in three ways. A "crash" ruins some of the paths, so deeply that
+they count for nothing. A "shift" moves the paths and the walls alike. A "look" puts the third wall
+at 0 for an instant, which catches half of the paths.
 """
 
 import functools
@@ -21,6 +25,7 @@ from wedgeflow_jumps import Jumps
 START, PREMIUM, GAIN, CLAIM, CHANGE, DEATH = np.array([1.0, 0.8]), 0.9, 0.4, 0.5, 0.4, 0.3
 THETA = np.array([-0.4, 0.3])
 VARIANCES = np.array([[1.0, 0.3, 1.5, 0.6], [0.5, 1.2, 0.8, 2.0]])  # by piece, and by row
+SHIFT, CRASH, DATES = np.array([0.6, -0.7, 0]), 0.25, [0, 0.1 * 3, CHANGE, 0.55, 1]
 
 
 def gains(d, n, rng):
@@ -31,6 +36,12 @@ def claims(d, n, rng):
     return np.outer(rng.exponential(CLAIM, n), -np.eye(d)[1])
 
 
+def crash(t, x, rng):
+    x[:, 1] -= 200 * (rng.random(len(x)) < CRASH)
+    return x
+
+
+MOVES = {"crash": crash, "shift": lambda t, x, rng: x + SHIFT[: x.shape[1]]}
 JUMPS = {"gains": gains, "claims": claims}
 WRAPPERS = {
     "mortal": lambda process: GUIDE.Mortal(process, DEATH),
@@ -70,9 +81,10 @@ class Draw:
     options: dict
     qmc: bool
     d: int = 2
+    dates: dict = attrs.field(factory=dict)  # of each kind of event that there is
 
     @classmethod
-    def of(cls, seed, d):
+    def of(cls, seed, d, dated):
         rng = np.random.default_rng(seed)
 
         def pick(choices):
@@ -94,7 +106,29 @@ class Draw:
             scheme = type("Declared", (type(scheme),), {"any_dimension": True})()
         scheme = scheme and pick(SPACINGS)(scheme)
         options = {"sampler": sampler, "scheme": scheme, "record": record}
-        return cls(layers, rng.random() < 0.4, killed, until, options, rng.random() < 0.4, d)
+        rows, qmc = rng.random(2) < 0.4
+        dates = {name: pick(DATES) for name in [*MOVES, "look"][:d] if dated and rng.random() < 0.7}
+        if dates.get("look") == 0:  # every path would be on the wall
+            dates["look"] = 0.55
+        place = len(layers)
+        # New walls act after the first impulse of their date, so the shift must be the inner one.
+        for name in sorted(dates.keys() & MOVES.keys()):
+            place = rng.integers(place + 1)
+            layers = (*layers[:place], name, *layers[place:])
+        return cls(layers, rows, killed, until, options, qmc, d, dates)
+
+    def domain(self, without):
+        def box(date, looks=False):
+            corner = np.array([0, 0, 0 if looks else -50])
+            corner = corner + SHIFT * (date >= self.dates.get("shift", 2))
+            return wf.Quadrant(corner[:2]) if self.d == 2 else wf.Box(corner)
+
+        stages = [(self.dates["shift"], False)] if "shift" in self.dates else []
+        if "look" in self.dates and without != "look":  # before a shift of the same date
+            stages[:0] = (self.dates["look"], True), (self.dates["look"], False)
+        stages.sort(key=lambda stage: stage[0])
+        times, domains = [date for date, _ in stages], [box(*stage) for stage in stages]
+        return wf.Stages(times, [box(-1), *domains]) if stages else box(-1)
 
     def simulation(self, without=None):
         def motion(variances):
@@ -110,23 +144,29 @@ class Draw:
                 pieces = [
                     Jumps(each, 1.0, functools.partial(JUMPS[name], self.d)) for each in pieces
                 ]
+            elif name in MOVES and name != without:
+                pieces = [wf.Impulses(each, [self.dates[name]], MOVES[name]) for each in pieces]
             elif name != without:
                 pieces = [WRAPPERS[name](each) for each in pieces]
-        domain = wf.Quadrant() if self.d == 2 else wf.Box([0, 0, -50])
-        return wf.Simulation(domain, pieces[0], [*START, 0][: self.d], self.until, **self.options)
+        start = [*START, 0][: self.d]
+        return wf.Simulation(self.domain(without), pieces[0], start, self.until, **self.options)
 
     def martingales(self, s):
         """Columns with mean 1."""
         columns, position = [], s.recorded["at"][:, -1] if "at" in s.recorded else s.position
         reflects = any("reflected" in name for name in self.layers)
+        past = {name: s.time > self.dates.get(name, 2) - 1e-9 for name in [*MOVES, "look"]}
+        position = position[:, :2] - np.outer(past["shift"], SHIFT[:2])
         if not reflects:  # a harmonic function that is 0 on both sides and beyond them
-            harmonic = position[:, 0] / START[0] * self.solvent(s.y) / self.solvent(START[1])
-            columns.append(s.survival * harmonic)
+            y = s.y - past["shift"] * SHIFT[1]
+            harmonic = position[:, 0] / START[0] * self.solvent(y) / self.solvent(START[1])
+            columns.append(s.survival * harmonic * 2.0 ** past["look"])
         if not self.killed:
-            free = position[:, :2] - START - (s.local_time[:, :2] if reflects else 0)
+            free = position - START - (s.local_time[:, :2] if reflects else 0)
             columns.append(np.exp(free @ THETA - self.cumulant(s.time, s.row)))
         lives = sum("mortal" in name for name in self.layers)
-        return np.column_stack(columns) * np.exp(lives * DEATH * s.time)[:, None]
+        undone = np.exp(lives * DEATH * s.time) / (1 - CRASH * past["crash"])
+        return np.column_stack(columns) * undone[:, None]
 
     def cumulant(self, time, row):
         early = np.minimum(time, CHANGE) if "pieces" in self.layers else time
@@ -173,14 +213,14 @@ class Draw:
 def test_a_drawn_combination_has_the_right_law_or_is_refused(seeds, n, d):
     refusals = []
     for seed in seeds:
-        draw = Draw.of(seed, d)
+        draw = Draw.of(seed, d, dated=seed % 7 == 0)
         try:
             simulation = draw.simulation()
         except ValueError as error:
             refusals.append(str(error))
             continue
         assert draw.holds(simulation, n, seed), draw
-    assert all("cannot run this: it" in each for each in refusals)
+    assert all("cannot run this: it" in each or "needs continuous" in each for each in refusals)
     assert 0 < len(refusals) < len(seeds) / 2
 
 
@@ -189,5 +229,13 @@ def test_a_drawn_combination_has_the_right_law_or_is_refused(seeds, n, d):
 def test_a_wrapper_that_is_left_out_is_noticed(lost, killed):
     layers = ("claims", "pieces", "mortal", "half watched", "gains")
     draw = Draw(layers, True, killed, wf.Killed(1) if killed else 1.0, {}, False)
+    assert draw.holds(draw.simulation(), 16384, 0)
+    assert not draw.holds(draw.simulation(without=lost), 16384, 0)
+
+
+@pytest.mark.parametrize("lost", ["crash", "shift", "look"])
+def test_a_dated_event_that_is_left_out_is_noticed(lost):
+    dates = {"crash": CHANGE, "shift": 0.55, "look": 0.55}
+    draw = Draw(("crash", "pieces", "shift"), True, True, wf.Killed(1), {}, False, 3, dates)
     assert draw.holds(draw.simulation(), 16384, 0)
     assert not draw.holds(draw.simulation(without=lost), 16384, 0)

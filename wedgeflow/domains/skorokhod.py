@@ -3,10 +3,13 @@
 A free path would go to a depth qᵢ beyond the line of each side i. The local times L solve the
 complementarity problem R·L ≥ q and L ≥ 0, with equality wherever Lᵢ > 0, where
 Rᵢⱼ = normalᵢ·directionⱼ. A reflected step, a jump and a drift along a side all need that solution.
-It has a closed form for two sides in the plane, and `least_pushes` finds it in a box.
+It has a closed form for two sides in the plane, and so in a polygon. In a box, `least_pushes`
+finds it.
 """
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +28,7 @@ from wedgeflow.domains.box import Box
 from wedgeflow.domains.complementarity import least_pushes
 from wedgeflow.domains.existence import has_unique_pushes
 from wedgeflow.domains.reflection import PARALLEL, Reflection
-from wedgeflow.domains.ring import DENTED, is_dented
+from wedgeflow.domains.ring import DENTED, is_dented, is_ring
 from wedgeflow.domains.side import ROUNDING
 from wedgeflow.domains.windows import lines
 
@@ -73,21 +76,12 @@ def holding_local_times(pushes: Array, motion: Array) -> Array:
 def push_back(domain: Domain, reflection: Reflection, points: Array) -> Array:
     """Bring points back over the reflecting sides, in place; return their local times."""
     numbers = reflection._walls(domain)
-    normals, pushes = domain.normals[numbers], reflection.directions[:, numbers]
-    heights = [domain.sides[number].height(points) for number in numbers]
     if isinstance(domain, Box):
-        return _push_into_box(domain, numbers, pushes, -np.array(heights), points)
-    rows = indices(np.minimum(heights[0], heights[-1]) < 0)
-    local = local_times(normals, pushes, *(-height[rows] for height in heights))
-    pushed = (take_points(points, rows).T + pushes @ local).T
-    local_time, meet = np.zeros((len(domain.sides), len(points))).T, _meet(normals)
-    for number, own in zip(numbers, local, strict=True):
-        local_time[:, number][rows] = own
-        # A long push leaves a rounding error that is large beside the point that it leads to.
-        side, on_it = domain.sides[number], indices(own > 0)
-        along = side.along(pushed)[on_it]
-        put_points(points, rows[on_it], side.at(along.clip(*side.extent) if meet else along))
-    return local_time
+        depths = -np.array([domain.sides[number].height(points) for number in numbers])
+        return _push_into_box(domain, numbers, reflection.directions[:, numbers], depths, points)
+    if len(numbers) > 2:
+        return _push_into_polygon(domain, reflection, points)
+    return _push_over(domain, reflection, numbers, points)
 
 
 def push_back_objection(domain: Domain, reflection: Reflection) -> str | None:
@@ -110,13 +104,61 @@ def push_back_objection(domain: Domain, reflection: Reflection) -> str | None:
         return (
             "a jump is pushed back only by a side that is alone on its line; let that wall absorb"
         )
-    if len(numbers) > 2:
-        return "a jump is pushed back from two sides at most; let the others absorb"
-    if _meet(normals) and not has_one_solution(normals, pushes):
+    if len(numbers) > 2 and not (is_ring(domain.sides) and reflection.reflects.all()):
+        return (
+            "a jump is pushed back from two sides at most, or from all those of a polygon; let the "
+            "others absorb"
+        )
+    corners = _corners(len(numbers)) if len(numbers) > 2 else [slice(None)]
+    if any(_meet(normals[i]) and not has_one_solution(normals[i], pushes[:, i]) for i in corners):
         return (
             "with det R ≤ 0 a jump can be pushed back in several ways; turn the directions inward"
         )
     return None
+
+
+def _push_over(domain: Domain, reflection: Reflection, numbers: Array, points: Array) -> Array:
+    """As `push_back`, over one side or two in the plane."""
+    normals, pushes = domain.normals[numbers], reflection.directions[:, numbers]
+    heights = [domain.sides[number].height(points) for number in numbers]
+    rows = indices(np.minimum(heights[0], heights[-1]) < 0)
+    local = local_times(normals, pushes, *(-height[rows] for height in heights))
+    pushed = (take_points(points, rows).T + pushes @ local).T
+    local_time, meet = np.zeros((len(domain.sides), len(points))).T, _meet(normals)
+    for number, own in zip(numbers, local, strict=True):
+        local_time[:, number][rows] = own
+        # A long push leaves a rounding error that is large beside the point that it leads to.
+        side, on_it = domain.sides[number], indices(own > 0)
+        # That error must not take it past the two sides' vertex; it may truly pass another end.
+        is_vertex = np.isin(domain.neighbours[number], numbers) if meet else False
+        along = side.along(pushed)[on_it].clip(*np.where(is_vertex, side.extent, (-np.inf, np.inf)))
+        put_points(points, rows[on_it], side.at(along))
+    return local_time
+
+
+def _push_into_polygon(domain: Domain, reflection: Reflection, points: Array) -> Array:
+    """Try each corner's two sides alone, and keep the answer that is inside all the others.
+
+    With det R > 0 at each corner, the pushes turn steadily round the polygon. The strips that each
+    side brings back, and the cones between them, then tile its outside: there is just one answer.
+    """
+
+    def lowest(tried: Array) -> Array:
+        return np.asarray(np.min([side.height(tried) for side in domain.sides], axis=0))
+
+    rows, local_time = indices(lowest(points) < 0), np.zeros((len(domain.sides), len(points))).T
+    outside, best = take_points(points, rows), np.full(len(rows), -np.inf)
+    for pair in _corners(len(domain.sides)):
+        pushed = np.array(outside, order="F")
+        local = _push_over(domain, reflection, pair, pushed)
+        better = indices((height := lowest(pushed)) > best)
+        best[better] = height[better]
+        points[rows[better]], local_time[rows[better]] = pushed[better], local[better]
+    return local_time
+
+
+def _corners(count: int) -> list[Any]:
+    return [np.array([number, (number + 1) % count]) for number in range(count)]
 
 
 def _push_into_box(box: Box, numbers: Array, pushes: Array, depths: Array, points: Array) -> Array:

@@ -348,7 +348,13 @@ BOX = Polygon([(0, 0), (2, 0), (2, 2), (0, 2)])
         (FLOOR, Jumps(wf.BrownianMotion((0, 2)), 1, pareto), wf.FirstExit(), {}, "heavy a tail"),
         (FLOOR, Jumps(PLAIN, 1e9, claims), 1.0, {}, "jump more than"),
         (wf.Wedge(5.0), wf.Reflected(JUMPING), 1.0, {}, "reflex"),
-        (BOX, wf.Reflected(JUMPING), 1.0, {"scheme": JumpEuler()}, "two sides at most"),
+        (
+            BOX,
+            wf.Reflected(JUMPING, sides=[0, 1, 2]),
+            1.0,
+            {"scheme": JumpEuler()},
+            "two sides at most",
+        ),
         (
             wf.Quadrant(),
             wf.Reflected(JUMPING, directions=[[1, 2], [2, 1]]),
