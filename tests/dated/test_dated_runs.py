@@ -27,10 +27,10 @@ def kick(t, x, rng):
 @pytest.mark.parametrize("qmc", [False, True])
 def test_a_contrast_of_the_dated_calls(qmc):
     options = [wf.Simulation(*each[:2], np.log(100), wf.Killed(1)) for each in CALLS.values()]
-    weights, prices = np.diff(np.eye(4), axis=0), [each[2] for each in CALLS.values()]
+    weights, prices = np.diff(np.eye(len(CALLS)), axis=0), [each[2] for each in CALLS.values()]
     estimate = wf.contrast(options, weights, call, 2**15, rng=0, qmc=qmc)
     assert_near(estimate, weights @ prices, 2.5 * qmc * estimate.standard_error)
-    assert estimate.standard_error[1] < 0.02  # it is 0.14 on independent noise
+    assert estimate.standard_error[1] < 0.02
 
 
 @pytest.mark.parametrize("dates", [[0, 0.5], [0.3, 0.6]])

@@ -124,6 +124,12 @@ def test_a_piece_has_its_impulses_while_it_rules_and_one_on_a_break():
     assert [total([0.1 * 3], []), total([], [0.1 * 3]), total([0.3], [0.3])] == [1, 10, 10]
 
 
+def test_a_break_is_on_the_grid_though_nothing_changes_there():
+    switched = wf.ItoProcess(lambda t, x: np.full_like(x, t >= 0.3), 1e-12)
+    ends = end(FREE, wf.Piecewise([0.3], [switched] * 2), scheme=wf.Euler(1))
+    assert ends.x[0] == pytest.approx(1.7)
+
+
 def test_a_rule_sees_the_new_position_and_the_new_walls_come_first():
     until, process = 1 | wf.When(lambda t, x: x[:, 0] > 2), wf.Impulses(STILL, [0.5], adding(3))
     ends = end(wf.Box(low=0), process, until, scheme=wf.Euler(4))

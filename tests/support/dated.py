@@ -1,6 +1,6 @@
 """What dated events are tested against: prices by quadrature, and plain runs that are chained.
 
-docs/references.md gives the source of the four prices.
+docs/references.md gives the source of the prices.
 """
 
 import numpy as np
@@ -25,6 +25,7 @@ CALLS = {
     "85 then 95": (above(np.log(85), np.log(95)), SHARE, 9.9356327),
     "none then 95": (above(-np.inf, np.log(95)), SHARE, 10.3784950),
     "dividend": (wf.Box(low=np.log(85)), wf.Impulses(SHARE, [0.5], pay_4), 9.1724670),
+    "both": (above(np.log(85), np.log(95)), wf.Impulses(SHARE, [0.5], pay_4), 7.9575006),
 }
 
 

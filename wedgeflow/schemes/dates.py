@@ -8,8 +8,8 @@ from wedgeflow._base.times import SAME, distinct, on_date
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.stages import stage_at, stages_of
 from wedgeflow.processes.base import Process
-from wedgeflow.processes.impulses import impulse_dates, impulses_on
-from wedgeflow.processes.piecewise import breaks, piece_at
+from wedgeflow.processes.impulses import Impulses, impulse_dates, impulses_on
+from wedgeflow.processes.piecewise import Piecewise, breaks, piece_at
 from wedgeflow.schemes.problem import Problem
 from wedgeflow.steppers.dated import Impulse
 
@@ -27,8 +27,11 @@ def cut(whole: Problem, horizon: float) -> tuple[list[tuple[float, Problem]], li
 
     Dates that differ only by rounding become the earliest of them.
     """
-    (times, domains), changes = stages_of(whole.domain), breaks(whole.process)
-    impulses = impulse_dates(whole.process)
+    times, domains = stages_of(whole.domain)
+    find = whole.process.find
+    if domains[0] is whole.domain and find(Piecewise) is None and find(Impulses) is None:
+        return [(0.0, whole)], []  # as for most problems, which a fit builds by the thousand
+    changes, impulses = breaks(whole.process), impulse_dates(whole.process)
     pieces: list[tuple[float, Problem]] = []
     events: list[Event] = []
     ruling = whole
@@ -37,7 +40,7 @@ def cut(whole: Problem, horizon: float) -> tuple[list[tuple[float, Problem]], li
         process = piece_at(whole.process, date) if has_break else ruling.process
         before, ruling = ruling, _changed(ruling, stage_at(whole.domain, date), process)
         # A piece that begins at the horizon moves no path, so nothing needs to be able to run it.
-        if not date or (ruling is not before and date * SAME < horizon):
+        if not date or ((has_break or ruling is not before) and date * SAME < horizon):
             pieces.append((date, ruling))
         moves = impulses_on(whole.process, date) if impulses else []
         entered = domains[1:][on_date(times, date)]

@@ -66,10 +66,11 @@ def within_stage(problem: Problem, points: Array) -> Array:
 def check_inside(problem: Problem, points: Array) -> None:
     """Insist that points lie in the domain, or else beyond watched lines only."""
     # If the walls change at time 0, a start may be one from before the change or from after it.
-    first, domain = stages_of(problem.domain)[1][0], stage_at(problem.domain, 0.0)
+    times, (domain, *_) = stages_of(problem.domain)
     inside = _is_inside(problem, domain, points)
-    if first is not domain:
-        inside = inside | _is_inside(problem, first, points)
+    if times[:1] == (0,):
+        domain = stage_at(problem.domain, 0.0)
+        inside = inside | _is_inside(problem, domain, points)
     if not inside.all():
         planar = (
             " Points are Cartesian (wf.polar converts), and a Quadrant lies above its corner "
