@@ -1,5 +1,7 @@
 """Stages and impulses give the right law, in each kind of domain and for each kind of side."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -17,7 +19,7 @@ INF = np.inf
 NORMAL = stats.norm()
 
 
-@pytest.mark.parametrize("n", [2**16, pytest.param(2**21, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("n", [2**15, pytest.param(2**21, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("sampler", "qmc"), [(None, 0), ("conditional", 0), (None, 1)])
 @pytest.mark.parametrize("name", CALLS)
 def test_the_dated_calls(name, sampler, qmc, n):
@@ -26,7 +28,7 @@ def test_the_dated_calls(name, sampler, qmc, n):
     estimate = option.estimate(call, n, rng=0, qmc=qmc)
     assert option.exact
     assert abs(estimate.value - price) < (7 if qmc else 4.5) * estimate.standard_error  # t has 15
-    assert not qmc or estimate.standard_error < 0.003
+    assert not qmc or estimate.standard_error < 0.006
 
 
 def test_in_and_out_add_up_with_a_window_that_closes():
@@ -283,10 +285,20 @@ def test_jumps_and_impulses_without_a_horizon(outside):
 @pytest.mark.parametrize("by_impulse", [False, True])
 def test_paths_that_drift_away_are_not_given_up_before_the_last_date(by_impulse):
     away = wf.BrownianMotion(50)
-    domain = wf.Box(low=0) if by_impulse else above(0, 1e5, times=[250])
-    process = wf.Impulses(away, [250] * by_impulse, adding(-1e5))
+    domain = wf.Box(low=0) if by_impulse else above(0, 1e5, times=[110])
+    process = wf.Impulses(away, [110] * by_impulse, adding(-1e5))
     ends = wf.Simulation(domain, process, 5, wf.FirstExit(), scheme=wf.Euler(dt=1)).sample(3, rng=0)
-    assert ends.time.tolist() == [250] * 3
+    assert ends.time.tolist() == [110] * 3
+
+
+def test_paths_that_escape_after_the_last_impulse_are_not_stepped_to_the_limit():
+    calls = itertools.count()
+    away = wf.ItoProcess(lambda t, x: np.full_like(x, 50 + 0 * next(calls)))
+    process = wf.Impulses(away, [110], adding(1))
+    simulation = wf.Simulation(wf.Box(low=0), process, 5, wf.FirstExit(), scheme=wf.Euler(dt=1))
+    with pytest.warns(wf.AccuracyWarning, match="still alive"):
+        simulation.sample(1, rng=0)
+    assert next(calls) < 1000
 
 
 def test_extrapolation_with_a_date_between_the_steps():

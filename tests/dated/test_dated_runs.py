@@ -184,6 +184,7 @@ REFUSED = [
     (lambda: simulation(wf.Stages([1], [wf.Wedge(2), wf.Wedge(4)]), wf.Watched(PLAIN)), "convex"),
     (lambda: simulation(OPENS, sampler="conditional").paths([1], 1), "does not stop paths"),
     (lambda: simulation(CLOSES, sampler="conditional").sample(1).x, "not known here"),
+    (lambda: simulation(OPENS, until=0.5, sampler="conditional").sample(1).x, "not known"),
     (
         lambda: simulation(OPENS, until=0.5, sampler="conditional", record={"at": wf.At([0.5])}),
         "cannot record paths that a side stops",

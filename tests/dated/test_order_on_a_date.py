@@ -57,6 +57,16 @@ def test_a_date_is_reported_to_its_last_bit(horizon):
     assert end(stages, wf.Watched(STILL), horizon).hit_time[0, 0] == 0.9
 
 
+def test_a_date_that_is_later_than_the_horizon_only_by_rounding_is_on_it():
+    process = wf.Impulses(STILL, [0.2, 0.9 * (1 + 1e-12)], adding(1))
+    assert end(FREE, process, 0.9).x[0] == pytest.approx(3)
+
+
+def test_a_date_that_misses_zero_by_rounding():
+    assert end(above(0, 3, times=[0.1 * 3 - 0.3]), STILL).exited[0]
+    assert end(above(0, 3, 3, times=[0.3 - 0.1 * 3, 2]), STILL).exited[0]
+
+
 def test_dates_after_the_horizon_are_ignored():
     process = wf.Impulses(STILL, [1 + 1e-9, 2], adding(np.nan))
     ends = end(above(0, 5, times=[1 + 1e-9]), process)
@@ -155,6 +165,12 @@ def test_an_integral_is_not_smeared_across_a_date(since, steps):
     factors = np.exp(-0.5 * np.maximum([0, 0.37, 0.8, 1], since))
     pushes = 0 if since else 7 * (1 + 3 * factors[1])
     assert ends.recorded["cost"][0] == pytest.approx(-2 * np.diff(factors) @ [2, 5, 6] + pushes)
+
+
+def test_a_floor_that_stands_only_at_the_horizon_has_its_cost():
+    cost = {"cost": wf.Integral(None, boundary=[7])}
+    ends = end(above(-INF, 3, times=[1]), wf.Reflected(STILL), scheme=wf.Euler(1), record=cost)
+    assert ends.recorded["cost"][0] == pytest.approx(14)
 
 
 def test_a_record_of_ones_own_is_told_of_each_date_once():

@@ -8,7 +8,7 @@ import numpy as np
 
 from wedgeflow._base.arrays import Array
 from wedgeflow._engine.planning.starts import within_stage
-from wedgeflow.domains.ring import DENTED, is_dented
+from wedgeflow.domains.ring import is_dented
 from wedgeflow.domains.skorokhod import push_back_objection
 from wedgeflow.records.base import Record
 from wedgeflow.schemes.dates import Event
@@ -30,7 +30,7 @@ def check_events(events: Sequence[Event], points: Array, records: Mapping[str, R
 def _objection(event: Event, records: Mapping[str, Record]) -> str | None:
     domain, reflection = event.problem.domain, event.problem.reflection
     if is_dented(domain.sides):
-        return DENTED.partition(";")[0]
+        return "paths cannot be sampled in a polygon that is not convex; use a convex one"
     if reflection is not None and (reason := push_back_objection(domain, reflection)):
         return f"it may leave a path outside, as a jump does, and {reason}"
     if reflection is not None or event.impulse is not None:
