@@ -24,7 +24,7 @@ def kick(t, x, rng):
     return x
 
 
-@pytest.mark.parametrize("qmc", [False, True])
+@pytest.mark.parametrize("qmc", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_a_contrast_of_the_dated_calls(qmc):
     options = [wf.Simulation(*each[:2], np.log(100), wf.Killed(1)) for each in CALLS.values()]
     weights, prices = np.diff(np.eye(len(CALLS)), axis=0), [each[2] for each in CALLS.values()]

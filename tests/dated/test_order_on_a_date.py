@@ -62,6 +62,12 @@ def test_a_date_that_is_later_than_the_horizon_only_by_rounding_is_on_it():
     assert end(FREE, process, 0.9).x[0] == pytest.approx(3)
 
 
+@pytest.mark.parametrize("dates", [np.float32([0.7]), np.arange(1, 6, dtype=np.float32) / 6])
+def test_a_horizon_in_single_precision_has_its_date(dates):
+    process = wf.Impulses(STILL, dates, adding(1))
+    assert end(FREE, process, dates[-1], start=0).x[0] == pytest.approx(len(dates))
+
+
 def test_a_date_that_misses_zero_by_rounding():
     assert end(above(0, 3, times=[0.1 * 3 - 0.3]), STILL).exited[0]
     assert end(above(0, 3, 3, times=[0.3 - 0.1 * 3, 2]), STILL).exited[0]

@@ -48,18 +48,20 @@ def increasing(name: str, value: object) -> tuple[float, ...]:
 def timetable(value: ArrayLike) -> tuple[float, ...]:
     """The converter for ``times`` at which something happens, of which there may be none.
 
-    Doubles keep their last bit, so that a callback which is told one can look it up.
+    A time that needs no mending keeps its last bit, so that a callback can look it up.
     """
     if not (given := checks.finite("times", value, "a list of times")).size:
         return ()
-    times = increasing("times", value)
-    if np.asarray(value).dtype == np.float32:
-        return times
-    return tuple(np.maximum.accumulate(np.maximum(given, 0.0)).tolist())
+    mended = np.array(increasing("times", value))
+    times = np.where(np.abs(given - mended) < (SAME - 1) / 2 * mended, given, mended)
+    return tuple(np.maximum.accumulate(times).tolist())
 
 
 def distinct(times: Iterable[float], horizon: float) -> list[float]:
     """Times up to a horizon in order, each standing for any that are later only by rounding."""
+    # Times in single precision were read as decimals, so such a horizon may fall short of its own.
+    if horizon < 1e38 and float(np.float32(horizon)) == horizon:
+        horizon = max(horizon, *increasing("horizon", np.array([horizon], dtype=np.float32)))
     found: list[float] = []
     for time in sorted(times):
         if time <= horizon * SAME and (not found or time > found[-1] * SAME):

@@ -9,8 +9,6 @@ finds it.
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from wedgeflow._base.arrays import (
@@ -109,7 +107,7 @@ def push_back_objection(domain: Domain, reflection: Reflection) -> str | None:
             "a jump is pushed back from two sides at most, or from all those of a polygon; let the "
             "others absorb"
         )
-    corners = _corners(len(numbers)) if len(numbers) > 2 else [slice(None)]
+    corners = _corners(len(numbers)) if len(numbers) > 2 else [np.arange(len(numbers))]
     if any(_meet(normals[i]) and not has_one_solution(normals[i], pushes[:, i]) for i in corners):
         return (
             "with det R ≤ 0 a jump can be pushed back in several ways; turn the directions inward"
@@ -157,7 +155,7 @@ def _push_into_polygon(domain: Domain, reflection: Reflection, points: Array) ->
     return local_time
 
 
-def _corners(count: int) -> list[Any]:
+def _corners(count: int) -> list[Array]:
     return [np.array([number, (number + 1) % count]) for number in range(count)]
 
 

@@ -2,9 +2,7 @@
 
 Side i has the same colour in all of them. The two axes share one scale, so that angles are true,
 unless that would leave a sliver. In more than two dimensions a picture shows two ``coordinates``,
-and in one it shows the position against time. The walls of `Stages` are drawn each over its own
-times in one dimension, and otherwise all at once, the later the fainter. This module needs the
-``plot`` extra, matplotlib.
+and in one it shows the position against time. This module needs the ``plot`` extra, matplotlib.
 """
 
 from __future__ import annotations
@@ -140,11 +138,8 @@ def end_points(
     >>> ax = wf.plot.end_points(simulation, simulation.sample(1000, rng=0))
     """
     shown = np.flatnonzero(np.isfinite(samples.time) & (samples.weight != 0))[:MOST_DOTS]
-    backdrop = _backdrop(simulation, coordinates)
-    points, sides = (
-        backdrop.place(samples.position[shown], samples.time[shown]),
-        samples.side[shown],
-    )
+    backdrop, sides = _backdrop(simulation, coordinates), samples.side[shown]
+    points = backdrop.place(samples.position[shown], samples.time[shown])
     bulk = np.quantile(points, [0.005, 0.995], axis=0) if len(points) else points
     ax = backdrop.draw(bulk, ax)
     x, y = points.T

@@ -43,13 +43,13 @@ def cut(whole: Problem, horizon: float) -> tuple[list[tuple[float, Problem]], li
         if not date or ((has_break or ruling is not before) and date * SAME < horizon):
             pieces.append((date, ruling))
         moves = impulses_on(whole.process, date) if impulses else []
-        entered = domains[1:][on_date(times, date)]
+        entered, when = domains[1:][on_date(times, date)], min(date, horizon)
         # New walls wait for the impulses of their date, so that a barrier can move with the paths.
         for impulse in moves:
             first = entered[0] if entered else ruling.domain
-            events.append(Event(date, impulse, _changed(ruling, first, process)))
+            events.append(Event(when, impulse, _changed(ruling, first, process)))
         for stage in entered[bool(moves) :]:
-            events.append(Event(date, None, _changed(ruling, stage, process)))
+            events.append(Event(when, None, _changed(ruling, stage, process)))
     return pieces, events
 
 

@@ -118,10 +118,12 @@ class Request:
         if math.isinf(until.horizon) and not (until.needs_grid or last._stopping_sides):
             fate = "reflects" if last.reflection else "is at infinity"
             since = f" from t={self.stretches[-1].since:g} on" * (len(self.stretches) > 1)
+            solve = " For a discounted wf.Integral over all time, name a solver and use expect."
             raise ValueError(
                 f"Every side {'is watched' if last._watched_sides else fate}{since}, so "
-                f"until={until!r} would never end. Give a horizon, such as until=1.0. "
-                "For a discounted wf.Integral over all time, name a solver and use expect."
+                f"until={until!r} would never end. Give a horizon, such as until=1.0."
+                + solve
+                * (not self.events)
             )
 
     def _check_sides(self) -> None:
