@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import reprlib
+from functools import cached_property
 from typing import final
 
 import attrs
@@ -104,7 +105,7 @@ class BrownianMotion(Process):
     @property
     def constant_diffusion(self) -> Array:
         """Cholesky's factor of the covariance."""
-        return cholesky(np.asarray(self.covariance))
+        return self._factor.copy(order="K")
 
     def in_dimension(self, dimension: int) -> BrownianMotion:
         for name, axes in (("drift", 1), ("covariance", 2)):
@@ -121,6 +122,10 @@ class BrownianMotion(Process):
         n, dimension = np.shape(x)
         diffusion = self.in_dimension(dimension).constant_diffusion
         return np.broadcast_to(_at_points("diffusion", diffusion, 2, n), (n, dimension, dimension))
+
+    @cached_property
+    def _factor(self) -> Array:
+        return cholesky(np.asarray(self.covariance))
 
     def _sized(self, dimension: int) -> dict[str, Unsized]:
         """The coefficients that state no dimension and have another, as they are in this one."""

@@ -94,12 +94,16 @@ class Model:
         """For each row, the absorbing side that its start lies on or beyond, or −1."""
         side, domain = np.array(-1), self.pieces[0][1].domain
         if self.start is not None:
+            clear = 1e-9 * (np.abs(self.start).max() + domain._reach)
             for index in reversed(self.pieces[0][1].absorbing_sides):
-                beyond = (domain.sides[index].height(self.start) < 0) & domain.convex
+                height = domain.sides[index].height(self.start)
+                if height.min() > clear:  # as is usual, and a fit asks at each of its steps
+                    continue
+                beyond = (height < 0) & domain.convex
                 side = np.where(domain.touches(self.start, index) | beyond, index, side)
         return np.broadcast_to(side, self.rows or 1)
 
-    @property
+    @cached_property
     def complication(self) -> str | None:
         """Why the paths are more than the solution of their equation, as a clause; or None."""
         if self._dated:

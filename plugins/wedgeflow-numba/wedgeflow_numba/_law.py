@@ -68,7 +68,7 @@ class WedgeLaw:
         if wedge is None or model.start is None or model.complication:
             return None
         motion = model.start, process.constant_drift, process.constant_diffusion
-        if any(each is None for each in motion) or model.pieces[0][1].reflection is not None:
+        if any(each is None for each in motion) or process.reflection(model.domain) is not None:
             return None
         return cls(model, wedge, [np.asarray(each, float) for each in motion])
 
