@@ -30,7 +30,7 @@ GENERATED = DOCS / "_generated"
 PLUGIN_LINK = re.compile(r"\]\((?:\.\./)+(?:plugins/)?(wedgeflow-\w+)/README\.md")
 PAGES = {
     "Simulations and results": "Simulation contrast Samples Estimate Solution AccuracyWarning",
-    "Laws": "Law Score StationaryLaw ClosedForms laws",
+    "Laws": "Law Score StationaryLaw ClosedForms LongRun laws",
     "Domains": "Box Wedge Quadrant Stages polar",
     "Processes": "BrownianMotion ItoProcess Reflected Watched Piecewise Impulses",
     "Terminations and records": "Horizon Killed FirstExit When At Integral",

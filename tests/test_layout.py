@@ -29,7 +29,7 @@ LAYERS = [
     "_engine.estimation",
     "_engine",
     "simulation",
-    "_contrast _released",
+    "_contrast _released long_run",
     "__init__",
     "__main__ plot testing",
 ]

@@ -24,6 +24,7 @@ from wedgeflow.domains.stages import Stages
 from wedgeflow.domains.wedge import Wedge
 from wedgeflow.estimate import Estimate
 from wedgeflow.law import Law
+from wedgeflow.long_run.solver import LongRun
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.brownian import BrownianMotion
 from wedgeflow.processes.impulses import Impulses
@@ -94,6 +95,7 @@ __all__ = [
     "Killed",
     "Law",
     "Legs",
+    "LongRun",
     "MetzlerSampler",
     "Model",
     "Piecewise",

@@ -1,4 +1,4 @@
-"""An answer that was computed without sampling, and its error."""
+"""A solver's answer, and its error."""
 
 from __future__ import annotations
 
@@ -64,12 +64,17 @@ class Solution(Valued):
         return f"{self._listed(map(_with_error, *both))} ({self.method})"
 
 
+def yardstick(value: Array, error: Array, size: ArrayLike | None) -> Array:
+    """What an error is relative to: the value, unless that may be 0 and so has no digits."""
+    scale: Array = np.abs(value)
+    return scale if size is None else np.where(scale <= error, size, scale)
+
+
 def held_to(solution: Solution, rtol: float) -> Solution:
     """A solver's answer, after a warning if it is less accurate than was asked for."""
     checks.instance("What a solver's expect returns", solution, Solution, 'wf.Solution(1, 0, "")')
-    scale, error = np.abs(solution.value), np.abs(solution.error)
-    if solution._size is not None:  # no number of digits can be asked of a zero
-        scale = np.where(scale <= error, solution._size, scale)
+    error = np.abs(solution.error)
+    scale = yardstick(solution.value, error, solution._size)
     with np.errstate(all="ignore"):
         worst = np.max(error / (scale + 5e-324))
     if not worst <= rtol:

@@ -32,7 +32,7 @@ def _rtol(value: float | None) -> float | None:
 @grown
 @attrs.frozen(repr=False)
 class StationaryLaw:
-    """The steady state of a reflected process, without sampling.
+    """The steady state of a reflected process.
 
     Arguments broadcast as in SciPy. In closed form, moments are good to a relative 1e-10, densities
     to 1e-9 and tails to 1e-8. A call that may fall short of that gives an `AccuracyWarning`.
@@ -44,10 +44,10 @@ class StationaryLaw:
         One that every side reflects. The closed forms take a Brownian motion in a convex wedge,
         with any pushes; or in an interval, a half-line or any box where it has a product form.
     solver : instance or registry name, optional
-        By default, the closed forms.
+        By default, the closed forms. `LongRun` averages over paths, in any dimension.
     rtol : float, optional
         The relative error that will do for a solver, and for `expect`. The default suits the
-        solver: 1e-8 for the closed forms.
+        solver: 1e-8 for the closed forms, and 1e-2 for `LongRun`.
 
     Raises
     ------

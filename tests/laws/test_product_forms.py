@@ -119,7 +119,7 @@ def test_expect_in_a_wedge_agrees_with_its_moments_and_tails(rho, pushes):
         (
             wf.Box(np.zeros(3)),
             wf.Reflected(wf.BrownianMotion(-np.ones(3), np.eye(3) + 0.1)),
-            "no formula.*product form.*long horizon",
+            'no formula.*product form.*solver="long-run" would do.$',
         ),
         (
             wf.Box(0, (1, 1)),

@@ -35,6 +35,9 @@ KINDS = {
     "terminations": Termination,
 }
 
+BUILT_IN: list[object] = [builtin]
+"""wedgeflow's own plugins. A layer above this one adds its own while the package is imported."""
+
 
 @attrs.frozen
 class Entry:
@@ -104,7 +107,8 @@ def catalogue() -> Catalogue:
     """
     with _lock:
         if not _catalogue.entries["samplers"]:
-            _catalogue.add(builtin, PROJECT)
+            for plugin in BUILT_IN:
+                _catalogue.add(plugin, PROJECT)
             _catalogue.add_installed()
             for failure in _catalogue.failures:
                 warnings.warn(failure, stacklevel=3)

@@ -10,6 +10,11 @@ from wedgeflow.solvers.base import Solver
 from wedgeflow.solvers.closed_forms import ClosedForms
 from wedgeflow.solvers.model import Model
 
+_LAST_RESORT = (
+    "To sample, run a Simulation over a long horizon, and see that an empty start and a congested "
+    "one give the same answer."
+)
+
 
 def solver_for(
     model: Model, given: Solver | str | None, sampling: Callable[[], str] | None = None
@@ -21,19 +26,24 @@ def solver_for(
     refusal = f"{solver!r} cannot solve this: {reason}."
     if given is None:
         refusal = f"{reason[0].upper()}{reason[1:]}."
-    advice = (
-        "To sample, run a Simulation over a long horizon."
-        if model.start is None
-        else "To sample, use Simulation.estimate."
-    )
-    raise ValueError(f"{refusal} {other_solvers(model)}{sampling() if sampling else advice}")
+    others = other_solvers(model)
+    if model.start is not None:
+        advice = sampling() if sampling else "To sample, use Simulation.estimate."
+    else:  # a solver checks its own warm-up, so a plain simulation is the last resort
+        advice = "" if others else _LAST_RESORT
+    raise ValueError(f"{refusal} {others}{advice}".rstrip())
 
 
 def other_solvers(model: Model) -> str:
     """A sentence and a space that name the solvers with no objection; nothing if there are none."""
     known = defaults(registry.solvers)
-    if willing := [f'solver="{name}"' for name, each in known if not each.objection(model)]:
-        return f"Without sampling, {' or '.join(willing)} would do. "
-    if "fem" in registry.solvers or model.domain.dimension > 2 or model.complication:
-        return ""
-    return 'Without sampling, try solver="fem" from the plugin wedgeflow-fem. '
+    willing = [f'solver="{name}"' for name, each in known if not each.objection(model)]
+    suits_fem = model.domain.dimension <= 2 and not model.complication
+    hint = 'Without sampling, try solver="fem" from the plugin wedgeflow-fem. '
+    if "fem" in registry.solvers or not suits_fem:
+        hint = ""
+    if not willing:
+        return hint
+    if model.start is None:  # one of these may average over sampled paths
+        return f"Naming {' or '.join(willing)} would do. {hint}"
+    return f"Without sampling, {' or '.join(willing)} would do. "

@@ -74,7 +74,8 @@ class Steady:
         return values
 
     def sf(self, level: Array, direction: Array) -> Array:
-        return self._own_or_mean("sf", lambda x: x @ direction.T > level, level, direction)
+        chance = self._own_or_mean("sf", lambda x: x @ direction.T > level, level, direction)
+        return chance.clip(0, 1)  # an extrapolated mean can overshoot
 
     def mgf(self, theta: Array) -> Array:
         def g(x: Array) -> Array:

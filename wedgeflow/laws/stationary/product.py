@@ -19,7 +19,7 @@ from wedgeflow._base.columns import guarded
 from wedgeflow._special.exponential import log_exprel
 from wedgeflow.laws.expectation.total import Part, total
 from wedgeflow.laws.group import NoFormula
-from wedgeflow.laws.split import Heights, Wall
+from wedgeflow.laws.split import Heights
 from wedgeflow.laws.stationary.phases import exponential_sum_sf
 from wedgeflow.laws.variables import Ends, Variable, deviations
 from wedgeflow.solution import Solution, held_to
@@ -91,8 +91,9 @@ class ProductForm:
         sign = np.where(np.isfinite(bounds[0]) & ((balance >= 0) | np.isinf(bounds[1])), 1, -1)
         sign[np.isinf(bounds[0])] = -1
         rate, width = 2 * sign * balance / heights.deviation**2, bounds[1] - bounds[0]
-        if unstable := [w for w in heights.walls if np.isinf(width[w.axis]) and rate[w.axis] <= 0]:
-            raise _unstable(heights, unstable, sign * balance)
+        if idle := [w for w in heights.walls if np.isinf(width[w.axis]) and rate[w.axis] <= 0]:
+            net, gains = sign * balance, np.abs(heights.pushes)
+            raise unstable({w.side: net[w.axis] / gains[w.axis, w.side] for w in idle})
         local_times = np.zeros(heights.pushes.shape[1])
         for wall in heights.walls:
             axis = wall.axis
@@ -207,11 +208,11 @@ def _log_mass(rate: Array, width: Array) -> Array:
     return np.where(np.isinf(width), endless, np.log(width) + log_exprel(-rate * width))
 
 
-def _unstable(heights: Heights, walls: list[Wall], balance: Array) -> ValueError:
+def unstable(rates: dict[int, float]) -> ValueError:
+    """The refusal of a motion whose drift some sides would have to undo at these ``rates``."""
     faults = " and ".join(
-        f"side {wall.side}'s local time rate is not positive "
-        f"({balance[wall.axis] / abs(heights.pushes[wall.axis, wall.side]) + 0:.6g})"
-        for wall in walls
+        f"side {side}'s local time rate is not positive ({rate + 0:.6g})"
+        for side, rate in rates.items()
     )
     return ValueError(
         f"This motion is unstable, so it has no stationary law: {faults}. Turn the drift towards "

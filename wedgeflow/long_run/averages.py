@@ -1,0 +1,167 @@
+"""Drawing blocks until a question is answered: more paths, a finer grid, or a longer warm-up.
+
+Every question goes through the same sequence of blocks, as far as it needs. So its answer does not
+depend on the workers, nor on what was asked before. The first blocks are kept for later questions,
+and any others are drawn again from their seeds.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+
+import attrs
+import numpy as np
+
+from wedgeflow._base.arrays import Array
+from wedgeflow._engine.parallel.chunks import Chunks
+from wedgeflow._engine.parallel.execution import run
+from wedgeflow.long_run.blocks import Block, Schedule
+from wedgeflow.long_run.tally import NORMAL_95, Question, Reading, Tally
+
+BUDGET = 1e9
+"""Steps of one coordinate for one question, at an ``rtol`` of 0.01; up to ten times that below."""
+
+KEPT_BYTES = 2**27
+
+_MOST_GROWTH = 4  # in one round, since the noise that a plan rests on is itself an estimate
+
+
+@attrs.frozen(eq=False)
+class _Job:
+    """Some blocks, each named by its level and its index."""
+
+    schedule: Schedule
+    names: tuple[tuple[int, int], ...]
+
+    def __call__(self, first: int, n: int, rng: np.random.Generator) -> Block:
+        return self.schedule.block(*self.names[first // n])
+
+    def part(self, first: int, n: int) -> _Job:
+        return self
+
+
+@attrs.frozen(eq=False)
+class Averages:
+    """The time averages of one process."""
+
+    schedule: Schedule
+    rtol: float
+    workers: int | Executor
+    progress: bool
+    _kept: dict[tuple[float, int, int], Block] = attrs.field(factory=dict, init=False)
+
+    def __attrs_post_init__(self) -> None:
+        if _cost(self.schedule, self._first_counts) > self._budget:
+            survey = self.schedule.survey
+            raise ValueError(
+                "The process is too slow beside its quickest part for LongRun: it takes "
+                f"{survey.meeting * len(survey.steps):,} of the longest steps to forget its start. "
+                "Leave out stations that are seldom busy; or in one or two dimensions, try "
+                'solver="fem".'
+            )
+
+    def answer(self, question: Question, scale: Callable[[Reading], Array]) -> Reading:
+        """Go on until each error is within ``rtol`` of its scale, or the budget says to stop."""
+        schedule, counts, left = self.schedule, self._first_counts, self._budget
+        tally, done = Tally(question, schedule, self.trial(schedule)), np.zeros(0, dtype=int)
+        while True:
+            self._add(tally, schedule, done, counts)
+            reading, done = tally.read(), counts
+            allowed = self.rtol * scale(reading)
+            # Nothing says how long it would take to see what has not been seen at all.
+            short = (reading.error > allowed) & np.isfinite(reading.error) & (allowed > 0)
+            if not short.any():
+                return reading
+            wishes, finer = _plan(schedule, reading, allowed)
+            hopeful = short & (_cost(schedule, wishes) <= left)
+            # What is out of reach still gets a tenth of the budget, and then its warning.
+            chosen, limit = (hopeful, left) if hopeful.any() else (short, left - 0.9 * self._budget)
+            if np.any((reading.sure_warm_up > allowed / 3)[chosen]):
+                left -= _cost(schedule, done)
+                schedule, counts = schedule.longer(), self._first_counts
+                if _cost(schedule, counts) > limit - _cost(self.schedule, done):
+                    return reading
+                tally, done = Tally(question, schedule, self.trial(schedule)), done[:0]
+                continue
+            counts = _more(done, wishes[:, chosen], bool(finer[chosen].any()))
+            if _cost(schedule, counts) > limit:
+                return reading
+
+    def trial(self, schedule: Schedule) -> Block:
+        """A block of level 0 that enters no average."""
+        found: list[Block] = []
+        self._visit(schedule, [(0, 0)], lambda _, block: found.append(block))
+        return found[0]
+
+    @property
+    def _budget(self) -> float:
+        return BUDGET * min(max(0.01 / self.rtol, 1), 10)
+
+    @property
+    def _first_counts(self) -> Array:
+        """The blocks of each level. It takes two differences to measure an order."""
+        return np.ones(1 if math.isinf(self.schedule.survey.order) else 3, dtype=int)
+
+    def _add(self, tally: Tally, schedule: Schedule, done: Array, counts: Array) -> None:
+        done = np.pad(done, (0, len(counts) - len(done)))
+        levels = reversed(range(len(counts)))  # the dearest first, so that no worker ends up idle
+        names = [(level, k + 1) for level in levels for k in range(done[level], counts[level])]
+        self._visit(schedule, names, tally.add)
+
+    def _visit(
+        self, schedule: Schedule, names: list[tuple[int, int]], use: Callable[[int, Block], None]
+    ) -> None:
+        """Use some blocks in the order given, since the rounding of sums depends on it."""
+        waiting = [(schedule.meetings, *name) for name in reversed(names)]
+        kept = dict(self._kept)  # another thread's question may add to it meanwhile
+
+        def use_kept() -> None:
+            while waiting and waiting[-1] in kept:
+                key = waiting.pop()
+                use(key[1], kept[key])
+
+        def use_drawn(block: Block) -> None:
+            key = waiting.pop()
+            if sum(each.nbytes for each in [block, *self._kept.values()]) <= KEPT_BYTES:
+                self._kept[key] = block
+            use(key[1], block)
+            use_kept()
+
+        use_kept()
+        if missing := tuple(key[1:] for key in reversed(waiting) if key not in kept):
+            chunks = Chunks(len(missing) * schedule.paths, schedule.paths, schedule.paths)
+            job = _Job(schedule, missing)
+            run(job, chunks, use_drawn, 0, self.workers, self.progress, bulky=True)
+
+
+def _cost(schedule: Schedule, counts: Array) -> Array:
+    return np.asarray([schedule.cost(level) for level in range(len(counts))] @ counts)
+
+
+@np.errstate(all="ignore")
+def _plan(schedule: Schedule, reading: Reading, allowed: Array) -> tuple[Array, Array]:
+    """For each column, the blocks of each level that it needs, and whether a finer grid pays.
+
+    The cheapest way to a given noise has a level's blocks go as its deviation over √cost.
+    """
+    levels = len(reading.deviations)
+    roots = np.sqrt([[schedule.cost(level)] for level in range(levels)])
+    deviations = NORMAL_95 * reading.deviations
+    total, room = (deviations * roots).sum(axis=0), 0.95 * allowed - reading.warm_up
+    as_it_is = (total / np.maximum(room - reading.sure_steps, 0)) ** 2
+    # A finer grid halves the bias at least, and adds about as much to the total as each level has.
+    room_then = np.maximum(room - reading.sure_steps / 2, allowed / 3)
+    with_finer = (total * (1 + 1 / levels) / room_then) ** 2 + schedule.cost(levels)
+    finer = (with_finer < as_it_is) & (reading.sure_steps > allowed / 5)
+    noise = np.where(finer, room_then, np.maximum(room - reading.steps, allowed / 3))
+    return np.nan_to_num(deviations / roots * total / noise**2, posinf=BUDGET), finer
+
+
+def _more(done: Array, wishes: Array, finer: bool) -> Array:
+    if finer:
+        return np.append(done, 1)
+    counts = np.ceil(wishes.max(axis=1).clip(done, _MOST_GROWTH * done)).astype(int)
+    # If the noise is small enough already, it is the estimate of a bias that is still noisy.
+    return counts if np.any(counts > done) else done + (done + 1) // 2
