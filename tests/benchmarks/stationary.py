@@ -1,8 +1,10 @@
-"""The stationary law's targets. Each call has a new drift, so it finds no table built before."""
+"""The stationary law's targets, in closed form and by `LongRun`."""
 
 import itertools
+import time
 
 import numpy as np
+from support import long_runs
 from support.networks import GENERAL, quadrant_law
 
 from benchmarks.timing import pairs
@@ -21,6 +23,8 @@ def stationary():
 
 
 def _costs(name, drift, covariance, directions):
+    """Each call has a new drift, so it finds no table built before."""
+
     def law():
         return quadrant_law(np.multiply(drift, 1 + 1e-9 * next(_CALLS)), covariance, directions)
 
@@ -39,4 +43,55 @@ def _costs(name, drift, covariance, directions):
     yield f"{name}: rvs, pairs a draw", pairs(lambda: law().rvs(1e6, rng=0), 1e6, 3), "<=", 100
 
 
-GROUPS = [stationary]
+def long_run_coverage():
+    """The percentage of answers whose error covers the truth."""
+    studies = {
+        "symmetric, d = 3 to 10": [
+            long_runs.symmetric(d, fed_back, rho / (d - 1))
+            for d in range(3, 11)
+            for fed_back, rho in [(0.3, -0.4), (0.7, 0.4)]
+        ],
+        "Jackson at load 0.95, d = 2 to 5": [long_runs.jackson([0.95] * d) for d in range(2, 6)]
+        * 3,
+        "the 25 × 25 box": [long_runs.SLOW_BOX] * 30,
+    }
+    for name, problems in studies.items():
+        misses = [long_runs.misses(each, rng=100 + k) for k, each in enumerate(problems)]
+        yield from _covered(name, misses)
+    yield from _covered("random quadrants", [_random_quadrant(k) for k in range(40)])
+
+
+def _random_quadrant(seed):
+    """Two means, a mixed moment and a tail, by the compiled sampler."""
+    rng = np.random.default_rng(seed)
+    (a, b), rho = rng.uniform(-0.9, 0.6, 2), rng.uniform(-0.7, 0.7)
+    pushes, idle = np.array([[1, a], [b, 1]]), rng.uniform(0.5, 1.5, 2)
+    known = quadrant_law(-pushes @ idle, [[1, rho], [rho, 1]], pushes)
+    level = 1.5 * known.mean().sum()
+    steady = long_runs.law((known.domain, known.process), 0.02, seed, sampler="numba")
+    found = steady.expect(lambda x: np.column_stack([x, x.prod(axis=1), x.sum(axis=1) > level]))
+    truth = [*known.mean(), known.moment(1, 1), known.sf(level, (1, 1))]
+    return np.abs(found.value - truth) / found.error
+
+
+def _covered(name, misses):
+    each = np.concatenate(misses)
+    yield f"{name}: % of {len(each)} covered", 100 * np.mean(each <= 1), ">=", 90
+    yield f"{name}: worst miss, in errors", each.max(), "<=", 2.3
+
+
+def long_run_loads():
+    """Processor time at a higher load, beside the growth of the relaxation time."""
+
+    def seconds(loads):
+        began = time.process_time()
+        long_runs.misses(long_runs.jackson(loads))
+        return time.process_time() - began
+
+    base = seconds([0.7] * 3)
+    for loads in [0.99] * 3, [0.7, 0.9, 0.7], [0.7, 0.95, 0.7], [0.7, 0.98, 0.7]:
+        growth = (0.3 / (1 - max(loads)) * max(loads) / 0.7) ** 2
+        yield f"loads {loads}: time over that at 0.7", seconds(loads) / base, "<=", round(growth)
+
+
+GROUPS = [stationary, long_run_coverage, long_run_loads]

@@ -78,7 +78,7 @@ class Averages:
             hopeful = short & (_cost(schedule, wishes) <= left)
             # What is out of reach still gets a tenth of the budget, and then its warning.
             chosen, limit = (hopeful, left) if hopeful.any() else (short, left - 0.9 * self._budget)
-            if np.any((reading.sure_warm_up > allowed / 3)[chosen]):
+            if np.any((reading.sure_warm_up > 0.4 * allowed)[chosen]):
                 left -= _cost(schedule, done)
                 schedule, counts = schedule.longer(), self._first_counts
                 if _cost(schedule, counts) > limit - _cost(self.schedule, done):

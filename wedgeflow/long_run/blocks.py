@@ -107,12 +107,12 @@ class Schedule:
         return Block(tracks, fine - coarse, [])
 
     def _controls(self, track: Track, rises: Array) -> Array:
-        """For polynomials f, the sum over intervals of f(start + noise) less its mean given the
-        start, plus f(start) − f(end).
+        """For some polynomials f, the mean over intervals of f(start + noise) − f(end), centred.
 
-        The first part has mean 0 on any grid, and the second in any steady state. By Itô's formula
-        their sum is nearly the time integral of −Lf. So a mix of them takes out most of the noise
-        of any average whose Poisson equation a polynomial nearly solves (Henderson and Glynn 2002).
+        That is a martingale, with mean 0 on any grid, plus the fall of f over the whole track, with
+        mean 0 in any steady state. By Itô's formula it is nearly the time average of −Lf. So a mix
+        of them takes most of the noise out of any average whose Poisson equation a polynomial
+        nearly solves (Henderson and Glynn 2002).
         """
         survey, size = self.survey, len(self.survey.empty)
         centre, spread = survey.centre[:, None], survey.spread[:, None]
@@ -129,7 +129,7 @@ class Schedule:
             sums[:size] += free - y
             sums[size:-size] += free[i] * free[j] - covariance[i, j] - y[i] * y[j]
             sums[-size:] += free * free * free - 3 * x * covariance.diagonal().T - y * y * y
-        return sums
+        return sums / len(rises)
 
     @property
     def _repeats(self) -> int:
@@ -151,4 +151,4 @@ def _eighths(level: int) -> tuple[int, int]:
 
     Both are in eighths of the warm-up. Finer grids differ by less, and so can be read sooner.
     """
-    return {1: (4, 8), 2: (3, 6), 3: (2, 4)}.get(level, (2, 2))
+    return {1: (4, 8), 2: (3, 6), 3: (3, 3)}.get(level, (3, 2))

@@ -88,7 +88,9 @@ class LongRun(Solver):
             try:
                 self._motion(model)
             except ValueError as error:
-                return f"it takes Euler's steps, and {str(error).splitlines()[0].rstrip('.')}"
+                return (
+                    f"no sampler takes its Euler steps ({str(error).splitlines()[0].rstrip('.')})"
+                )
         return None
 
     def stationary_law(self, model: Model, rtol: float) -> Any:

@@ -8,7 +8,6 @@ then start from either end of where the paths settled, and run on one noise unti
 from __future__ import annotations
 
 import contextlib
-import math
 from collections import deque
 
 import attrs
@@ -17,7 +16,7 @@ import numpy as np
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array
 from wedgeflow.domains.box import Box
-from wedgeflow.laws.stationary.product import unstable
+from wedgeflow.laws.stationary.product import NO_WALL, unstable
 from wedgeflow.long_run.scales import Scales, longest_step, watched_directions, widths
 from wedgeflow.long_run.walk import Motion, Walk, along
 from wedgeflow.schemes.problem import Problem
@@ -28,7 +27,7 @@ _MOST_ROUNDS = 100  # a round lasts over twice as long as the one before, while 
 _MEMORY = 8  # rounds over which nothing may change
 _AGREEMENT = 0.1  # standard deviations
 _CONGESTED = 0.98  # the quantile at which the second copy starts
-_REACH = 30  # standard deviations
+_REACH = 300  # how far a barrier is looked for, in distances between the two starts
 
 _UNSTABLE = (
     "The process is unstable, or too slow beside its quickest part for LongRun: {}. Strengthen the "
@@ -67,15 +66,15 @@ class Survey:
         _check_balance(motion.problem)
         try:
             points, scales, steps = _settle(motion, rng)
+            centre, spread = scales.mean[: len(points)], scales.spread[: len(points)]
+            empty, congested = _extremes(motion, points)
+            if not motion.problem.is_constant:
+                _check_steady(motion.problem, points, sum(steps))
+                congested = _beyond_any_barrier(motion, empty, congested, spread)
+            meeting = _meet(motion, (empty, congested), steps, scales.spread, rng)
         except checks.NotFinite as error:
-            raise ValueError(_UNSTABLE.format(f"on its paths, {str(error).rstrip('.')}")) from error
-        centre, spread = scales.mean[: len(points)], scales.spread[: len(points)]
-        empty, congested = _extremes(motion, points)
-        if not motion.problem.is_constant:
-            _check_steady(motion.problem, points, sum(steps))
-            _check_far_drift(motion, empty, congested)
-            congested = _full(motion, congested, spread, max(steps))
-        meeting = _meet(motion, (empty, congested), steps, scales.spread, rng)
+            fault = "its paths went where a coefficient is not finite"
+            raise ValueError(_UNSTABLE.format(fault)) from error
         order = motion.order(points, min(steps) / 16)
         return cls(motion, steps, meeting, empty, congested, centre, spread, order)
 
@@ -107,7 +106,11 @@ def _check_balance(problem: Problem) -> None:
     assert problem.reflection is not None
     sides, drift = list(problem.domain._finite_sides), problem.process.constant_drift
     pushes = problem.reflection.directions[:, sides]
-    if drift is None or len(sides) != len(pushes) or np.isfinite(widths(problem.domain)).any():
+    if drift is None or not problem.is_constant:
+        return
+    if np.linalg.matrix_rank(problem.domain.normals[sides]) < len(pushes):
+        raise ValueError(NO_WALL)
+    if len(sides) != len(pushes) or np.isfinite(widths(problem.domain)).any():
         return
     with contextlib.suppress(np.linalg.LinAlgError):
         inverse = np.linalg.inv(pushes)
@@ -155,15 +158,22 @@ def _extremes(motion: Motion, points: Array) -> tuple[Array, Array]:
     return points[:, distances.argmin()], points[:, distances.argmax()]
 
 
-def _full(motion: Motion, congested: Array, spread: Array, step: float) -> Array:
-    """A drift that varies may hold paths at a far wall too, so the second copy starts there."""
-    if not isinstance(motion.domain, Box):
-        return congested
-    high = motion.domain._bounds[1]
-    full = np.where(high - congested < _REACH * spread, high, congested)
-    # Where one step would throw a path across the box, nothing holds it.
-    thrown = np.abs(motion.drift(full[:, None])[:, 0]) * step > widths(motion.domain) / 2
-    return congested if thrown.any() else full
+def _beyond_any_barrier(motion: Motion, empty: Array, congested: Array, spread: Array) -> Array:
+    """The first point further on at which the drift leads outwards; or else the same point.
+
+    Paths that get over such a barrier may stay there, or leave for good, and yet no run from the
+    empty state would show it.
+    """
+    ray = congested - empty
+    points = empty[:, None] + np.outer(ray, np.geomspace(1, _REACH, 256))
+    if isinstance(motion.domain, Box):
+        points = points.clip(*motion.domain._bounds[..., None])
+    for point in points.T[motion.domain.contains(points.T)]:
+        # So far out, a drift may overflow; but then it is no barrier.
+        with np.errstate(all="ignore"), contextlib.suppress(checks.NotFinite):
+            if (ray / spread**2) @ motion.drift(point[:, None])[:, 0] > 0:
+                return np.asarray(point)
+    return congested
 
 
 def _check_steady(problem: Problem, points: Array, interval: float) -> None:
@@ -173,17 +183,6 @@ def _check_steady(problem: Problem, points: Array, interval: float) -> None:
         for t in interval * 3.7 ** np.arange(-3, 13):
             if not np.array_equal(coefficient(t, position), at_first):  # type: ignore[arg-type]
                 raise ValueError("There is no steady state, since the coefficients change in time.")
-
-
-def _check_far_drift(motion: Motion, empty: Array, congested: Array) -> None:
-    """Paths may linger near the walls for longer than any run, and yet leave in the end."""
-    domain, far = motion.domain, empty[:, None] + np.outer(congested - empty, [8, 32])
-    if not domain.contains(far.T).all():
-        return
-    with np.errstate(all="ignore"), contextlib.suppress(checks.NotFinite):
-        if np.all(domain.normals[list(domain._finite_sides)] @ motion.drift(far) >= 0):
-            where = tuple(float(f"{each:.3g}") for each in far[:, -1])
-            raise ValueError(_UNSTABLE.format(f"at {where} the drift leads back to no wall"))
 
 
 def _meet(

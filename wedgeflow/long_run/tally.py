@@ -126,6 +126,7 @@ class Tally:
         return np.maximum(gap / 8, sure * share), sure * np.maximum(share, 1 / 8)
 
 
+@np.errstate(all="ignore")
 def _extrapolations(means: Array, errors: Array, declared: float) -> tuple[Array, Array]:
     """Two ways to sum the differences of all the finer grids, as weights on the last two.
 
@@ -139,6 +140,5 @@ def _extrapolations(means: Array, errors: Array, declared: float) -> tuple[Array
     ratio = np.fmax(np.fmin(measured, RATIO ** (order / 1.5)), RATIO**_LOWEST_ORDER)
     # The slow term is (RATIO·fine − coarse)/(RATIO − ratio) of the last difference.
     slow = (1 / (ratio - 1) - 1 / (RATIO - 1)) / (RATIO - ratio)
-    return np.array([[0], [1 / (RATIO**order - 1)]]), np.array(
-        [-slow, 1 / (RATIO - 1) + RATIO * slow]
-    )
+    trusting = np.array([[0], [1 / (RATIO**order - 1)]])
+    return trusting, np.array([-slow, 1 / (RATIO - 1) + RATIO * slow])

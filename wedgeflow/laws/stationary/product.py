@@ -26,6 +26,11 @@ from wedgeflow.solution import Solution, held_to
 
 _ROUNDING = 1e-11  # by which parameters that were worked out from a network may miss the condition
 
+NO_WALL = (
+    "There is no stationary law, since some direction has no wall to hold the paths. Leave that "
+    "coordinate out, or give it a wall."
+)
+
 
 def check_skew_symmetry(heights: Heights) -> None:
     """Raise `NoFormula` unless the stationary law, if there is one, is a product."""
@@ -81,10 +86,7 @@ class ProductForm:
         for wall in heights.walls:
             bounds[int(wall.sign < 0), wall.axis] = wall.level
         if np.isinf(bounds).all(axis=0).any():
-            raise ValueError(
-                "There is no stationary law, since some direction has no wall to hold the paths. "
-                "Leave that coordinate out, or give it a wall."
-            )
+            raise ValueError(NO_WALL)
         # The net push that balances the drift in each coordinate.
         balance = -np.linalg.solve(_unit_pushes(heights), heights.drift)
         balance *= np.abs(balance) > 1e-14 * np.abs(heights.drift).max()
