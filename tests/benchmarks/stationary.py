@@ -83,15 +83,17 @@ def _covered(name, misses):
 def long_run_loads():
     """Processor time at a higher load, beside the growth of the relaxation time."""
 
-    def seconds(loads):
+    def run(loads):
         began = time.process_time()
-        long_runs.misses(long_runs.jackson(loads))
-        return time.process_time() - began
+        worst = long_runs.misses(long_runs.jackson(loads)).max()
+        return time.process_time() - began, worst
 
-    base = seconds([0.7] * 3)
-    for loads in [0.99] * 3, [0.7, 0.9, 0.7], [0.7, 0.95, 0.7], [0.7, 0.98, 0.7]:
-        growth = (0.3 / (1 - max(loads)) * max(loads) / 0.7) ** 2
-        yield f"loads {loads}: time over that at 0.7", seconds(loads) / base, "<=", round(growth)
+    base, _ = run([0.7] * 3)
+    for loads in [0.99] * 3, [0.7, 0.9, 0.7], [0.7, 0.97, 0.7]:
+        (seconds, worst), top = run(loads), max(loads)
+        growth = (top / (1 - top) / (0.7 / 0.3)) ** 2
+        yield f"loads {loads}: time over that at 0.7", seconds / base, "<=", round(growth)
+        yield f"loads {loads}: worst miss, in errors", worst, "<=", 2.3
 
 
 GROUPS = [stationary, long_run_coverage, long_run_loads]

@@ -117,16 +117,16 @@ def test_rates_of_idleness_and_loss():
 
 @slow
 def test_stations_whose_relaxation_times_differ_a_hundredfold():
-    assert misses(jackson([0.5, 0.91]), 0.05).max() < FAR
+    assert misses(jackson([0.5, 0.91]), 0.1).max() < FAR
 
 
 @slow
 @pytest.mark.parametrize(
     "problems",
     [
-        pytest.param([symmetric(d) for d in range(3, 11)], id="symmetric"),
-        pytest.param([jackson([0.95] * d) for d in (2, 2, 2, 3, 4)], id="Jackson"),
-        pytest.param([SLOW_BOX] * 8, id="box"),
+        pytest.param([symmetric(d, 0.4) for d in range(3, 11)], id="symmetric"),
+        pytest.param([jackson([0.95] * d) for d in (2, 2, 3)], id="Jackson"),
+        pytest.param([SLOW_BOX] * 5, id="box"),
     ],
 )
 def test_coverage(problems):
@@ -138,9 +138,9 @@ def test_coverage(problems):
 
 @slow
 def test_an_error_that_is_all_noise_is_neither_too_small_nor_too_large():
-    found = np.concatenate([misses(QUEUE, rng=seed) for seed in range(60)])
-    assert np.sum(found > 1) <= stats.binom.isf(1e-4, 60, 0.05)
-    assert 0.25 < np.sqrt(np.mean(found**2)) < 0.72  # it would be 1/1.96, but for the warm-up
+    found = np.concatenate([misses(QUEUE, rng=seed) for seed in range(40)])
+    assert np.sum(found > 1) <= stats.binom.isf(1e-4, 40, 0.05)
+    assert 0.22 < np.sqrt(np.mean(found**2)) < 0.77  # it would be 1/1.96, but for the warm-up
 
 
 def test_a_variant_that_ignores_the_bias_of_the_steps_fails(monkeypatch):

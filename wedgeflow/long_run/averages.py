@@ -64,29 +64,30 @@ class Averages:
 
     def answer(self, question: Question, scale: Callable[[Reading], Array]) -> Reading:
         """Go on until each error is within ``rtol`` of its scale, or the budget says to stop."""
-        schedule, counts, left = self.schedule, self._first_counts, self._budget
-        tally, done = Tally(question, schedule, self.trial(schedule)), np.zeros(0, dtype=int)
+        schedule, counts, discarded = self.schedule, self._first_counts, 0.0
+        done = counts[:0]
         while True:
+            if not done.size:
+                tally = Tally(question, schedule, self.trial(schedule))
             self._add(tally, schedule, done, counts)
             reading, done = tally.read(), counts
-            allowed = self.rtol * scale(reading)
+            allowed, limit = self.rtol * scale(reading), self._budget
             # Nothing says how long it would take to see what has not been seen at all.
             short = (reading.error > allowed) & np.isfinite(reading.error) & (allowed > 0)
             if not short.any():
                 return reading
             wishes, finer = _plan(schedule, reading, allowed)
-            hopeful = short & (_cost(schedule, wishes) <= left)
-            # What is out of reach still gets a tenth of the budget, and then its warning.
-            chosen, limit = (hopeful, left) if hopeful.any() else (short, left - 0.9 * self._budget)
-            if np.any((reading.sure_warm_up > 0.4 * allowed)[chosen]):
-                left -= _cost(schedule, done)
-                schedule, counts = schedule.longer(), self._first_counts
-                if _cost(schedule, counts) > limit - _cost(self.schedule, done):
-                    return reading
-                tally, done = Tally(question, schedule, self.trial(schedule)), done[:0]
-                continue
-            counts = _more(done, wishes[:, chosen], bool(finer[chosen].any()))
-            if _cost(schedule, counts) > limit:
+            if (hopeful := short & (discarded + _cost(schedule, wishes) <= limit)).any():
+                short = hopeful
+            else:  # what is out of reach gets a modest effort, and then its warning
+                allowed, limit = np.maximum(allowed, reading.error / 1.5), BUDGET / 10
+                wishes, finer = _plan(schedule, reading, allowed)
+            if np.any((reading.sure_warm_up > 0.4 * allowed)[short]):
+                discarded += float(_cost(schedule, done))
+                schedule, counts, done = schedule.longer(), self._first_counts, done[:0]
+            else:
+                counts = _more(done, wishes[:, short], bool(finer[short].any()))
+            if discarded + _cost(schedule, counts) > limit:
                 return reading
 
     def trial(self, schedule: Schedule) -> Block:
@@ -162,6 +163,6 @@ def _plan(schedule: Schedule, reading: Reading, allowed: Array) -> tuple[Array, 
 def _more(done: Array, wishes: Array, finer: bool) -> Array:
     if finer:
         return np.append(done, 1)
-    counts = np.ceil(wishes.max(axis=1).clip(done, _MOST_GROWTH * done)).astype(int)
+    counts: Array = np.ceil(wishes.max(axis=1).clip(done, _MOST_GROWTH * done)).astype(int)
     # If the noise is small enough already, it is the estimate of a bias that is still noisy.
-    return counts if np.any(counts > done) else done + (done + 1) // 2
+    return counts if np.any(counts > done) else np.asarray(done + (done + 1) // 2)

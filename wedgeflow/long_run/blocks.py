@@ -61,7 +61,7 @@ class Schedule:
     def of(cls, survey: Survey, seed: np.random.SeedSequence, rtol: float) -> Schedule:
         # Fewer paths would hardly be quicker, and more would outgrow the processor's cache.
         paths = max(512, min(4096, 16_384 // len(survey.empty), int(10.24 / rtol)))
-        return cls(survey, seed, paths, max(1.5, math.log(9 / rtol, _CLOSING)))
+        return cls(survey, seed, paths, min(max(math.log(9 / rtol, _CLOSING), 1.5), 3.0))
 
     def longer(self) -> Schedule:
         return attrs.evolve(self, seed=child_seed(self.seed, 0), meetings=2 * self.meetings)
