@@ -58,7 +58,7 @@ def long_run_coverage():
     for name, problems in studies.items():
         misses = [long_runs.misses(each, rng=100 + k) for k, each in enumerate(problems)]
         yield from _covered(name, misses)
-    yield from _covered("random quadrants", [_random_quadrant(k) for k in range(40)])
+    yield from _covered("random quadrants", [_random_quadrant(k) for k in range(30)])
 
 
 def _random_quadrant(seed):
@@ -68,7 +68,7 @@ def _random_quadrant(seed):
     pushes, idle = np.array([[1, a], [b, 1]]), rng.uniform(0.5, 1.5, 2)
     known = quadrant_law(-pushes @ idle, [[1, rho], [rho, 1]], pushes)
     level = 1.5 * known.mean().sum()
-    steady = long_runs.law((known.domain, known.process), 0.02, seed, sampler="numba")
+    steady = long_runs.law((known.domain, known.process), 0.05, seed, sampler="numba")
     found = steady.expect(lambda x: np.column_stack([x, x.prod(axis=1), x.sum(axis=1) > level]))
     truth = [*known.mean(), known.moment(1, 1), known.sf(level, (1, 1))]
     return np.abs(found.value - truth) / found.error

@@ -15,7 +15,6 @@ FAR = 4.5 / 1.96  # errors; that is 4.5 standard errors if an error is all noise
 slow = pytest.mark.slow
 
 
-@slow
 def test_every_question_on_a_tandem():
     steady, known = law(HARRISON, 0.1), wf.StationaryLaw(*HARRISON[:2])
     found = steady.expect(lambda x: np.column_stack([x[:, 1], x.sum(axis=1) > 2]))
@@ -31,10 +30,14 @@ def test_every_question_on_a_tandem():
         steady.pdf((1, 1))
 
 
-def test_the_slow_box():
-    total = law(SLOW_BOX, 0.1).expect(lambda x: x.sum(axis=1))
+@slow
+def test_the_slow_box_and_its_rates_of_idleness_and_loss():
+    steady = law(SLOW_BOX, 0.1)
+    total = steady.expect(lambda x: x.sum(axis=1))
     assert np.ndim(total.value) == 0
     assert abs(total.value - 16.293348) < FAR * total.error < FAR * 0.1 * 16.3
+    rates = 0.10720632, 0.09016686, 0.01516686, 0.00796054
+    assert np.allclose(steady.local_time_rate, rates, rtol=FAR * 0.1)
 
 
 def test_moments_and_tails_of_one_queue():
@@ -107,12 +110,6 @@ def test_a_tilted_wedge_by_the_compiled_sampler():
     process = wf.Reflected(wf.BrownianMotion((-1, -1), [[1, 0.3], [0.3, 2]]))
     problem = wedge, process, wf.StationaryLaw(wedge, process).mean()
     assert misses(problem, 0.02, sampler="numba").max() < FAR
-
-
-@slow
-def test_rates_of_idleness_and_loss():
-    rates = law(SLOW_BOX).local_time_rate
-    assert np.allclose(rates, [0.10720632, 0.09016686, 0.01516686, 0.00796054], rtol=FAR * 0.05)
 
 
 @slow

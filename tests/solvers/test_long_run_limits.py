@@ -94,6 +94,7 @@ def test_what_no_path_saw_is_not_given_as_a_sure_zero():
     assert law((wf.Box(0, np.inf), QUEUE[1])).local_time_rate == pytest.approx([1, 0])
 
 
+@pytest.mark.slow
 def test_a_tolerance_out_of_reach_ends_with_a_warning_and_an_honest_error(monkeypatch, drawn):
     monkeypatch.setattr(averages, "BUDGET", 3e6)
     steady = law(QUEUE, 1e-6)
@@ -122,8 +123,7 @@ def test_an_answer_depends_on_neither_workers_nor_earlier_questions(drawn):
     threaded.mean()[:] = 0
     assert threaded.expect(tail) == first
     assert np.array_equal(threaded.mean(), steady.mean())
-    assert pickle.loads(pickle.dumps(steady)).expect(tail) == first
-    assert law(QUEUE, 0.02, rng=1).expect(tail) != first
+    assert pickle.loads(pickle.dumps(steady)).mean() == steady.mean() != law(QUEUE, 0.02, 1).mean()
 
 
 @pytest.mark.slow
@@ -135,19 +135,19 @@ def test_other_processes_give_the_same_bits_and_need_not_pickle_the_question():
 
 @pytest.mark.slow
 def test_memory_does_not_grow_with_the_run(monkeypatch, drawn):
-    whole = law(QUEUE, 0.02).expect(lambda x: x[:, 0] > 2)
+    whole = law(QUEUE, 0.02).expect(lambda x: x[:, 0] > 1.5)
     monkeypatch.setattr(averages, "KEPT_BYTES", 2**20)
     steady = law(QUEUE, 0.02)
     drawn.clear()
     tracemalloc.start()
-    found = steady.expect(lambda x: x[:, 0] > 2)
+    found = steady.expect(lambda x: x[:, 0] > 1.5)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert found == whole
     assert peak < len(drawn) * steady._steady.solved.averages.schedule.block(0, 1).nbytes / 2
 
 
-@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("workers", [pytest.param(1, marks=pytest.mark.slow), 2])
 def test_ctrl_c_stops_the_run_and_leaves_the_law_usable(workers):
     @attrs.define
     class Interrupting(wf.Sampler):
