@@ -44,6 +44,7 @@ def test_moments_and_tails_of_one_queue():
     steady = law(QUEUE)
     found = [steady.mean()[0], steady.cov()[0, 0], *steady.moment([0, 2]), steady.sf(1, 1)]
     assert np.allclose(found, [0.5, 0.25, 1, 0.5, math.exp(-2)], rtol=FAR * 0.05)
+    assert steady.sf([], 1).shape == (0,)
 
 
 @slow

@@ -135,16 +135,22 @@ def test_other_processes_give_the_same_bits_and_need_not_pickle_the_question():
 
 @pytest.mark.slow
 def test_memory_does_not_grow_with_the_run(monkeypatch, drawn):
-    whole = law(QUEUE, 0.02).expect(lambda x: x[:, 0] > 1.5)
-    monkeypatch.setattr(averages, "KEPT_BYTES", 2**20)
-    steady = law(QUEUE, 0.02)
-    drawn.clear()
-    tracemalloc.start()
-    found = steady.expect(lambda x: x[:, 0] > 1.5)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert found == whole
-    assert peak < len(drawn) * steady._steady.solved.averages.schedule.block(0, 1).nbytes / 2
+    def measured(level):
+        steady = law(QUEUE, 0.02)
+        drawn.clear()
+        tracemalloc.start()
+        found = steady.expect(lambda x: x[:, 0] > level)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return found, len(drawn), peak
+
+    all_kept, _, large = measured(1.5)
+    monkeypatch.setattr(averages, "KEPT_BYTES", 2**19)  # which is one block
+    (_, few, short_peak), (found, many, long_peak) = measured(1), measured(1.5)
+    assert found == all_kept
+    assert many >= few + 4
+    # The last block lives on while the next is drawn, but no more of them do.
+    assert long_peak < short_peak + 1.5 * 2**19 < large
 
 
 @pytest.mark.parametrize("workers", [pytest.param(1, marks=pytest.mark.slow), 2])

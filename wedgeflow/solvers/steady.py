@@ -101,7 +101,9 @@ class Steady:
         return hasattr(self.solved, name)
 
     def _own_or_mean(self, name: str, g: Callable[[Array], Array], *arguments: Array) -> Array:
-        return np.array(self.ask(name, *arguments) if self._has(name) else self.expect(g).value)
+        if self._has(name):
+            return np.array(self.ask(name, *arguments))
+        return np.array(self.expect(g).value) if len(arguments[0]) else np.empty(0)
 
     def _inside(self, name: str, points: Array, outside: float) -> Array:
         values, rows = np.full(len(points), outside), indices(self.model.domain.contains(points))
