@@ -61,8 +61,8 @@ def test_one_station():
 def test_an_overloaded_station_passes_on_only_what_it_can_serve():
     network = Network([3, 0], [2, 1.8], [[0, 0.8], [0.25, 0]], buffers=[10, None])
     assert np.allclose(network.throughput, [2, 1.6])
+    # Station 1 would be overloaded too, if station 0 passed on all that it is offered.
     assert np.allclose(network.load, [3.4 / 2, 1.6 / 1.8])
-    # Station 1 alone would be overloaded too, if station 0 passed on all that it is offered.
     assert network.domain == wf.Box((0, 0), (10, np.inf))
     assert network.process.process.covariance[1][1] == pytest.approx(2 * 1.6)
 
