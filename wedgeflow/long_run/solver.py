@@ -10,7 +10,7 @@ import numpy as np
 
 from wedgeflow._base.checks import Seed
 from wedgeflow._base.seeds import child_seed, generator, root_seed
-from wedgeflow._engine.parallel.execution import _thread_count
+from wedgeflow._engine.parallel.execution import thread_count
 from wedgeflow.long_run.averages import Averages
 from wedgeflow.long_run.blocks import Schedule
 from wedgeflow.long_run.law import AveragedLaw
@@ -67,7 +67,7 @@ class LongRun(Solver):
         if not isinstance(self.rng, _STREAMS):  # asking one of those would advance it
             root_seed(self.rng)
         if not isinstance(self.workers, Executor):
-            _thread_count(self.workers)
+            thread_count(self.workers)
         as_sampler(self.sampler)
 
     def __repr__(self) -> str:

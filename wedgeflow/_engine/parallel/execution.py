@@ -58,7 +58,7 @@ def run(
 
     ``bulky`` results hold paths, so a task returns only a few.
     """
-    threads = None if isinstance(workers, Executor) else _thread_count(workers)
+    threads = None if isinstance(workers, Executor) else thread_count(workers)
     whole = _Task(job, root_seed(rng), chunks, chunks.numbers)
     with contextlib.ExitStack() as stack:
         if isinstance(workers, Executor):
@@ -174,7 +174,7 @@ class _Pipeline(Generic[Result]):
             size = max(1, int(min(ideal, fair, self.most_chunks)))
 
 
-def _thread_count(workers: int) -> int:
+def thread_count(workers: int) -> int:
     if isinstance(workers, numbers.Real) and workers == -1:
         return _cores()
     name = "workers, unless -1 or a concurrent.futures.Executor (Dask: client.get_executor()),"
