@@ -57,7 +57,9 @@ def floats(name: str, value: object, expected: str = "real numbers") -> Array:
 def finite(name: str, value: object, expected: str = "real numbers") -> Array:
     """Like `floats`, and free of NaN, infinity and absurd sizes."""
     array = floats(name, value, expected)
-    if array.size and not -LARGEST <= array.min() <= array.max() <= LARGEST:
+    if array.size <= 16 and sum(map(abs, array.ravel().tolist())) <= LARGEST:
+        return array  # for so few numbers, plain Python is the quicker
+    if not -LARGEST <= array.min() <= array.max() <= LARGEST:
         bad = array[~(np.abs(array) <= LARGEST)].flat[0]
         raise NotFinite(f"{name} must be finite (at most {LARGEST:g} in size); got {bad}.")
     return array

@@ -31,7 +31,8 @@ def _levels(value: ArrayLike | None) -> Point | float | None:
             "Each of low and high must be a number, or one for each coordinate; got shape "
             f"{levels.shape}."
         )
-    checks.finite("A wall that is not at infinity", levels[~np.isinf(levels)])
+    walls = [level for level in levels.ravel().tolist() if not math.isinf(level)]
+    checks.finite("A wall that is not at infinity", walls)
     return tuple(levels.tolist()) if levels.ndim else float(levels)
 
 
@@ -65,21 +66,21 @@ class Box(Domain):
         given = {k: v for k, v in (("low", self.low), ("high", self.high)) if v is not None}
         if not given:
             raise TypeError("A Box needs low, high or both, as in wf.Box(low=(0, 0, 0)).")
-        shapes = {np.shape(each) for each in given.values()} - {()}
-        if len(shapes) > 1:
+        # A fit builds a box at each of its steps, and plain Python is the quicker for few numbers.
+        lengths = {len(each) for each in given.values() if isinstance(each, tuple)}
+        if len(lengths) > 1:
             raise ValueError(
                 f"low and high must have one length; got shapes {np.shape(given['low'])} and "
                 f"{np.shape(given['high'])}. A single number stands for every coordinate."
             )
         for name, levels in given.items():
-            every = np.broadcast_to(levels, min(shapes, default=(1,)))
-            object.__setattr__(self, name, tuple(every.tolist()))
-        low, high = self._bounds
-        if (wrong := np.flatnonzero(low >= high)).size:
-            axis = wrong[0]
-            raise ValueError(
-                f"low must be below high; coordinate {axis} has {low[axis]:g} and {high[axis]:g}."
-            )
+            if not isinstance(levels, tuple):
+                object.__setattr__(self, name, (levels,) * min(lengths, default=1))
+        for axis, (low, high) in enumerate(zip(*self._limits, strict=True)):
+            if low >= high:
+                raise ValueError(
+                    f"low must be below high; coordinate {axis} has {low:g} and {high:g}."
+                )
 
     @property
     def dimension(self) -> int:
@@ -106,8 +107,8 @@ class Box(Domain):
     @property
     def _is_planar(self) -> bool:
         """Whether its sides can be drawn from corners in the plane, for a planar method."""
-        levels = np.abs(self._bounds[np.isfinite(self._bounds)])
-        return self.dimension == 2 and levels.max(initial=0) < _REMOTE
+        sizes = map(abs, (*(self.low or ()), *(self.high or ())))
+        return self.dimension == 2 and not any(_REMOTE <= size < math.inf for size in sizes)
 
     @property
     def _inner_point(self) -> Array:
@@ -121,16 +122,19 @@ class Box(Domain):
         levels[list(sides)] = -np.inf * self._normals.sum(axis=1)[list(sides)]
         return Box(self.low and levels[: self.dimension], self.high and levels[-self.dimension :])
 
+    @property
+    def _limits(self) -> tuple[Point, Point]:
+        """The low levels and the high ones, with infinities where there are none."""
+        size = self.dimension
+        return self.low or (-math.inf,) * size, self.high or (math.inf,) * size
+
     @cached_property
     def _bounds(self) -> Array:
-        """The low levels and the high ones, with infinities where there are none."""
-        endless = (math.inf,) * self.dimension
-        return read_only(np.array([self.low or np.negative(endless), self.high or endless]))
+        return read_only(np.array(self._limits))
 
     @cached_property
     def _normals(self) -> Array:
-        given = [sign for sign, levels in ((1, self.low), (-1, self.high)) if levels]
-        return np.vstack([sign * np.eye(self.dimension) + 0 for sign in given])
+        return np.array([side.normal for side in self.sides])
 
     @cached_property
     def _finite_sides(self) -> tuple[int, ...]:
@@ -138,20 +142,20 @@ class Box(Domain):
 
     @cached_property
     def _sides(self) -> tuple[Side, ...]:
-        low, high = self._bounds
-        corner = np.where(np.isfinite(low), low, np.where(np.isfinite(high), high, 0.0))
+        (low, high), size, is_planar = self._limits, self.dimension, self._is_planar
+        corner = [next(filter(math.isfinite, ends), 0.0) for ends in zip(low, high, strict=True)]
         sides = []
-        for number, level in enumerate([*(self.low or ()), *(self.high or ())]):
-            axis, normal = number % self.dimension, self._normals[number]
-            origin, direction = corner.copy(), np.zeros(self.dimension)
-            origin[axis], length, whole = level, math.inf, True
-            if self.dimension == 2:
-                direction[1 - axis] = 1
-            if self._is_planar:  # the side runs along the other axis, from a corner if it can
-                bottom, top = low[1 - axis], high[1 - axis]
-                direction *= -1 if np.isinf(bottom) and np.isfinite(top) else 1
-                length, whole = top - bottom, bool(np.isinf(bottom) and np.isinf(top))
-            sides.append(Side(origin, direction + 0, normal, length, whole=whole))
+        for sign, levels in ((1, self.low), (-1, self.high)):
+            for axis, level in enumerate(levels or ()):
+                origin, direction, normal = corner.copy(), [0] * size, [0] * size
+                origin[axis], normal[axis], length, whole = level, sign, math.inf, True
+                if size == 2:
+                    direction[1 - axis] = 1
+                if is_planar:  # the side runs along the other axis, from a corner if it can
+                    bottom, top = low[1 - axis], high[1 - axis]
+                    direction[1 - axis] = -1 if math.isinf(bottom) and math.isfinite(top) else 1
+                    length, whole = top - bottom, math.isinf(bottom) and math.isinf(top)
+                sides.append(Side(origin, direction, normal, length, whole=whole))
         return tuple(sides)
 
     @cached_property

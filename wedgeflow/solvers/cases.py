@@ -54,7 +54,7 @@ class Cases:
         self, result: Array, where: Array, formula: Callable[..., Array], *arguments: Array
     ) -> Array:
         """Write ``formula(*arguments, row)`` into the cases at which a mask holds."""
-        flat = [np.broadcast_to(each, self.shape).ravel() for each in arguments]
+        flat = [self._flat(each) for each in arguments]
         for chosen, row in self._blocks(where):
             result.reshape(-1)[chosen] = formula(*(each[chosen] for each in flat), row)
         return result[()]
@@ -75,7 +75,7 @@ class Cases:
 
     def scores(self, formula: Callable[..., Score], time: Array, side: Array) -> Score:
         """Gather ``formula(side, t, row)``, for survivors and for each absorbing side in turn."""
-        domain, times = self.model.domain, np.broadcast_to(time, self.shape).ravel()
+        domain, times = self.model.domain, self._flat(time)
         total = Score._zeros(len(times), domain.dimension, len(domain.sides))
         total.value[:] = self.certain(time, side).ravel()
         wanted = (time > 0) & ((time < np.inf) | (side < 0)) & (self.start_side < 0)
@@ -98,9 +98,14 @@ class Cases:
             logs[np.broadcast_to(censored & ((self.start_side < 0) | (time < 0)), self.shape)] = 0
         return logs
 
+    def _flat(self, values: Array) -> Array:
+        """A value for each case."""
+        is_whole = values.shape == self.shape
+        return (values if is_whole else np.broadcast_to(values, self.shape)).ravel()
+
     def _blocks(self, mask: Array) -> Iterator[tuple[Array, Array]]:
         """The flat indices at which a mask holds, a block at a time, and the row of each."""
-        rows, chosen = self.model.rows, indices(np.broadcast_to(mask, self.shape).ravel())
+        rows, chosen = self.model.rows, indices(self._flat(mask))
         size = _BLOCK if rows else 16 * _BLOCK  # one problem's times may share a table
         for first in range(0, len(chosen), size):
             checkpoint()

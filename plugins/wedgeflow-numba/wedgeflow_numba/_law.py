@@ -44,7 +44,7 @@ def _wedge(sides: tuple[wf.Side, ...]) -> _Wedge | None:
     if abs(opening.imag) < 1e-8 or abs((first / across).real - opening.imag) > 1e-12:
         return None
     shifts = np.zeros((len(sides), 2))
-    shifts[numbers] = np.linalg.inv([ray.normal for ray in rays]).T
+    shifts[numbers] = np.divide([rays[1].direction, rays[0].direction], opening.imag)
     views = (apex, first, up, second, across, opening), (apex, second, across, first, up, opening)
     return _Wedge(dict(zip(numbers, views, strict=True)), opening.imag > 0, shifts)
 

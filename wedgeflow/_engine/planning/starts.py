@@ -42,6 +42,10 @@ def starting_points(start: Start, problem: Problem, n: int, rng: np.random.Gener
         drawn = checks.for_each_path("start(n, rng)", start(n, rng), shape, expected)
         check_inside(problem, drawn)  # fixed starts are checked once, when a simulation is built
         return read_only(np.array(drawn, order="F"))
+    return _fixed(start, n)
+
+
+def _fixed(start: Point | Array, n: int) -> Array:
     if isinstance(start, np.ndarray):
         return read_only(cycled(start, n))
     return np.broadcast_to(start, (n, len(start)))
@@ -50,8 +54,11 @@ def starting_points(start: Start, problem: Problem, n: int, rng: np.random.Gener
 def probe(start: Start, problem: Problem, domain: Domain) -> Array:
     """Points on which to ask a piece's parts: a start for each row of parameters, or else a few."""
     rows = checks.common_rows(start=start, **parameters_with_rows(problem.process))
-    n, rng = max(FEW, rows or 0), np.random.default_rng(0)
-    points = starting_points(start, opening(problem, domain), n, rng)
+    n = max(FEW, rows or 0)
+    if callable(start):
+        points = starting_points(start, opening(problem, domain), n, np.random.default_rng(0))
+    else:
+        points = _fixed(start, n)
     return points if problem.domain is domain else within_stage(problem, points)
 
 
