@@ -128,8 +128,9 @@ def sum_series(work: Record, exits: Record, lane: int, slopes: bool) -> None:
             by_angle += n * order * mode.real * mass
             by_order += n * math.pi * angle * mode.real * mass
             by_order += n * n * mode.imag * _weighted(nodes.part, bessel.by_order)
-        # The terms fall at least geometrically, which bounds the next.
-        if n > 1 and most * mass * mass < 0.25 * _NEGLIGIBLE * total * last:
+        # The terms fall at least geometrically, and nowhere more slowly than at the last node.
+        fall = exp(decay((n + 1) * order, rho * high) - decay(n * order, rho * high))
+        if most * mass * (min(fall, mass / last) if n > 1 else fall) < 0.25 * _NEGLIGIBLE * total:
             break
         if n == _TERMS:
             return

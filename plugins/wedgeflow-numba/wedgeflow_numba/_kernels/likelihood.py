@@ -88,6 +88,7 @@ def _evaluate(
     """A tick is one block of trials."""
     work, slopes = workspace[0], len(table) > 1
     exits, whitened = work.exits, work.whitened
+    is_shared = not (own(trials.start) or own(trials.diffusion) or limits.size)
     for first in range(tick * WIDTH, stop * WIDTH, WIDTH):
         load(work.block, trials, first)
         if first == 0 or own(trials.diffusion):
@@ -97,7 +98,7 @@ def _evaluate(
             fill(whitened.high, limits[1], first)
         is_bounded = _standardise(exits, whitened, work.block, work.frame, corner, limits.size > 0)
         for beyond_far in range(1 + is_bounded):
-            sum_terms(work.short_sum, exits, beyond_far > 0, slopes)
+            sum_terms(work.short_sum, exits, beyond_far > 0, is_shared, slopes)
             _gather(work.within, work.short_sum.sums, exits, beyond_far > 0)
         lost = _settle(exits, work.within) & occupied(table.shape[1], first)
         if slopes:

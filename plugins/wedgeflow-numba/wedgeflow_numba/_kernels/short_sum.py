@@ -1,17 +1,17 @@
 """The exit-time density as a short sum of scaled error functions, with its derivatives.
 
-This is the sum of wedgeflow's manual. Each lane has its own wedge, and its own midpoint rule for
-the diffraction integral. Angles are in half turns, and lengths in units of √t.
+This is the sum of wedgeflow's manual. Each lane has its own wedge.
+Angles are in half turns, and lengths in units of √t.
 """
 
 from __future__ import annotations
 
 import math
 
-from wedgeflow_numba._kernels.elementary import exp, expm1, log, phase, unit
+from wedgeflow_numba._kernels.diffraction import DIFFRACTION, MOST_NODES, choose_rule, next_node
+from wedgeflow_numba._kernels.elementary import exp, phase, unit
 from wedgeflow_numba._kernels.erfcx import ROOT, erfcx_and_slope
 from wedgeflow_numba._kernels.frame import ROUNDING
-from wedgeflow_numba._kernels.growth import GROWTH, begin_growth, grow
 from wedgeflow_numba._kernels.jit import Record, every_lane, group, layout, rint, stage
 
 EXITS = layout(
@@ -28,33 +28,31 @@ SUMS = layout("scale total size by_angle by_opening drop angle_drop opening_drop
 SHORT_SUM = group(
     sums=SUMS,
     lead=layout("angle detour cut aim ahead fade shadow"),
-    rule=layout("spacing scale end reach"),
-    nodes=GROWTH,
-    poles=layout("order factor by_angle by_order first second first_sin second_sin"),
+    diffraction=DIFFRACTION,
     term=layout(
         "psi lit fading drop weight size by_angle by_opening angle_drop opening_drop value slope"
     ),
 )
 
-_SPACING, _DEPTH, _EVEN = 0.3, 5.6, 8.0  # as in the NumPy twin
-_MOST_TURNS, _MOST_NODES = 12, 500
+_MOST_TURNS = 12
 
 
 @stage
-def sum_terms(work: Record, exits: Record, beyond_far: bool, slopes: bool) -> None:
+def sum_terms(work: Record, exits: Record, beyond_far: bool, is_shared: bool, slopes: bool) -> None:
     """Fill ``work.sums`` for the radii beyond ``near``, or for those beyond ``far``.
 
-    A lane that needs too many terms gets an infinite size.
+    ``is_shared`` says that all trials have one wedge and one start, and count every radius. A lane
+    that needs too many terms gets an infinite size.
     """
     diffracts = _begin(work.sums, work.lead, exits, beyond_far) > 0 or slopes
     if diffracts:
-        _choose_rule(work.rule, work.nodes, work.lead, exits)
+        choose_rule(work.diffraction, work.lead, exits, is_shared)
     for turns in range(_MOST_TURNS + 1):
         wanting = 0
         for turn in range(-turns, turns + 1, max(2 * turns, 1)):
-            lit, fading = _place_image(work.term, exits, work.rule, turn, diffracts)
+            lit, fading = _place_image(work.term, exits, work.diffraction.rule, turn, diffracts)
             if fading:
-                _fade_image(work.term, work.rule)
+                _fade_image(work.term, work.diffraction.rule)
             if lit or fading:
                 _weigh_image(work.term, exits, work.lead, turn)
                 _add(work.sums, work.term, work.lead, exits, slopes)
@@ -62,12 +60,11 @@ def sum_terms(work: Record, exits: Record, beyond_far: bool, slopes: bool) -> No
         if not wanting:
             break
     if diffracts:
-        _place_poles(work.poles, exits)
-        for _ in range(_MOST_NODES):
-            if not _weigh_node(work.term, work.nodes, work.rule, work.poles, work.lead):
+        for node in range(MOST_NODES):
+            if not next_node(
+                work.term, work.diffraction, work.lead, exits, node, is_shared, slopes
+            ):
                 return
-            if slopes:
-                _differentiate_node(work.term, work.poles, exits)
             _add(work.sums, work.term, work.lead, exits, slopes)
         for i in every_lane():
             work.sums.size[i] = math.inf if work.term.lit[i] else work.sums.size[i]
@@ -95,31 +92,6 @@ def _begin(sums: Record, lead: Record, exits: Record, beyond_far: bool) -> int:
         order = 1 / exits.opening[i]
         diffracting += abs(order - rint(order)) > ROUNDING * order
     return diffracting
-
-
-@stage
-def _choose_rule(rule: Record, nodes: Record, lead: Record, exits: Record) -> None:
-    """The nodes are w = scale·sinh(x/scale) for evenly spaced x, up to ``end``.
-
-    They must be closer if the terms grow fast towards the poles, and stay dense up to the knee,
-    beyond which the integrand is a plain exponential.
-    """
-    for i in every_lane():
-        rho, cut, order = exits.rho[i], lead.cut[i], 1 / exits.opening[i]
-        behind = lead.aim[i] - rho * lead.shadow[i]
-        slide = behind + rho
-        knee = log(2 + 100 / (cut * rho) if cut > 0 else 2 * (abs(min(slide, 8.0)) + 3) / rho)
-        knee = max(knee * (1.0 if cut > 0 else min(max(0.5 * slide, 1.0), 2.0)), 3.0)
-        ahead = max(behind, 0.0)
-        room = 8 / (math.sqrt(ahead * ahead + 8) + ahead) + 0.5 * (ahead - behind)
-        clear = math.sqrt(2 * room / ((1 + 0.25 * cut * room) * rho))
-        clear = max(clear, math.pi * (1 - lead.angle[i]))
-        spacing = rule.spacing[i] = min(clear / _DEPTH, _SPACING * (0.5 if cut > 0 else 1.0))
-        step = 3 / (_EVEN * knee * (4.0 if cut > 0 else 1.0))
-        rule.scale[i] = spacing / step
-        rule.reach[i] = spacing / step * unit(_DEPTH / math.pi * step).imag
-        rule.end[i] = min(knee + (0.0 if cut > 0 else 34 / order), 37 / max(order - 1, 1e-9))
-        begin_growth(nodes, i, 0.5 * step)
 
 
 @stage
@@ -174,60 +146,6 @@ def _want_images(sums: Record, term: Record, is_last: bool) -> int:
         sums.size[i] = math.inf if counts & is_last else sums.size[i]
         wanting += counts
     return wanting
-
-
-@stage
-def _place_poles(poles: Record, exits: Record) -> None:
-    """What the diffraction weights need of the angles: sin νπ·sin νθ₀/β, and each ν(π ± θ₀)."""
-    for i in every_lane():
-        order, angle = 1 / exits.opening[i], exits.angle[i]
-        whole, start = unit(order), unit(order * angle)
-        poles.order[i], poles.factor[i] = order, whole.imag * start.imag * order / math.pi
-        poles.by_angle[i] = whole.imag * start.real * order / math.pi
-        poles.by_order[i] = (whole.real * start.imag + angle * whole.imag * start.real) * order
-        first, second = unit(0.5 * order * (1 + angle)), unit(0.5 * order * (1 - angle))
-        poles.first[i], poles.first_sin[i] = 4 * first.imag**2, 2 * first.imag * first.real
-        poles.second[i], poles.second_sin[i] = 4 * second.imag**2, 2 * second.imag * second.real
-
-
-@stage
-def _weigh_node(term: Record, nodes: Record, rule: Record, poles: Record, lead: Record) -> int:
-    """Returns how many lanes want this node. ``term.lit`` gets its weight but for the factor."""
-    wanting = 0
-    for i in every_lane():
-        width = rule.spacing[i] * nodes.cosh[i]
-        w = rule.scale[i] * grow(nodes, i)
-        wanted, w = w - 0.5 * width < rule.end[i], min(w, 95.0)
-        exponent, excess = max(-poles.order[i] * w, -200.0), expm1(w)
-        fall, rise = exp(exponent), -expm1(exponent)
-        both = (rise * rise + poles.first[i] * fall) * (rise * rise + poles.second[i] * fall)
-        inverse = 1 / ((1 + excess) * both)
-        shape = width * excess * (excess + 2) * fall * rise * (1 + fall) * inverse
-        term.lit[i] = shape = shape if wanted else 0.0
-        term.psi[i], term.fading[i], term.weight[i] = w, fall, shape * poles.factor[i]
-        term.size[i] = abs(term.weight[i])
-        term.drop[i] = 0.5 * excess * excess * both * inverse + lead.shadow[i]
-        wanting += wanted
-    return wanting
-
-
-@stage
-def _differentiate_node(term: Record, poles: Record, exits: Record) -> None:
-    for i in every_lane():
-        w, fall, shape, weight = term.psi[i], term.fading[i], term.lit[i], term.weight[i]
-        order, angle, rise = poles.order[i], exits.angle[i], 1 - term.fading[i]
-        sinh = rise * (1 + fall)
-        first, second = rise * rise + poles.first[i] * fall, rise * rise + poles.second[i] * fall
-        inverse = 1 / (sinh * first * second)
-        per_first, per_second = inverse * sinh * second, inverse * sinh * first
-        growth = (1 + fall * fall) * inverse * first * second - sinh * (per_first + per_second)
-        one = 2 * fall * poles.first_sin[i] * per_first
-        other = 2 * fall * poles.second_sin[i] * per_second
-        term.by_angle[i] = order * (shape * poles.by_angle[i] - weight * (one - other))
-        arcs = math.pi * ((1 + angle) * one + (1 - angle) * other)
-        by_order = weight * (exits.opening[i] + w * growth - arcs) + shape * poles.by_order[i]
-        term.by_opening[i] = -order * order / math.pi * by_order
-        term.angle_drop[i], term.opening_drop[i] = -exits.sin[i], 0.0
 
 
 @stage
