@@ -9,6 +9,7 @@ Writes race_model.png.
 
 import sys
 import warnings
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -16,8 +17,8 @@ from scipy import optimize, special
 
 import wedgeflow as wf
 
-NAMES = np.array(["urgency", "gain", "threshold", "correlation", "delay", "lapse"])
-TRUTH = [1.0, 8.0, 1.2, -0.4, 0.25, 0.02]
+NAMES = np.array(["urgency", "gain", "threshold", "correlation", "delay", "lapses", "fast guesses"])
+TRUTH = [1.0, 8.0, 1.2, -0.4, 0.25, 0.02, 0.01]
 
 
 def race(drift, threshold, correlation, start=(0, 0), deadline=None):
@@ -35,24 +36,24 @@ def drifts(urgency, gain, coh):
     return urgency + gain * np.column_stack([coh, -coh])
 
 
-def guess_window(rt, side):
-    """A guess comes at any time up to this. If trials can miss a deadline, so can guesses."""
-    return rt.max() * (2 if np.any(side < 0) else 1)
+def guesses(rt, side):
+    """Each trial's likelihood as a lapse, at any time, and as a fast guess: a coin toss in both."""
+    # If trials can miss a deadline, so can lapses.
+    windows = np.array([[rt.max() * (2 if np.any(side < 0) else 1)], [np.median(rt) / 2]])
+    return np.where(side < 0, np.maximum(1 - rt / windows, 0), (rt <= windows) * 0.5 / windows)
 
 
-def with_lapses(logs, lapse, rt, side):
-    """Mix in a share of guesses, so that no one trial, however quick or slow, decides the fit."""
-    window = guess_window(rt, side)
-    guess = np.where(side < 0, 1 - rt / window, 0.5 / window)
-    return np.logaddexp(np.log1p(-lapse) + logs, np.log(lapse * guess))
+def with_guesses(logs, rates, rt, side):
+    """Mix in both kinds, so that no trial, however quick or slow, can decide the fit."""
+    return np.logaddexp(np.log1p(-sum(rates)) + logs, np.log(rates @ guesses(rt, side)))
 
 
 def log_likelihood(parameters, rt, coh, side):
     """One value for each trial, and a row of its derivatives in the parameters."""
-    urgency, gain, threshold, correlation, delay, lapse = parameters
+    urgency, gain, threshold, correlation, delay, *rates = parameters
     score = race(drifts(urgency, gain, coh), threshold, correlation).law().score(rt - delay, side)
-    logs = with_lapses(score.value, lapse, rt, side)
-    raced = (1 - lapse) * np.exp(score.value - logs)  # the chance that the trial was no guess
+    logs = with_guesses(score.value, rates, rt, side)
+    raced = np.exp(score.value - logs)
     slopes = [
         score.drift @ [1, 1],
         score.drift @ [1, -1] * coh,
@@ -60,44 +61,48 @@ def log_likelihood(parameters, rt, coh, side):
         2 * score.covariance[:, 0, 1],
         -score.time,
     ]
-    return logs, np.column_stack([*(raced * slopes), (1 - raced) / lapse - raced / (1 - lapse)])
+    by_rates = guesses(rt, side) * np.exp(-logs) - raced
+    return logs, np.vstack([(1 - sum(rates)) * raced * slopes, by_rates]).T
 
 
 def fit(rt, coh, side):
     """The likeliest parameters, with standard errors from the spread of the trials' scores."""
     quick, usual = np.quantile(rt[side >= 0], [0.1, 0.5])
     root, strength = np.sqrt(usual), np.abs(coh).mean()
-    unit = np.array([1 / root, 1 / root / strength, root, 1, 0.2 * usual, 0.1])  # typical sizes
-    low, high = [-np.inf, -np.inf, 0.05, -0.99, 0, 1e-6], [np.inf, np.inf, 20, 0.99, usual, 0.5]
+    unit = np.array([1 / root, 1 / root / strength, root, 1, 0.2 * usual, 0.1, 0.1])  # rough sizes
+    low = [-np.inf, -np.inf, 0.05, -0.99, 0, 1e-6, 0]
+    high = [np.inf, np.inf, 20, 0.99, usual, 0.4, 0.4]
 
     def cost(x):
         logs, scores = log_likelihood(x * unit, rt, coh, side)
         return -logs.mean(), -scores.mean(axis=0) * unit
 
     # A quick response can be a guess or the end of a short delay, so there may be several peaks.
-    starts = [[1, 1, 1, 0, share * quick / unit[4], 0.2] for share in (0.1, 0.5, 0.9)]
-    options = {"jac": True, "method": "SLSQP", "bounds": optimize.Bounds(low / unit, high / unit)}
-    results = [
-        optimize.minimize(cost, x, tol=1e-10, options={"maxiter": 300}, **options) for x in starts
-    ]
+    starts = [[1, 1, 1, 0, share * quick / unit[4], 0.2, 0.2] for share in (0.1, 0.5, 0.9)]
+    bounds = optimize.Bounds(low / unit, high / unit)
+    minimize = partial(optimize.minimize, cost, jac=True, method="SLSQP", bounds=bounds, tol=1e-10)
+    results = [minimize(x, options={"maxiter": 300}) for x in starts]
     if not any(each.success for each in results):
         sys.exit(f"The fit failed: {results[0].message}.")
     best = unit * min((each for each in results if each.success), key=lambda each: each.fun).x
-    stuck = np.isclose(best, low, atol=1e-6) | np.isclose(best, high)
-    for name in NAMES[stuck]:
-        if name != "lapse" or best[-1] > 0.1:  # to find no guesses is no fault
-            print(f"The {name} is at its limit, so the intervals do not hold.")
-    scores = log_likelihood(best, rt, coh, side)[1]
-    return best, np.sqrt(np.diag(np.linalg.pinv(scores.T @ scores)))
+    at_limit = np.isclose(best, low, atol=1e-6) | np.isclose(best, high)
+    absent = at_limit & (best < 0.1) & np.isin(NAMES, ["lapses", "fast guesses"])
+    for name in NAMES[at_limit & ~absent]:
+        print(f"The estimate of the {name} is at its limit, so the intervals do not hold.")
+    scores = log_likelihood(best, rt, coh, side)[1] * ~absent  # a rate of 0 is held there
+    return best, np.sqrt(np.abs(np.diag(np.linalg.pinv(scores.T @ scores))))
 
 
 def simulated_trials(n=3_000, deadline=2.2):
-    urgency, gain, threshold, correlation, delay, lapse = TRUTH
+    urgency, gain, threshold, correlation, delay, *rates = TRUTH
     coh, rng = np.resize([0, 0.032, 0.064, 0.128, 0.256, 0.512], n), np.random.default_rng(0)
     model = race(drifts(urgency, gain, coh), threshold, correlation, deadline=deadline - delay)
-    trials, guessed = model.sample(n, rng=rng), rng.random(n) < lapse  # path i has row i
-    rt = np.where(guessed, rng.uniform(0, 2 * deadline, n), trials.time + delay)
-    side = np.where(guessed, rng.integers(2, size=n), trials.side)
+    trials = model.sample(n, rng=rng)  # path i has row i
+    rt, side = trials.time + delay, trials.side.copy()
+    kind = rng.choice(3, n, p=[*rates, 1 - sum(rates)])
+    for number, window in enumerate((2 * deadline, np.median(rt) / 2)):
+        count = np.sum(chosen := kind == number)
+        rt[chosen], side[chosen] = rng.uniform(0, window, count), rng.integers(2, size=count)
     return np.minimum(rt, deadline), coh, np.where(rt > deadline, -1, side)
 
 
@@ -133,12 +138,12 @@ def with_variable_delay(law, time, side, spread):
 
 def richer_models(parameters, rt, coh, side):
     """Each trial's log-likelihood under four extensions of the model, at the same parameters."""
-    urgency, gain, threshold, correlation, delay, lapse = parameters
+    urgency, gain, threshold, correlation, delay, *rates = parameters
     drift, time, bias = drifts(urgency, gain, coh), rt - delay, np.array([1, -1])
 
     def logs(drift, start=(0, 0)):
         law = race(drift, threshold, correlation, start).law()
-        return with_lapses(law.log_likelihood(time, side), lapse, rt, side)
+        return with_guesses(law.log_likelihood(time, side), rates, rt, side)
 
     by_drift = averaged(lambda z: logs(drift + 0.3 * z * bias), special.roots_hermitenorm)
     by_start = averaged(lambda u: logs(drift, 0.1 * threshold * u * bias), special.roots_legendre)
@@ -146,15 +151,15 @@ def richer_models(parameters, rt, coh, side):
     return {
         "drift variability": by_drift,
         "start variability": by_start,
-        "delay variability": with_lapses(by_delay, lapse, rt, side),
+        "delay variability": with_guesses(by_delay, rates, rt, side),
         # A threshold that falls by 0.2 a second is met when one that stays is by 0.2 more drift.
         "collapsing bounds": logs(drift + 0.2),
     }
 
 
 def draw(parameters, rt, coh, side):
-    """The fitted densities over the data, for the weaker and the stronger stimuli."""
-    urgency, gain, threshold, correlation, delay, lapse = parameters
+    """The race's fitted densities over the data, for the weaker and the stronger stimuli."""
+    urgency, gain, threshold, correlation, delay, *rates = parameters
     figure, axes = plt.subplots(1, 2, figsize=(8, 3), sharex=True, layout="constrained")
     end = min(rt.max(), 1.5 * np.quantile(rt, 0.99))
     edges, t = np.linspace(0, end, 36), np.linspace(0, end, 150)
@@ -167,7 +172,7 @@ def draw(parameters, rt, coh, side):
             found = np.histogram(rt[half][side[half] == choice], edges)[0] / edges[1] / len(half)
             ax.stairs(found, edges, fill=True, alpha=0.3, color=f"C{choice}")
             raced = law.exit_time_pdf(t[:, None] - delay, choice) @ counts / len(half)
-            ax.plot(t, (1 - lapse) * raced + lapse * 0.5 / guess_window(rt, side), label=label)
+            ax.plot(t, (1 - sum(rates)) * raced, label=label)
         ax.set(title=f"{title} stimuli", xlabel="response time (s)", ylabel="density")
     axes[1].legend(frameon=False)
     figure.savefig("race_model.png", dpi=90)
@@ -182,7 +187,7 @@ if __name__ == "__main__":
     estimate, reference = wf.Estimate(best, errors, len(rt), exact=True), TRUTH
     for name, value, error, truth in zip(NAMES, best, errors, TRUTH, strict=True):
         known = "" if from_file else f"   (truth {truth})"
-        print(f"{name:<12}{value:7.3f} ± {1.96 * error:.3f}{known}")
+        print(f"{name:<13}{value:7.3f} ± {1.96 * error:.3f}{known}")
     print(f"log-likelihood {log_likelihood(best, *data)[0].sum():.2f}")
     for name, logs in richer_models(best, *data).items():
         print(f"  with {name}  {logs.sum():.2f}")

@@ -18,19 +18,24 @@ EXAMPLES = Path(__file__).parents[2] / "docs/examples"
 model = SimpleNamespace(**runpy.run_path(str(EXAMPLES / "race_model.py")))
 read_trials = runpy.run_path(str(EXAMPLES / "race_trials.py"))["read_trials"]
 TEXT = "who,rt,coh,correct\n" + "Zoë,0.5,0.25,1\nAl,0.75,0,0\nAl,2,0.5,-1\n" * 5
-TRUTH = np.array([*model.TRUTH[:-1], 0])
+TRUTH = np.array([*model.TRUTH[:5], 0, 0])
 
 
 @pytest.fixture(scope="module")
 def clean():
     """Trials with no guesses and no deadline, as a file holds them."""
-    urgency, gain, threshold, correlation, delay, _ = TRUTH
+    urgency, gain, threshold, correlation, delay = TRUTH[:5]
     coh = np.resize([0, 0.032, 0.064, 0.128, 0.256, 0.512], 1200)
     trials = model.race(model.drifts(urgency, gain, coh), threshold, correlation).sample(
         1200, rng=1
     )
     columns = {"rt": (trials.time + delay).round(3), "coh": coh, "correct": 1 - trials.side}
     return pd.DataFrame({"subject": 1, "who": "Al", **columns})
+
+
+@pytest.fixture(scope="module")
+def clean_fit(clean):
+    return model.fit(*arrays(clean))
 
 
 @pytest.fixture
@@ -64,7 +69,7 @@ def test_the_command_fits_a_file(clean, tmp_path, monkeypatch):
     found = run("a.csv", "--query", "Subject == 1", "--error", "-1")
     plt.close("all")
     assert np.array_equal(found["data"], arrays(clean))
-    assert_near(found["estimate"], TRUTH)
+    assert_near(found["estimate"], TRUTH, slack=1e-5)  # the least rate of lapses is 1e-6
     with pytest.raises(SystemExit, match=r"Cannot read b\.csv"):
         run("b.csv")
 
@@ -75,17 +80,19 @@ def test_the_gradient_is_that_of_the_likelihood():
     assert (data[0] < point[4]).any()
     expected = [
         slope(lambda h, axis=axis: model.log_likelihood(point + h * axis, *data)[0], 1e-4)
-        for axis in np.eye(6)
+        for axis in np.eye(7)
     ]
     np.testing.assert_allclose(model.log_likelihood(point, *data)[1].T, expected, 1e-5, 1e-5)
 
 
 def test_the_mixture_is_a_law():
     """Responses before a deadline and the trials that miss it have chance 1 between them."""
-    nodes, weights = special.roots_legendre(400)
-    rt, side = np.r_[np.tile(nodes + 1, 2), 2], np.r_[np.repeat([0, 1], 400), -1]
-    logs = model.log_likelihood([*TRUTH[:-1], 0.3], rt, np.full(801, 0.05), side)[0]
-    assert np.exp(logs) @ np.r_[weights, weights, 1] == pytest.approx(1, abs=1e-8)
+    times = np.linspace(0, 2, 4001)[1::2]
+    # With a trial at each end the median is 1, so that fast guesses stop between two nodes.
+    rt, side = np.r_[times, times, 0, 2], np.r_[np.repeat([0, 1], 2000), -1, -1]
+    chances = np.exp(model.log_likelihood([*TRUTH[:5], 0.3, 0.2], rt, 0.05 + 0 * rt, side)[0])
+    assert chances[-2] == pytest.approx(1)
+    assert 1e-3 * chances[:-2].sum() + chances[-1] == pytest.approx(1, abs=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -93,9 +100,9 @@ def test_the_mixture_is_a_law():
     [(0.03, 0), (0.2, 1), (40, 0), (4, -1), (np.linspace(0.01, 0.25, 40), 0)],
     ids=["fast", "before the delay", "slow", "no response", "many"],
 )
-def test_outliers_leave_the_fit_where_it_was(clean, rt, side):
+def test_outliers_leave_the_fit_where_it_was(clean, clean_fit, rt, side):
     extra = np.broadcast_arrays(np.atleast_1d(rt), 0.512, side)
-    best, errors = model.fit(*arrays(clean))
+    best, errors = clean_fit
     found = model.fit(*map(np.concatenate, zip(arrays(clean), extra, strict=True)))[0]
     assert np.all(np.abs(found - best)[:5] < errors[:5])
 
