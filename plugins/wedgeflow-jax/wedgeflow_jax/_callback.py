@@ -1,0 +1,64 @@
+"""Calling NumPy from JAX, and telling JAX the derivative."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any, NoReturn
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.custom_derivatives import SymbolicZero
+
+from wedgeflow_jax._trials import AXES, Trials, evaluate, shape_of
+
+
+@jax.custom_jvp
+def likelihood(trials: Trials) -> jax.Array:
+    """The value alone, which is all that runs unless a derivative is taken."""
+    return _evaluated((), trials)[0]
+
+
+@partial(likelihood.defjvp, symbolic_zeros=True)
+def _derivative(primals: tuple[Trials], tangents: tuple[Trials]) -> tuple[jax.Array, jax.Array]:
+    """This is linear in the tangents, so JAX can transpose it for reverse mode."""
+    moved = {
+        name: tangent
+        for name, tangent in tangents[0]._asdict().items()
+        if name != "side" and not isinstance(tangent, SymbolicZero | None)
+    }
+    value, *slopes = _evaluated(tuple(moved), *primals)
+    total = jnp.zeros_like(value)
+    for tangent, slope in zip(moved.values(), slopes, strict=True):
+        # The tangent of an invalid parameter, or of an infinite wall, may be NaN.
+        change = slope * jnp.where(slope == 0, 0, tangent)
+        total += change.sum(axis=tuple(range(value.ndim, change.ndim)))
+    return value, total
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _evaluated(names: tuple[str, ...], trials: Trials) -> list[jax.Array]:
+    """`evaluate`, for JAX's arrays."""
+    if not any(isinstance(each, jax.core.Tracer) for each in trials):
+        # There is nothing to compile, and an error keeps its type.
+        return [jnp.asarray(each) for each in _on_host(names, trials)]
+    shape, size, kind = shape_of(trials), trials.drift.shape[-1], trials.time.dtype
+    tails = [(), *((size,) * AXES[name] for name in names)]
+    results = [jax.ShapeDtypeStruct(shape + tail, kind) for tail in tails]
+    found: list[jax.Array] = jax.pure_callback(
+        partial(_on_host, names), results, trials, vmap_method="expand_dims"
+    )
+    return found
+
+
+@_evaluated.defjvp
+def _second_derivative(*_: Any) -> NoReturn:
+    raise NotImplementedError(
+        "wedgeflow_jax.log_likelihood has no second derivatives. For a Hessian, take finite "
+        "differences of the gradient; for standard errors, the outer product of the trials' "
+        "gradients, from jax.jacfwd, will do."
+    )
+
+
+def _on_host(names: tuple[str, ...], trials: Trials) -> list[Any]:
+    return evaluate(jax.tree.map(np.asarray, trials), names)
