@@ -42,7 +42,9 @@ def cost(correlation, censored=0.0):
 
     def timed(function):
         compiled = jax.jit(jax.value_and_grad(function))
-        return compiled(point)[0], lambda: [jax.block_until_ready(compiled(point)) for _ in range(20)]
+        return compiled(point)[0], lambda: [
+            jax.block_until_ready(compiled(point)) for _ in range(20)
+        ]
 
     point = jnp.array([1, 8, 1.2, 0.25, correlation])
     (value, ours), (plain_value, plain) = timed(correlated), timed(independent)

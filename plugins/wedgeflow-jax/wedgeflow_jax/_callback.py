@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NoReturn
 
@@ -9,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
+from jax.experimental.buffer_callback import buffer_callback
 
 from wedgeflow_jax._trials import AXES, Trials, evaluate, shape_of
 
@@ -45,10 +47,16 @@ def _evaluated(names: tuple[str, ...], trials: Trials) -> list[jax.Array]:
     shape, size, kind = shape_of(trials), trials.drift.shape[-1], trials.time.dtype
     tails = [(), *((size,) * AXES[name] for name in names)]
     results = [jax.ShapeDtypeStruct(shape + tail, kind) for tail in tails]
-    found: list[jax.Array] = jax.pure_callback(
-        partial(_on_host, names), results, trials, vmap_method="expand_dims"
-    )
-    return found
+    call: Callable[[Trials], list[jax.Array]]
+    if jax.default_backend() == "cpu":
+        # pure_callback would have XLA's threads copy any large argument, and so wait for ever
+        # when parallel chains hold all of those threads. It also costs three times as much.
+        call = buffer_callback(partial(_write, names), results, vmap_method="expand_dims")
+    else:
+        call = partial(
+            jax.pure_callback, partial(_on_host, names), results, vmap_method="expand_dims"
+        )
+    return call(trials)
 
 
 @_evaluated.defjvp
@@ -62,3 +70,8 @@ def _second_derivative(*_: Any) -> NoReturn:
 
 def _on_host(names: tuple[str, ...], trials: Trials) -> list[Any]:
     return evaluate(jax.tree.map(np.asarray, trials), names)
+
+
+def _write(names: tuple[str, ...], _: object, buffers: list[Any], trials: Trials) -> None:
+    for buffer, result in zip(buffers, _on_host(names, trials), strict=True):
+        np.asarray(buffer)[...] = result
