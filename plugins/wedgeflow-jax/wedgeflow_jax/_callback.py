@@ -12,7 +12,8 @@ import numpy as np
 from jax.custom_derivatives import SymbolicZero
 from jax.experimental.buffer_callback import buffer_callback
 
-from wedgeflow_jax._trials import AXES, Trials, evaluate, shape_of
+from wedgeflow_jax._likelihood import evaluate
+from wedgeflow_jax._trials import Array, Trials
 
 
 @jax.custom_jvp
@@ -43,19 +44,16 @@ def _evaluated(names: tuple[str, ...], trials: Trials) -> list[jax.Array]:
     """`evaluate`, for JAX's arrays."""
     if not any(isinstance(each, jax.core.Tracer) for each in trials):
         # There is nothing to compile, and an error keeps its type.
-        return [jnp.asarray(each) for each in _on_host(names, trials)]
-    shape, size, kind = shape_of(trials), trials.drift.shape[-1], trials.time.dtype
-    tails = [(), *((size,) * AXES[name] for name in names)]
-    results = [jax.ShapeDtypeStruct(shape + tail, kind) for tail in tails]
+        return [jnp.asarray(each) for each in _returned(names, trials)]
+    results = [jax.ShapeDtypeStruct(s, trials.time.dtype) for s in trials.result_shapes(names)]
     call: Callable[[Trials], list[jax.Array]]
     if jax.default_backend() == "cpu":
-        # pure_callback would have XLA's threads copy any large argument, and so wait for ever
-        # when parallel chains hold all of those threads. It also costs three times as much.
+        # pure_callback costs three times as much. It also has XLA's threads copy any large
+        # argument, and so waits for ever when parallel chains hold all of those threads.
         call = buffer_callback(partial(_write, names), results, vmap_method="expand_dims")
     else:
-        call = partial(
-            jax.pure_callback, partial(_on_host, names), results, vmap_method="expand_dims"
-        )
+        returned = partial(_returned, names)
+        call = partial(jax.pure_callback, returned, results, vmap_method="expand_dims")
     return call(trials)
 
 
@@ -68,10 +66,12 @@ def _second_derivative(*_: Any) -> NoReturn:
     )
 
 
-def _on_host(names: tuple[str, ...], trials: Trials) -> list[Any]:
-    return evaluate(jax.tree.map(np.asarray, trials), names)
+def _write(names: tuple[str, ...], _context: object, buffers: list[Any], trials: Trials) -> None:
+    arrays = Trials(*(None if each is None else np.asarray(each) for each in trials))
+    evaluate(arrays, names, [np.asarray(each) for each in buffers])
 
 
-def _write(names: tuple[str, ...], _: object, buffers: list[Any], trials: Trials) -> None:
-    for buffer, result in zip(buffers, _on_host(names, trials), strict=True):
-        np.asarray(buffer)[...] = result
+def _returned(names: tuple[str, ...], trials: Trials) -> list[Array]:
+    results = [np.empty(shape, trials.time.dtype) for shape in trials.result_shapes(names)]
+    _write(names, None, results, trials)
+    return results
