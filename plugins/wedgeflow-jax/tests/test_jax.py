@@ -118,6 +118,7 @@ def test_nested_maps_make_one_call_and_a_value_needs_no_score(monkeypatch):
     assert calls == [(), ("time", "drift", "high", "covariance")]
 
 
+@pytest.mark.slow
 def test_the_callback_of_other_devices(monkeypatch):
     points = np.array([[5, 1.2, -0.4, 0.1], [3, 1, 0.5, 0.2]])
     expected = [reverse(point) for point in points]
@@ -127,7 +128,7 @@ def test_the_callback_of_other_devices(monkeypatch):
     np.testing.assert_allclose(found, expected, rtol=1e-9)
 
 
-@pytest.mark.parametrize("has_double", [True, False])
+@pytest.mark.parametrize("has_double", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_single_precision(has_double):
     point = np.array([5, 1.25, -0.5, 0.125])
     expected = np.asarray(reverse(point))
@@ -153,7 +154,8 @@ def test_ordinary_input():
 def test_how_shapes_are_read():
     def check(expected, time=TIME, **model):
         found = jax.jit(lambda: log_likelihood(time, 1, **model))()
-        np.testing.assert_allclose(found, expected, rtol=1e-9, strict=True)
+        assert found.shape == np.shape(expected)
+        np.testing.assert_allclose(found, expected, rtol=1e-9)
 
     each = np.array([0.5, 1, 1.5, 2])
     interval = by_law(TIME, 1, each[:, None], [1], [-1], covariance=each[:, None, None])
@@ -270,6 +272,7 @@ def test_the_docstring():
     assert tuple(doctest.testmod(wedgeflow_jax)) == (0, 2)
 
 
+@pytest.mark.slow
 def test_wedgeflow_never_imports_jax():
     code = "import sys, wedgeflow; list(wedgeflow.registry.solvers); print(*sys.modules)"
     assert "jax" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()

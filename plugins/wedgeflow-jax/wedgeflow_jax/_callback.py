@@ -45,7 +45,8 @@ def _evaluated(names: tuple[str, ...], trials: Trials) -> list[jax.Array]:
     if not any(isinstance(each, jax.core.Tracer) for each in trials):
         # There is nothing to compile, and an error keeps its type.
         return [jnp.asarray(each) for each in _returned(names, trials)]
-    results = [jax.ShapeDtypeStruct(s, trials.time.dtype) for s in trials.result_shapes(names)]
+    like = partial(jax.ShapeDtypeStruct, dtype=trials.time.dtype)
+    results = [like(shape) for shape in trials.result_shapes(names)]
     call: Callable[[Trials], list[jax.Array]]
     if jax.default_backend() == "cpu":
         # pure_callback costs three times as much. It also has XLA's threads copy any large
