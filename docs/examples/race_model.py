@@ -3,8 +3,8 @@
     python race_model.py                                       # on trials that it simulates
     python race_model.py trials.csv --query "subject == 1"     # on yours
 
-race_trials.py reads the file, and --help says what it must hold.
-Writes race_model.png.
+race_trials.py reads the file, and --help says what it must hold. The model and its fit end with
+`fit`; the rest simulates, tries richer models, and draws race_model.png.
 """
 
 import sys
@@ -53,7 +53,7 @@ def log_likelihood(parameters, rt, coh, side):
     urgency, gain, threshold, correlation, delay, *rates = parameters
     score = race(drifts(urgency, gain, coh), threshold, correlation).law().score(rt - delay, side)
     logs = with_guesses(score.value, rates, rt, side)
-    raced = np.exp(score.value - logs)
+    raced = np.exp(score.value - logs)  # the race's likelihood over the mixture's
     slopes = [
         score.drift @ [1, 1],
         score.drift @ [1, -1] * coh,
@@ -89,8 +89,10 @@ def fit(rt, coh, side):
     absent = at_limit & (best < 0.1) & np.isin(NAMES, ["lapses", "fast guesses"])
     for name in NAMES[at_limit & ~absent]:
         print(f"The estimate of the {name} is at its limit, so the intervals do not hold.")
-    scores = log_likelihood(best, rt, coh, side)[1] * ~absent  # a rate of 0 is held there
-    return best, np.sqrt(np.abs(np.diag(np.linalg.pinv(scores.T @ scores))))
+    # A rate of 0 is held there, and has no error.
+    scores, errors = log_likelihood(best, rt, coh, side)[1][:, ~absent], np.zeros(len(best))
+    errors[~absent] = np.sqrt(np.diag(np.linalg.pinv(scores.T @ scores)))
+    return best, errors
 
 
 def simulated_trials(n=3_000, deadline=2.2):
@@ -129,10 +131,9 @@ def with_variable_delay(law, time, side, spread):
         logs = np.log(chance / (2 * spread))
     if np.any(censored := side < 0):
         late = np.where(censored, time, -np.inf)  # at −∞ the other trials cost nothing
-        lasting = averaged(
-            lambda u: law.log_likelihood(late + spread * u, -1), special.roots_legendre
-        )
-        logs[censored] = lasting[censored]
+        lasting = partial(law.log_likelihood, side=-1)
+        by_nodes = averaged(lambda u: lasting(late + spread * u), special.roots_legendre)
+        logs[censored] = by_nodes[censored]
     return logs
 
 
@@ -163,9 +164,8 @@ def draw(parameters, rt, coh, side):
     figure, axes = plt.subplots(1, 2, figsize=(8, 3), sharex=True, layout="constrained")
     end = min(rt.max(), 1.5 * np.quantile(rt, 0.99))
     edges, t = np.linspace(0, end, 36), np.linspace(0, end, 150)
-    for ax, half, title in zip(
-        axes, np.array_split(coh.argsort(), 2), ("Weak", "Strong"), strict=True
-    ):
+    halves = np.array_split(coh.argsort(), 2)
+    for ax, half, title in zip(axes, halves, ("Weak", "Strong"), strict=True):
         levels, counts = np.unique(coh[half], return_counts=True)
         law = race(drifts(urgency, gain, levels), threshold, correlation).law()
         for choice, label in enumerate(("correct", "error")):
@@ -187,7 +187,8 @@ if __name__ == "__main__":
     estimate, reference = wf.Estimate(best, errors, len(rt), exact=True), TRUTH
     for name, value, error, truth in zip(NAMES, best, errors, TRUTH, strict=True):
         known = "" if from_file else f"   (truth {truth})"
-        print(f"{name:<13}{value:7.3f} ± {1.96 * error:.3f}{known}")
+        found = f"{value:7.3f} ± {1.96 * error:.3f}" if error else "  none found"
+        print(f"{name:<13}{found}{known}")
     print(f"log-likelihood {log_likelihood(best, *data)[0].sum():.2f}")
     for name, logs in richer_models(best, *data).items():
         print(f"  with {name}  {logs.sum():.2f}")

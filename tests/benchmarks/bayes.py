@@ -8,7 +8,7 @@ from benchmarks.timing import ratio
 TRIALS = 4_000
 
 
-def cost(correlation, censored=0.0):
+def cost(correlation):
     """The ratio for the value and the gradient in five parameters, on trials from that race."""
     import jax
     import jax.numpy as jnp
@@ -20,8 +20,7 @@ def cost(correlation, censored=0.0):
     motion = wf.BrownianMotion(1 + 8 * stimulus, [[1, correlation], [correlation, 1]])
     race = wf.Simulation(wf.Box(high=(1.2, 1.2)), motion, (0, 0), wf.FirstExit())
     data = race.sample(TRIALS, rng=0)
-    deadline = np.quantile(data.time, 1 - censored)
-    rt, side = np.minimum(data.time, deadline) + 0.25, np.where(data.time > deadline, -1, data.side)
+    rt, side = data.time + 0.25, data.side
 
     def correlated(parameters):
         urgency, gain, threshold, delay, rho = parameters
@@ -42,13 +41,16 @@ def cost(correlation, censored=0.0):
 
     def timed(function):
         compiled = jax.jit(jax.value_and_grad(function))
-        return compiled(point)[0], lambda: [
-            jax.block_until_ready(compiled(point)) for _ in range(20)
-        ]
+
+        def repeated():
+            for _ in range(20):
+                jax.block_until_ready(compiled(point))
+
+        return compiled(point)[0], repeated
 
     point = jnp.array([1, 8, 1.2, 0.25, correlation])
     (value, ours), (plain_value, plain) = timed(correlated), timed(independent)
-    if not (correlation or censored):
+    if not correlation:  # then the two are one model
         np.testing.assert_allclose(value, plain_value, rtol=1e-4)
     return ratio(ours, plain, 15)
 
