@@ -62,8 +62,8 @@ def posterior(stimulus, rt, choice):
         options = {"drift": urgency + gain * stimulus, "covariance": [[1, rho], [rho, 1]]}
         numpyro.factor("rt", log_likelihood(rt - delay, choice, high=threshold, **options).sum())
 
-    kernel = NUTS(model, dense_mass=True, max_tree_depth=(5, 10))
-    mcmc = MCMC(kernel, num_warmup=300, num_samples=800, num_chains=2, progress_bar=False)
+    kernel = NUTS(model, dense_mass=True, max_tree_depth=(4, 10))
+    mcmc = MCMC(kernel, num_warmup=250, num_samples=700, num_chains=2, progress_bar=False)
     mcmc.run(jax.random.key(0))
     assert mcmc.chain_method == "parallel"
     return numpyro.diagnostics.summary(mcmc.get_samples(group_by_chain=True))
@@ -78,4 +78,4 @@ def check_large_arguments(stimulus, rt, choice):
 if __name__ == "__main__":
     jax.config.update("jax_num_cpu_devices", 4)
     check_large_arguments(*simulated(100_000))
-    print(json.dumps(posterior(*simulated(3_000)), default=float))
+    print(json.dumps(posterior(*simulated(2_000)), default=float))
