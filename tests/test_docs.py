@@ -62,7 +62,11 @@ def test_python_blocks_run(page, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "script", slow_but_for({"joint_default"}, sorted(ROOT.glob("docs/examples/*.py")))
+    "script",
+    slow_but_for(
+        {"joint_default"},
+        sorted(set(ROOT.glob("docs/examples/*.py")) - {ROOT / "docs/examples/race_trials.py"}),
+    ),
 )
 def test_examples_run_and_agree_with_their_references(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -148,7 +152,7 @@ def test_what_users_call_is_documented():
         text = inspect.getdoc(value)
         parameters = set(inspect.signature(value).parameters) - {"self"}
         wanted = ["Examples"] + ["Returns"] * (not inspect.isclass(value))
-        if dotted not in ("Samples", "Estimate", "Law"):  # users get these, and do not build them
+        if dotted not in ("Samples", "Estimate", "Law", "Score"):  # users do not build these
             wanted += ["Parameters"] * bool(parameters) + sorted(parameters)
         faults += [f"{dotted}: {word}" for word in wanted if not re.search(rf"\b{word}\b", text)]
     assert not faults

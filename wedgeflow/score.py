@@ -36,7 +36,8 @@ class Score:
     -----
     A correlation between two independent groups of coordinates has its derivative if each group
     is one coordinate with one wall. Between other groups, any correlation would leave the closed
-    forms, and that entry of G is given as 0.
+    forms, and that entry of G is given as 0: it is not a derivative. All rows share one grouping,
+    so coordinates that are correlated in any row are one group in each.
 
     Examples
     --------

@@ -236,3 +236,18 @@ def test_a_solver_that_is_given_the_model_objects(name):
     with pytest.raises(ValueError, match=r"scheme=wf\.Euler") as refusal:
         simulation(DATED[name][0], GUIDE.Pulled(DATED[name][1], 1.0))
     assert "solver" not in str(refusal.value)
+
+
+def test_a_move_must_draw_for_each_path():
+    def built(move):
+        return wf.Simulation(wf.Box(-np.inf), wf.Impulses(wf.BrownianMotion(), [1], move), 0, 1.0)
+
+    with pytest.raises(ValueError, match="same random numbers for all paths"):
+        built(lambda t, x, rng: x + rng.exponential(2))
+    rare = built(lambda t, x, rng: x + 1e3 * (rng.random(x.shape) < 1e-3))
+    seeded = built(
+        lambda t, x, rng: x + np.random.default_rng(rng.integers(2**32)).poisson(1, x.shape)
+    )
+    for simulation in (rare, seeded):
+        found = simulation.estimate(lambda s: s.x, 1e5, rng=0)
+        assert abs(found.value - 1) < 4.5 * found.standard_error

@@ -305,3 +305,14 @@ def test_no_race_falls_to_the_adaptive_integral(correlation, monkeypatch):
     drift = rng.normal(1, 3, (n, 2)) * rng.choice([0.1, 1, 3], (n, 1))
     trials = dataclasses.replace(race(correlation, drift, (0, 0)), start=start)
     assert np.isfinite(trials.law().score(t, rng.integers(0, 2, n)).covariance).all()
+
+
+def test_a_wall_so_remote_that_it_would_hide_the_other_is_refused():
+    with pytest.raises(ValueError, match="so far away that rounding hides"):
+        race(0.3, thresholds=(1e18, 1)).law()
+    assert race(0, thresholds=(1e18, 1)).law().score(0.5, 1).drift.tolist() == [0, 0.5]
+
+
+def test_a_start_that_rounding_puts_beside_a_side_has_a_score():
+    trials = Trials(wf.Box(high=(0, 0)), (-1, -1), (0, 0), np.diag([1e-28, 1]))
+    assert np.isfinite(trials.law().score(1.0, [0, 1]).drift).all()

@@ -94,8 +94,10 @@ def test_registries_are_read_only():
         wf.registry.samplers["mine"] = wf.BridgeSampler
 
 
-def test_a_compiled_sampler_without_its_plugin_gives_the_install_command(monkeypatch):
-    built_in = {k: v for k, v in wf.registry.samplers.items() if not k.startswith("numba")}
-    monkeypatch.setattr(wf.registry, "samplers", built_in)
-    with pytest.raises(ValueError, match=r"pip install \./plugins/wedgeflow-numba"):
-        wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), 1.0, sampler="numba")
+def test_a_compiled_part_without_its_plugin_gives_the_install_command(monkeypatch):
+    for kind in ("samplers", "solvers"):
+        known = getattr(wf.registry, kind).items()
+        monkeypatch.setattr(wf.registry, kind, {k: v for k, v in known if "numba" not in k})
+    for named in ({"sampler": "numba"}, {"solver": "numba"}):
+        with pytest.raises(ValueError, match=r"pip install \./plugins/wedgeflow-numba"):
+            wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), 1.0, **named)

@@ -19,7 +19,7 @@ from wedgeflow.domains.quadrant import Quadrant
 from wedgeflow.domains.side import ROUNDING, Side
 
 # Planar methods measure from the corner, and one this far away would leave them six digits at most.
-_REMOTE = 1e10
+REMOTE = 1e10
 
 
 def _levels(value: ArrayLike | None) -> Point | float | None:
@@ -108,7 +108,7 @@ class Box(Domain):
     def _is_planar(self) -> bool:
         """Whether its sides can be drawn from corners in the plane, for a planar method."""
         sizes = map(abs, (*(self.low or ()), *(self.high or ())))
-        return self.dimension == 2 and not any(_REMOTE <= size < math.inf for size in sizes)
+        return self.dimension == 2 and not any(REMOTE <= size < math.inf for size in sizes)
 
     @property
     def _inner_point(self) -> Array:

@@ -162,6 +162,7 @@ class SideExit:
         order, sign = np.pi / self.opening, np.where(self.angle > self.opening / 2, -1, 1)
         gap = np.where(sign < 0, self.opening - self.angle, self.angle)
         step = 1e-5 / (order + np.sqrt(rho * (np.maximum(free, 0) + 1)))
+        step = np.maximum(step, (sign < 0) * 1e-14 * self.opening)  # any less would be rounded away
         if not (rows := indices(gap < 0.9 * step)).size:
             return summed
         problem, sign, gap, step = self.select(rows), take(sign, rows), take(gap, rows), step[rows]

@@ -15,6 +15,7 @@ from scipy import linalg
 
 from wedgeflow._base.arrays import Array, cholesky, read_only
 from wedgeflow.domains.base import Domain
+from wedgeflow.domains.box import REMOTE
 from wedgeflow.domains.corner import corner_within
 from wedgeflow.domains.quadrant import Quadrant
 from wedgeflow.domains.reflection import PARALLEL, Reflection
@@ -162,7 +163,14 @@ def _group(heights: Heights, walls: list[Wall]) -> Group:
             "two may"
         )
     axes, pushes = [wall.axis for wall in walls], heights.pushes[:, sides]
-    corner = Quadrant([wall.level for wall in walls], [wall.sign for wall in walls])
+    levels = np.array([wall.level for wall in walls])
+    gaps = np.abs(heights.start[..., axes] - levels) / heights.deviation[..., axes]
+    if np.abs(levels).max() >= REMOTE and np.any(gaps.max(axis=-1) > 1e8 * gaps.min(axis=-1)):
+        raise NoFormula(
+            f"where the corner of sides {sides} is so far away that rounding hides the nearer one "
+            "(for a wall that is never met, use np.inf)"
+        )
+    corner = Quadrant(levels, [wall.sign for wall in walls])
     diffusion = cholesky(heights.covariance[..., axes, :][..., axes])
     motion = heights.start[..., axes], heights.drift[..., axes], diffusion
     return WedgeGroup.of(

@@ -84,8 +84,8 @@ class Cases:
                 part = formula(each, times[chosen], row)
                 for whole, values in zip(_fields(total), _fields(part), strict=True):
                     _put_columns(whole, chosen, values)
-        if (remote := indices(total.value < -1e15)).size:
-            # Such a likelihood has not one correct digit, and its derivatives may overflow.
+        if (remote := indices(total.value < -1e6)).size:
+            # So far out in a tail, the terms of a derivative may overflow.
             is_possible = total.value[remote] > -np.inf
             for slopes in _fields(total)[1:]:
                 slopes[remote] = np.where(is_possible, np.nan_to_num(slopes[remote].T), 0).T

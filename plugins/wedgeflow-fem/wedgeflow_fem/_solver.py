@@ -61,6 +61,8 @@ class FiniteElements(wf.Solver):
                 return "the domain of mesh_of has other sides"
         if model.start is None and any(each.absorbing_sides for _, each in model.pieces):
             return "a steady state needs every side to reflect"
+        if model.start is None and len(model.pieces) > 1:
+            return "there is no steady state, since the coefficients change in time"
         return model.complication
 
     def expect(self, model: wf.Model, f: Any, rtol: float) -> wf.Solution:

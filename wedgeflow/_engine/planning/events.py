@@ -12,6 +12,7 @@ from wedgeflow.domains.ring import is_dented
 from wedgeflow.domains.skorokhod import push_back_objection
 from wedgeflow.records.base import Record
 from wedgeflow.schemes.dates import Event
+from wedgeflow.steppers.dated import Impulse
 
 
 def check_events(events: Sequence[Event], points: Array, records: Mapping[str, Record]) -> None:
@@ -24,7 +25,22 @@ def check_events(events: Sequence[Event], points: Array, records: Mapping[str, R
         # Only the first date is tried, since a start may be no fair point for a later one.
         if event.impulse is not None and id(event.impulse.move) not in tried:
             tried.add(id(event.impulse.move))
-            event.impulse.target(within_stage(event.problem, points), np.random.default_rng(0))
+            _try_move(event.impulse, within_stage(event.problem, points))
+
+
+def _try_move(impulse: Impulse, points: Array) -> None:
+    """A move that draws without a size gives all paths one draw, and a false precision."""
+    few, many = np.random.default_rng(0), np.random.default_rng(0)
+    unused = few.bit_generator.state
+    impulse.target(points, few)
+    if few.bit_generator.state == unused:
+        return
+    moved = impulse.target(np.tile(points[:1], (20 * len(points), 1)), many)
+    if many.bit_generator.state == few.bit_generator.state and np.all(moved == moved[0]):
+        raise ValueError(
+            f"The move at t={impulse.t:g} draws the same random numbers for all paths. Draw one "
+            "for each, as in rng.exponential(2, size=x.shape)."
+        )
 
 
 def _objection(event: Event, records: Mapping[str, Record]) -> str | None:
