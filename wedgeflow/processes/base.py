@@ -96,6 +96,11 @@ class Process(ABC):
         """
         return next((each for each in within(self) if isinstance(each, kind)), None)
 
+    @property
+    def _checks_itself(self) -> bool:
+        """Whether it has no callback to try, and refused bad coefficients when it was built."""
+        return False
+
     def _wrapped_processes(self) -> Sequence[Process]:
         """The processes that this one wraps."""
         return ()

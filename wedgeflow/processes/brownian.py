@@ -123,6 +123,10 @@ class BrownianMotion(Process):
         diffusion = self.in_dimension(dimension).constant_diffusion
         return np.broadcast_to(_at_points("diffusion", diffusion, 2, n), (n, dimension, dimension))
 
+    @property
+    def _checks_itself(self) -> bool:
+        return type(self) is BrownianMotion
+
     @cached_property
     def _factor(self) -> Array:
         return cholesky(np.asarray(self.covariance))

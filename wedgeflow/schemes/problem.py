@@ -186,6 +186,8 @@ class Problem:
 
     def _try_callbacks(self, t: float, position: Array) -> None:
         """A σ that vanishes even where paths start is taken for a mistake."""
+        if self.process._checks_itself:
+            return
         self.step(t, position, self.until.horizon)
         if self._constants[1] is None:
             checks.invertible(f"The diffusion at t={t:g}", self._given_diffusion(t, position))

@@ -41,6 +41,16 @@ def _start(value: ArrayLike | None) -> Array | None:
     return None if value is None else np.atleast_1d(np.asarray(value, dtype=float))
 
 
+def _is_clear(domain: Domain, start: Array) -> bool:
+    """Whether starts are well above every side's line, as is usual. A fit asks at each step."""
+    sides = [side for side in domain.sides if side.finite]
+    if not sides:
+        return True
+    normals, origins = np.array([(side.normal, side.origin) for side in sides]).swapaxes(0, 1)
+    heights = normals @ np.atleast_2d(start).T - (normals * origins).sum(axis=1, keepdims=True)
+    return bool(heights.min() > 1e-9 * (np.abs(start).max() + domain._reach))
+
+
 @final
 @attrs.frozen(eq=False)
 class Model:
@@ -93,13 +103,9 @@ class Model:
     def start_side(self) -> Array:
         """For each row, the absorbing side that its start lies on or beyond, or −1."""
         side, domain = np.array(-1), self.pieces[0][1].domain
-        if self.start is not None:
-            clear = 1e-9 * (np.abs(self.start).max() + domain._reach)
+        if self.start is not None and not _is_clear(domain, self.start):
             for index in reversed(self.pieces[0][1].absorbing_sides):
-                height = domain.sides[index].height(self.start)
-                if height.min() > clear:  # as is usual, and a fit asks at each of its steps
-                    continue
-                beyond = (height < 0) & domain.convex
+                beyond = (domain.sides[index].height(self.start) < 0) & domain.convex
                 side = np.where(domain.touches(self.start, index) | beyond, index, side)
         return np.broadcast_to(side, self.rows or 1)
 
