@@ -69,12 +69,17 @@ def scores():
     """These have no stated targets. The limits are about twice what they were measured at."""
     for correlation in (0, 0.3):
         what = f"score in NumPy, correlation {correlation}, pairs a trial"
-        yield what, cost(*typical(correlation), None, "score"), "<=", 150
+        yield what, cost(*typical(correlation), None, "score"), "<=", 200
     built, data = typical(0.3, until=0.9)
     share = f"{1 - data.exited.mean():.0%} censored"
     for solver in (None, *{"numba"} & set(wf.registry.solvers)):
         found = pairs(lambda s=solver: built(s).law().score(data.time, data.side), TRIALS, 3)
-        yield f"score with {share}, solver={solver}, pairs a trial", found, "<=", 10_000
+        yield (
+            f"score with {share}, solver={solver}, pairs a trial",
+            found,
+            "<=",
+            600 if solver else 2_400,
+        )
 
 
 def cliffs():

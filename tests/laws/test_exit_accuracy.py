@@ -74,6 +74,13 @@ def test_the_series_against_the_adaptive_integral(order):
     np.testing.assert_allclose(found[served], expected[served], rtol=1e-13, atol=2e-10)
 
 
+def test_a_firm_on_the_brink_needs_no_adaptive_integral(monkeypatch):
+    monkeypatch.setattr(side_exit, "log_radial", None)
+    firms = wf.BrownianMotion(covariance=[[1, 0.999], [0.999, 1]])
+    alone = math.erf(1e-3 / 10**0.5)
+    assert wf.Law(wf.Quadrant(), firms, (1e-3, 2), 1.0).survival(5) == pytest.approx(alone, 1e-8)
+
+
 def test_the_sum_alone_would_fail(monkeypatch):
     cases = [Case(0.4, 1.0, 0.1, t) for t in (30, 50, 100, 200)]
     monkeypatch.setattr(side_exit, "_TOLERANCE", np.inf)

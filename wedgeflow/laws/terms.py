@@ -80,8 +80,9 @@ def _images(
         lit += np.where(shade < 0, -missed, missed)
     (cos, sin), size = unit(psi), np.where(lit != 0, np.abs(psi), np.pi)
     weight, drop = lit * sin, 2 * unit((size + lead) / 2)[1] * unit((size - lead) / 2)[1]
-    # An image's angle is itself rounded, which shows in its sine where that is nearly 0.
-    doubt = _NOISE * np.abs(lit) * np.maximum(np.abs(sin), np.abs(psi) * (turn != 0) / 8)
+    # An image's angle is itself rounded, which shows in its sine where that is nearly 0. The
+    # start's own rounding costs about as much, so this counts only once it nears the ninth digit.
+    doubt = _NOISE * np.abs(lit) * np.maximum(np.abs(sin), np.abs(psi) * (turn != 0) / 200)
     doubt[:1] += omitted * 2 * np.pi / opening  # each is smaller than the last one kept
     if not slopes:
         return Terms(drop, np.array([weight, doubt]))

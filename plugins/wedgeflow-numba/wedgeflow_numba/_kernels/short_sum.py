@@ -131,7 +131,7 @@ def _weigh_image(term: Record, exits: Record, lead: Record, turn: int) -> None:
         term.drop[i] = 2 * unit(0.5 * (size + least)).imag * unit(0.5 * (size - least)).imag
         term.weight[i] = lit * image.imag
         # An image's angle is itself rounded, which shows in its sine where that is nearly 0.
-        term.size[i] = lit * max(abs(image.imag), 0.4 * abs(term.psi[i]) if turn else 0.0)
+        term.size[i] = lit * max(abs(image.imag), 0.016 * abs(term.psi[i]) if turn else 0.0)
         turning = term.by_angle[i] = lit * image.real - term.fading[i] * image.imag
         term.by_opening[i], term.opening_drop[i] = 2 * turn * turning, 2 * turn * image.imag
         term.angle_drop[i] = image.imag - exits.sin[i] if turn else 0.0
