@@ -316,3 +316,13 @@ def test_a_wall_so_remote_that_it_would_hide_the_other_is_refused():
 def test_a_start_that_rounding_puts_beside_a_side_has_a_score():
     trials = Trials(wf.Box(high=(0, 0)), (-1, -1), (0, 0), np.diag([1e-28, 1]))
     assert np.isfinite(trials.law().score(1.0, [0, 1]).drift).all()
+
+
+@pytest.mark.parametrize("angle", [1.2, 2.9, 4.5])
+def test_the_drifts_score_settles_as_the_start_nears_the_other_side(angle):
+    """The sum cancels there, though this derivative has a limit that the start hardly moves."""
+    near, nearer = (
+        in_wedge(Case(angle, 6.0, gap, 0.5, (0.4, -0.3))).law().score(0.5, 1).drift
+        for gap in (1e-9, 1e-13)
+    )
+    np.testing.assert_allclose(nearer, near, rtol=1e-7)
