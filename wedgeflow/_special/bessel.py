@@ -18,8 +18,9 @@ from wedgeflow._base.arrays import Array, indices, norm, take
 _ASYMPTOTIC = 40.0  # from this √(ν² + z²), ten terms of Debye's expansion leave about 1e-14
 _DEBYE_TERMS = 10
 
+_MOST_DEBYE_TERMS = 12
 LARGE_ORDER = 15.0
-"""From this order, twelve terms of Debye's expansion leave about 1e-13 at every z."""
+"""From this order, that many terms of Debye's expansion leave about 1e-13 at every z."""
 
 
 def log_ive(order: Array | float, z: Array) -> Array:
@@ -58,10 +59,15 @@ def decay(order: Array, z: Array) -> Array:
     return exponent
 
 
-def _power_series(order: Array, z: Array) -> Array:
+def _series_length(z: Array) -> int:
+    """How many terms of the power series matter, at any order."""
     largest = float(np.max(z, initial=0.0))
+    return int(largest / 2 + 4.5 * largest**0.5 + 7)
+
+
+def _power_series(order: Array, z: Array) -> Array:
     quarter_square, total = 0.25 * z * z, np.ones(np.broadcast(order, z).shape)
-    for k in range(int(largest / 2 + 4.5 * largest**0.5 + 7), 0, -1):
+    for k in range(_series_length(z), 0, -1):
         total *= quarter_square
         total /= k * (order + k)
         total += 1
@@ -79,8 +85,7 @@ def _debye(order: Array, z: Array) -> Array:
 
 
 def _series_columns(order: Array, z: Array, slopes: bool) -> Array:
-    largest = float(np.max(z))
-    k = np.arange(1, int(largest / 2 + 4.5 * largest**0.5 + 7))[:, None]
+    k = np.arange(1, _series_length(z))[:, None]
     terms = np.cumprod(1 / (k * (order + k)), axis=0)
     square = 0.25 * z * z
     total, log_half = 1 + _horner(terms, square), np.log(0.5 * z)
@@ -94,7 +99,7 @@ def _series_columns(order: Array, z: Array, slopes: bool) -> Array:
 
 def _debye_columns(order: Array, z: Array, slopes: bool) -> Array:
     """Σ uₖ(p)/νᵏ is one polynomial in p = ν/√(ν² + z²), and a shorter one for a higher ν."""
-    count = min(int(np.ceil(33 / np.log(np.min(order)))), 12)
+    count = min(int(np.ceil(33 / np.log(np.min(order)))), _MOST_DEBYE_TERMS)
     k = np.arange(1, count)[:, None]
     table, powers = _debye_table()[: 3 * count - 3, : count - 1], order ** -k.astype(float)
     size, terms = norm(order, z), table @ powers
@@ -133,7 +138,7 @@ def _debye_polynomials() -> list[Array]:
     """Debye's uₖ(p)/pᵏ as polynomials in p², by the recurrence DLMF 10.41.9."""
     p, u = Polynomial([0, 1]), Polynomial([1])
     found = []
-    for k in range(12):
+    for k in range(_MOST_DEBYE_TERMS):
         found.append(u.coef[k::2])
         u = p**2 * (1 - p**2) * u.deriv() / 2 + ((1 - 5 * p**2) * u).integ() / 8
     return found

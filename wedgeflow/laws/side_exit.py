@@ -86,12 +86,11 @@ class SideExit:
             problem, t = self.select(lost), t[lost]
             parts = problem.opening, problem.angle, rho[lost], free[lost], _ZERO, _INFINITY
             series = late.log_flux(*parts, slopes=True)
-            series[0] += _log_factor(height[lost], t)
             if (rest := indices(np.isnan(series[0]))).size:
-                series[1:, rest] = problem.select(rest)._beside_a_side(
-                    t[rest], table[1:, lost[rest]]
-                )
-                series[0, rest] = problem.select(rest)._log_flux(t[rest], _ZERO, _INFINITY)
+                summed = table[1:, lost[rest]]
+                series[0, rest] = log_radial(*(take(each, rest) for each in parts))
+                series[1:, rest] = problem.select(rest)._beside_a_side(t[rest], summed)
+            series[0] += _log_factor(height[lost], t)
             table[:, lost] = series
         return table
 

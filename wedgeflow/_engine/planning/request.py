@@ -122,8 +122,7 @@ class Request:
             raise ValueError(
                 f"Every side {'is watched' if last._watched_sides else fate}{since}, so "
                 f"until={until!r} would never end. Give a horizon, such as until=1.0."
-                + solve
-                * (not self.events)
+                f"{'' if self.events else solve}"
             )
 
     def _check_sides(self) -> None:
