@@ -86,7 +86,7 @@ class Sampler(ABC):
         """What to tell a user who asked for this sampler, and of `stands_for` got ``chosen``."""
         return None
 
-    def _passing_through(self, met: Array) -> Sampler | None:
+    def passing_through(self, met: Array) -> Sampler | None:
         """The same for paths that each go through the sides that they have ``met``, if it can."""
         return None
 

@@ -58,7 +58,7 @@ class HalvingSampler(Sampler):
         firsts = None if line is None else np.unique(line[list(sides)])
         return _stop(step, Walls.of(step, firsts), rng)
 
-    def _passing_through(self, met: Array) -> Sampler:
+    def passing_through(self, met: Array) -> Sampler:
         return _Passing(met)
 
 

@@ -39,7 +39,7 @@ class SchemeStepper(Stepper):
         problem, t = self._problem_of(span, span._noise), span._grid_time
         sampler = self.sampler if span.domain._finite_sides else _FreeSampler()
         if span._met is not None:
-            sampler = sampler._passing_through(span._met) or sampler
+            sampler = sampler.passing_through(span._met) or sampler
         return self.scheme.advance(problem, sampler, t, span.position, span.duration, rng)
 
     def jump(self, span: Span, target: Array) -> Samples:

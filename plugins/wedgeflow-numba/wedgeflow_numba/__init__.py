@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import wedgeflow as wf
 from wedgeflow_numba._samplers import (
+    NumbaBoxSampler,
     NumbaBridgeSampler,
     NumbaConditionalSampler,
+    NumbaHalvingSampler,
     NumbaSampler,
     NumbaSkorokhodSampler,
     NumbaWindingSampler,
@@ -17,8 +19,10 @@ from wedgeflow_numba._samplers import (
 from wedgeflow_numba._solver import NumbaSolver
 
 __all__ = [
+    "NumbaBoxSampler",
     "NumbaBridgeSampler",
     "NumbaConditionalSampler",
+    "NumbaHalvingSampler",
     "NumbaSampler",
     "NumbaSkorokhodSampler",
     "NumbaSolver",
@@ -34,6 +38,8 @@ def wedgeflow_samplers() -> dict[str, type[wf.Sampler]]:
         "numba-bridge": NumbaBridgeSampler,
         "numba-conditional": NumbaConditionalSampler,
         "numba-skorokhod": NumbaSkorokhodSampler,
+        "numba-halving": NumbaHalvingSampler,
+        "numba-box": NumbaBoxSampler,
     }
 
 

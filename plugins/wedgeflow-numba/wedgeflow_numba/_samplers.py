@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import ClassVar, final
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 import wedgeflow as wf
 
@@ -83,15 +85,84 @@ class NumbaConditionalSampler(_Compiled):
 
     twin: ClassVar[wf.Sampler] = wf.ConditionalSampler()
     conditional: ClassVar[bool] = True
-
-    def objection(self, step: wf.Step) -> str | None:
-        """Its twin also takes a box, and the bridge sampler says why that is no wedge."""
-        return self.twin.objection(step) or wf.BridgeSampler().objection(step)
+    any_dimension: ClassVar[bool] = True
 
     def move(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
-        from wedgeflow_numba._kernels import conditional
+        from wedgeflow_numba._kernels import box_survival, conditional
 
-        return conditional.move(step, rng, self.twin)
+        if not isinstance(step.domain, wf.Box):
+            return conditional.move(step, rng, self.twin)
+        if (quadrant := _as_quadrant(step.domain)) is None:
+            return box_survival.move(step, rng)
+        moved = conditional.move(attrs.evolve(step, domain=quadrant), rng, self.twin)
+        return attrs.evolve(moved, domain=step.domain)
+
+
+@lru_cache(maxsize=64)
+def _as_quadrant(box: wf.Box) -> wf.Quadrant | None:
+    """The quadrant that a planar box with one corner is, unless that corner is very far away."""
+    walls = [side for side in box.sides if side.finite]
+    if box.dimension != 2 or len(walls) != 2:
+        return None
+    corner, signs = walls[0].origin, np.add(walls[0].normal, walls[1].normal)
+    return wf.Quadrant(corner, signs) if signs.all() and not walls[0].whole else None
+
+
+@attrs.frozen
+class NumbaHalvingSampler(_Compiled):
+    """`wedgeflow.HalvingSampler`, compiled."""
+
+    twin: ClassVar[wf.Sampler] = wf.HalvingSampler()
+    any_dimension: ClassVar[bool] = True
+
+    def move(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
+        from wedgeflow_numba._kernels import halving
+
+        return halving.move(step, rng)
+
+    def passing_through(self, met: NDArray[np.bool_]) -> wf.Sampler:
+        return _Passing(met)
+
+
+@attrs.frozen(eq=False)
+class _Passing(wf.Sampler):
+    """The compiled halving sampler, for paths that each go through the sides they have ``met``."""
+
+    met: NDArray[np.bool_]
+
+    any_dimension: ClassVar[bool] = True
+
+    def objection(self, step: wf.Step) -> str | None:
+        return None  # the sampler that this stands for has been asked
+
+    def move(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
+        from wedgeflow_numba._kernels import halving
+
+        return halving.move(step, rng, self.met)
+
+
+@attrs.frozen
+class NumbaBoxSampler(_Compiled):
+    """`wedgeflow.BoxSampler`, compiled."""
+
+    twin: ClassVar[wf.Sampler] = wf.BoxSampler()
+    any_dimension: ClassVar[bool] = True
+
+    def move(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
+        from wedgeflow_numba._kernels import box_windows
+
+        return box_windows.move(step, rng, self.twin)
+
+    def move_on_grids(
+        self, step: wf.Step, counts: Sequence[int], rng: np.random.Generator
+    ) -> Sequence[wf.Samples] | None:
+        from wedgeflow_numba._kernels import box_steps, box_windows
+
+        if type(self).move is not NumbaBoxSampler.move:  # a subclass wants to see each step
+            return None
+        if self.is_exact(step):
+            return super().move_on_grids(step, counts, rng)
+        return None if box_windows.absorbs(step) else box_steps.move_on_grids(step, counts, rng)
 
 
 _TWINS: dict[type[wf.Sampler], wf.Sampler] = {
@@ -101,6 +172,8 @@ _TWINS: dict[type[wf.Sampler], wf.Sampler] = {
         NumbaBridgeSampler(),
         NumbaSkorokhodSampler(),
         NumbaConditionalSampler(),
+        NumbaHalvingSampler(),
+        NumbaBoxSampler(),
     )
 }
 
@@ -110,8 +183,8 @@ _TWINS: dict[type[wf.Sampler], wf.Sampler] = {
 class NumbaSampler(wf.Sampler):
     """The compiled twin of whichever sampler a simulation would have chosen: ``sampler="numba"``.
 
-    A sampler without a twin, such as a polygon's, is used as it is, with a warning. Given a step
-    directly, this hands it to the first compiled sampler that can take it.
+    A sampler without a twin, such as the one that reflects in a polygon, is used as it is, with a
+    warning. Given a step directly, this hands it to the first compiled sampler that can take it.
 
     Examples
     --------
@@ -119,8 +192,15 @@ class NumbaSampler(wf.Sampler):
     NumbaBridgeSampler()
     """
 
+    any_dimension: ClassVar[bool] = True
+
     def stands_for(self, usual: Sequence[wf.Sampler]) -> Sequence[wf.Sampler]:
-        return [_TWINS.get(type(each), each) for each in usual]
+        found: list[wf.Sampler] = []
+        for each in usual:
+            if type(each) is wf.registry.samplers.get("polygon"):  # it stops paths by halving
+                found.append(NumbaHalvingSampler())
+            found.append(_TWINS.get(type(each), each))
+        return found
 
     def warning_for(self, chosen: wf.Sampler) -> str | None:
         if isinstance(chosen, _Compiled):
@@ -143,7 +223,9 @@ class NumbaSampler(wf.Sampler):
         return self._choose(step).move(step, rng)
 
     def _choose(self, step: wf.Step) -> wf.Sampler:
-        if step.reflection is None:
-            return NumbaBridgeSampler()
-        exact = NumbaWindingSampler()
-        return NumbaSkorokhodSampler() if exact.objection(step) else exact
+        tried: tuple[wf.Sampler, ...] = NumbaBridgeSampler(), NumbaHalvingSampler()
+        if step.reflection is not None:
+            tried = NumbaWindingSampler(), NumbaSkorokhodSampler()
+        if isinstance(step.domain, wf.Box):
+            return NumbaHalvingSampler() if step.reflection is None else NumbaBoxSampler()
+        return tried[0] if tried[0].objection(step) is None else tried[1]

@@ -63,7 +63,7 @@ class Piece:
         problem = self.problem
         # Without a horizon, a wrapper may look at the sides to tell when a path has escaped.
         looks = math.isinf(problem.until.horizon) and acting_wrappers(problem.process)
-        can = self.sampler._passing_through(np.zeros((0, 0), dtype=bool)) is not None
+        can = self.sampler.passing_through(np.zeros((0, 0), dtype=bool)) is not None
         return can and scheme._is_one_step(problem) and not looks
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
+import attrs
 import numpy as np
 
 import wedgeflow as wf
@@ -46,13 +47,13 @@ EVERY = -1
 
 def paths_of(step: wf.Step, parts: int = 1) -> Paths:
     """Those of one of a step's equal parts."""
-    noise = step.take_noise()
+    noise, d = step.take_noise(), step.position.shape[1]
     paths = Paths(
-        as_rows(step.start, 2),
-        _NO_DRIFT if step.drift is None else as_rows(step.drift, 2),
-        as_rows(step.diffusion, 4),
+        as_rows(step.start, d),
+        as_rows(np.zeros(d) if step.drift is None else step.drift, d),
+        as_rows(step.diffusion, d * d),
         as_rows(step.duration if parts == 1 else step.duration / parts, 1),
-        NO_ROWS if noise is None else as_rows(noise, 2),
+        NO_ROWS if noise is None else as_rows(noise, d),
     )
     if not {rows.shape[1] for rows in paths} <= {0, 1, len(step)}:
         raise ValueError(
@@ -62,6 +63,12 @@ def paths_of(step: wf.Step, parts: int = 1) -> Paths:
     return paths
 
 
+def to_ends(step: wf.Step, ends: Array) -> wf.Step:
+    """The same step, with its free end points fixed."""
+    drift = (ends - step.position) / np.reshape(step.duration, (-1, 1))
+    return attrs.evolve(step, drift=drift, noise=np.zeros_like(drift))
+
+
 def as_rows(values: Any, count: int) -> Array:
     """A contiguous, read-only matrix: with one array type, each kernel is compiled once."""
     rows = np.ascontiguousarray(np.asarray(values).T, float).reshape(count, -1)
@@ -69,7 +76,7 @@ def as_rows(values: Any, count: int) -> Array:
     return rows
 
 
-_NO_DRIFT, NO_ROWS = as_rows((0, 0), 2), as_rows((), 2)
+NO_ROWS = as_rows((), 2)
 
 
 def blocks(step: wf.Step) -> int:
@@ -81,6 +88,13 @@ def blocks(step: wf.Step) -> int:
 def own(rows: Array) -> bool:
     """Whether each path has a value of its own."""
     return bool(rows.shape[1] > 1)
+
+
+@formula
+def value(rows: Array, row: int, path: int) -> float:
+    """One path's entry in a row, whether it is the path's own or is shared."""
+    entry: float = rows[np.uint64(row), np.uint64(min(path, rows.shape[1] - 1))]
+    return entry
 
 
 @stage

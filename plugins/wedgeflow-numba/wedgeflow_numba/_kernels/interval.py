@@ -1,0 +1,82 @@
+"""The first exit from an interval, without a horizon, by rejection.
+
+Propose a wall in proportion to the chance of ever meeting it, and the time of that meeting as if
+the other wall were not there. The proposal stands with the chance that the other wall was not met
+first, which does not depend on the drift. The two walls' chances add up to at most 2, so at least
+half of the proposals stand.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+import wedgeflow as wf
+from wedgeflow_numba._kernels.elementary import exp
+from wedgeflow_numba._kernels.jit import Array, formula, kernel, run
+from wedgeflow_numba._kernels.keyed import new_keys, normal, uniform, word
+from wedgeflow_numba._kernels.line import hit_time
+from wedgeflow_numba._kernels.paths import Paths, paths_of, value
+from wedgeflow_numba._kernels.walls import Walls
+
+_LONGEST = 9.0  # in squared widths; a later proposal would stand with a chance below 2⁻⁵⁴
+
+
+def move(step: wf.Step, walls: Walls, rng: np.random.Generator) -> wf.Samples:
+    """Stop paths at the two walls of a one-dimensional domain."""
+    time, wall = np.empty(len(step)), np.empty(len(step), np.int64)
+    places = walls.normals[:, 0] * walls.levels
+    arguments = paths_of(step), new_keys(len(step), rng), places, time, wall
+    run(_leave, len(step), *arguments, ticks_at_once=2**18)
+    return wf.Samples(step.domain, places.take(wall)[:, None], time, walls.numbers.take(wall))
+
+
+@kernel
+def _leave(
+    first: int,
+    stop: int,
+    paths: Paths,
+    keys: Array,
+    places: Array,
+    times: Array,
+    walls: Array,
+) -> int:
+    """A tick is one path. Lengths are in widths, and times in what the noise needs to cover one."""
+    per_width = 1 / (places[1] - places[0])
+    for path in range(first, stop):
+        start, deviation = value(paths.start, 0, path), value(paths.diffusion, 0, path) * per_width
+        unit = 1 / (deviation * deviation)
+        heights = (
+            max((start - places[0]) * per_width, 0.0),
+            max((places[1] - start) * per_width, 0.0),
+        )
+        climb = value(paths.drift, 0, path) * per_width * unit
+        chances = exp(-2 * heights[0] * max(climb, 0.0)), exp(2 * heights[1] * min(climb, 0.0))
+        key, wall, time = keys[path], int(heights[1] == 0), 0.0
+        while min(heights) > 0:
+            wall = int(uniform(key, 0) * (chances[0] + chances[1]) >= chances[0])
+            time = hit_time(heights[wall], climb, normal(key, 1), uniform(key, 2))
+            if time < _LONGEST and _stands(heights[wall], time, uniform(key, 3)):
+                break
+            key = word(key, 4)
+        times[path], walls[path] = time * unit, wall
+    return stop
+
+
+@formula
+def _stands(height: float, time: float, drawn: float) -> bool:
+    """Whether a uniform is below the chance that the other wall was not met first.
+
+    That is the ratio of the exit density to the one-wall density, a sum over the images of the
+    start at the distances a = height, 2 − height, 2 + height, …, with alternating signs. The terms
+    a·exp(−a²/2t) fall once a² > t. From then on each partial sum is a bound, and few are needed.
+    """
+    excess, centre, rate = height * (1 - drawn), 2.0, 0.5 / time
+    while True:
+        nearer, further = centre - height, centre + height
+        excess -= nearer * exp((height - nearer) * centre * rate)
+        if excess >= 0 and further * further > time:
+            return True
+        excess += further * exp((height - further) * (further + height) * rate)
+        if excess < 0 and further * further > time:
+            return False
+        centre += 2
