@@ -1,95 +1,114 @@
 """One reflected step in a box, for a path in each lane. wedgeflow's manual derives the step.
 
 Of a coordinate's two walls, only the nearer gets its depth drawn, and Skorokhod's problem for those
-depths is solved by projected Gauss–Seidel iteration in all lanes at once. A lane is taken aside if
-that is slow to settle, or if a further wall may have been met too. It then gets every wall's depth,
-and Lemke's method.
-
-Local times are in units in which a wall's push moves its own coordinate by 1. The rows of ``local``
-are those of the d low walls, and then those of the d high ones.
+depths is solved by iteration in all lanes at once. A lane is taken aside if that does not settle,
+or if a further wall may have been met too. It then gets every wall's depth, and Lemke's method.
 """
 
 from __future__ import annotations
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-import wedgeflow as wf
-from wedgeflow_numba._kernels.elementary import above_exp, log
+from wedgeflow_numba._kernels.elementary import below_log, log
+from wedgeflow_numba._kernels.gauss_seidel import iterate
 from wedgeflow_numba._kernels.jit import (
+    WIDTH,
     Array,
     Record,
-    bit_count,
     every_lane,
+    formula,
     layout,
     lowest_bit,
+    scratch,
     stage,
 )
 from wedgeflow_numba._kernels.lemke import Tableau, add_least_pushes
 from wedgeflow_numba._kernels.line import bridge_depth
+from wedgeflow_numba._kernels.mirrors import Mirrors
 from wedgeflow_numba._kernels.random import exponential, uniform
 from wedgeflow_numba._kernels.walls import FAR
 from wedgeflow_numba._kernels.weighted_sum import weighted_sum
 
-TRACK = layout("x pending low high")
-"""One coordinate on one grid: its value, its free displacement since, and its two local times."""
+ROW = np.dtype((float, WIDTH))
 
-AXIS = layout("drift variance free sign draw depth pushed further")
-"""One coordinate in a step: its drift, and its variance and free displacement in a finest step; +1
-if its low wall is the nearer, or else −1; the exponential for that wall, and its depth; how far the
-other coordinates' walls push it; and the uniform for the further wall."""
+TRACK = layout("x pending")
+"""One coordinate on one grid: its value, and its free displacement since."""
 
-_MOST_SWEEPS = 32
-_TOLERANCE = 1e-13
-
-
-class Mirrors(NamedTuple):
-    """The reflecting walls of a box."""
-
-    low: Array
-    high: Array
-    """For each coordinate, the levels of its reflecting walls, or ∓`FAR`."""
-    sideways: Array
-    """How far each row of ``local`` pushes each coordinate but its own."""
-    rows: Array
-    numbers: Array
-    units: Array
-    """For each wall: its row of ``local``, its side, and the user's local time in a unit of ours."""
-    gains: Array
-    """R, among those walls."""
+AXIS = layout("drift variance free sign draw pushed further")
+"""One coordinate in a step: its drift, and its variance and noise in a finest step; +1 if its low
+wall is the nearer, or else −1; the exponential for that wall; how far all the walls push it; and
+the uniform for the further wall."""
 
 
-class Aside(NamedTuple):
-    """Room for one lane's depths and local times, with an entry for each reflecting wall."""
+class Pushing(NamedTuple):
+    """The room that a step needs. Its rows of lanes are for each wall, and one is spare."""
 
+    axes: Array
     depths: Array
     local: Array
+    waits: Array
+    own_depths: Array
+    own_local: Array
     tableau: Tableau
+    """The last three serve the one lane that is taken aside."""
 
     @classmethod
-    def for_walls(cls, k: int) -> Aside:
-        return cls(np.empty(k), np.empty(k), Tableau.for_walls(k))
-
-
-@lru_cache(maxsize=64)
-def mirrors_of(box: wf.Domain, reflection: wf.Reflection) -> Mirrors:
-    d, sides = box.dimension, box.sides
-    numbers = np.flatnonzero(reflection.reflects & [side.finite for side in sides])
-    normals, pushes = box.normals[numbers], reflection.directions[:, numbers]
-    axes, units = np.abs(normals).argmax(axis=1), 1 / (normals * pushes.T).sum(axis=1)
-    rows = axes + d * (normals.sum(axis=1) < 0)
-    levels, sideways = np.repeat([-FAR, FAR], d), np.zeros((d, rows.max(initial=0) + 1))
-    levels[rows] = [sides[number].origin[axis] for number, axis in zip(numbers, axes, strict=True)]
-    sideways[:, rows] = pushes * units
-    sideways[axes, rows] = 0.0
-    return Mirrors(levels[:d], levels[d:], sideways, rows, numbers, units, normals @ pushes * units)
+    def of(cls, mirrors: Mirrors) -> Pushing:
+        d, k = mirrors.pushes.shape
+        rows = (scratch(ROW, k + 1) for _ in range(3))
+        return cls(scratch(AXIS, d), *rows, np.empty(k), np.empty(k), Tableau.for_walls(k))  # type: ignore[call-arg]
 
 
 @stage
-def draw_exponential(axis: Record, track: Record, middle: float, streams: Record) -> None:
+def reflect(
+    tracks: Array, room: Pushing, mirrors: Mirrors, partners: Array, streams: Record, length: float
+) -> None:
+    """Take a grid's pending displacement, which is that of ``length`` finest steps.
+
+    The step's local times are left in ``room.local``.
+    """
+    axes, levels = room.axes, mirrors.levels
+    _find_depths(tracks, room, mirrors, partners, streams, length)
+    aside = iterate(room.local, room.depths, mirrors.coupling, mirrors.inverses)
+    for j in range(len(axes)):
+        weighted_sum(axes[j].pushed, mirrors.pushes[j], room.local)
+        if _has_both_walls(mirrors, j):
+            aside |= _screen(axes[j], tracks[j], levels[j, 0], levels[j, 1], streams, length)
+    while aside:
+        _solve_aside(lowest_bit(aside), tracks, room, mirrors, length)
+        aside &= aside - 1
+    for j in range(len(axes)):
+        _move(tracks[j], axes[j], levels[j, 0], levels[j, 1])
+
+
+@formula
+def _has_both_walls(mirrors: Mirrors, j: int) -> bool:
+    return bool(mirrors.levels[j, 0] > -FAR and mirrors.levels[j, 1] < FAR)
+
+
+@formula
+def _find_depths(
+    tracks: Array, room: Pushing, mirrors: Mirrors, partners: Array, streams: Record, length: float
+) -> None:
+    axes, levels, walls = room.axes, mirrors.levels, mirrors.walls
+    for j in range(len(axes)):
+        if walls[j, 0] != walls[j, 1]:
+            _draw(axes[j], tracks[j], 0.5 * (levels[j, 0] + levels[j, 1]), streams)
+    for pair in range(len(partners)):
+        one, other = partners[pair, 0], partners[pair, 1]
+        signs = mirrors.signs[one], mirrors.signs[other]
+        _share(axes[mirrors.axes[one]], axes[mirrors.axes[other]], signs, room.waits[pair])
+    for j in range(len(axes)):
+        if walls[j, 0] != walls[j, 1]:
+            below, above = room.depths[walls[j, 0]], room.depths[walls[j, 1]]
+            _find_depth(below, above, axes[j], tracks[j], levels[j, 0], levels[j, 1], length)
+
+
+@stage
+def _draw(axis: Record, track: Record, middle: float, streams: Record) -> None:
     """Find which of a coordinate's walls is the nearer, and draw the exponential for its depth."""
     for i in every_lane():
         axis.sign[i] = 1.0 if track.x[i] + 0.5 * track.pending[i] <= middle else -1.0
@@ -97,72 +116,23 @@ def draw_exponential(axis: Record, track: Record, middle: float, streams: Record
 
 
 @stage
-def share_exponential(
-    axis: Record, sign: float, partner: Record, partner_sign: float, wait: Array
-) -> None:
-    """Where these two walls are the nearer ones, they have one exponential unless ``wait`` passes."""
+def _share(axis: Record, partner: Record, signs: tuple[float, float], wait: Array) -> None:
+    """Where two partners are the nearer walls, they have one exponential unless ``wait`` passes."""
     for i in every_lane():
         rest = axis.draw[i] - wait[i]
-        tied = (axis.sign[i] == sign) & (partner.sign[i] == partner_sign)
+        tied = (axis.sign[i] == signs[0]) & (partner.sign[i] == signs[1])
         axis.draw[i] = (rest if rest > 0 else partner.draw[i]) if tied else axis.draw[i]
 
 
 @stage
-def reflect(
-    tracks: Array,
-    axes: Array,
-    local: Array,
-    mirrors: Mirrors,
-    aside: Aside,
-    streams: Record,
-    length: float,
-) -> None:
-    """Take a grid's pending displacement, which is that of ``length`` finest steps."""
-    d, low, high = len(axes), mirrors.low, mirrors.high
-    for j in range(d):
-        _find_depth(axes[j], tracks[j], local[j], local[d + j], low[j], high[j], length)
-    unsettled = 0
-    for sweep in range(_MOST_SWEEPS):
-        unsettled = 0
-        for j in range(d):
-            weighted_sum(axes[j].pushed, mirrors.sideways[j], local)
-            unsettled |= _push_back(axes[j], local[j], local[d + j])
-        if bit_count(unsettled) <= (sweep > 2):  # one lane alone costs about as much as a sweep
-            break
-    for j in range(d):
-        if high[j] - low[j] < 0.5 * FAR:
-            unsettled |= _screen(axes[j], tracks[j], low[j], high[j], streams, length)
-    while unsettled:
-        _solve_aside(lowest_bit(unsettled), tracks, axes, local, mirrors, aside, length)
-        unsettled &= unsettled - 1
-    for j in range(d):
-        _move(tracks[j], axes[j], local[j], local[d + j], low[j], high[j])
-
-
-@stage
 def _find_depth(
-    axis: Record, track: Record, below: Array, above: Array, low: float, high: float, length: float
+    below: Array, above: Array, axis: Record, track: Record, low: float, high: float, length: float
 ) -> None:
-    """Find the depth beyond the nearer wall, which is also the first guess at its push."""
     for i in every_lane():
         sign, spread = axis.sign[i], length * axis.variance[i] * axis.draw[i]
         height = track.x[i] - low if sign > 0 else high - track.x[i]
-        depth = axis.depth[i] = bridge_depth(height, sign * track.pending[i], spread)
-        push = depth if depth > 0 else 0.0
-        below[i], above[i] = (push, 0.0) if sign > 0 else (0.0, push)
-
-
-@stage
-def _push_back(axis: Record, below: Array, above: Array) -> int:
-    """Push back whatever depth the other walls leave. Returns the lanes in which that changed."""
-    changed = 0
-    for i in every_lane():
-        sign, pushed = axis.sign[i], axis.pushed[i]
-        push = axis.depth[i] - sign * pushed
-        push = push if push > 0 else 0.0
-        changed |= (abs(push - below[i] - above[i]) > _TOLERANCE * (push + abs(pushed))) << i
-        below[i], above[i] = (push, 0.0) if sign > 0 else (0.0, push)
-    return changed
+        depth = bridge_depth(height, sign * track.pending[i], spread)
+        below[i], above[i] = (depth, -FAR) if sign > 0 else (-FAR, depth)
 
 
 @stage
@@ -173,60 +143,59 @@ def _screen(
     doubtful = 0
     for i in every_lane():
         sign, drawn = axis.sign[i], uniform(streams, i)
-        towards = max(sign * axis.pushed[i], axis.depth[i], 0.0)
-        before = (high - track.x[i] if sign > 0 else track.x[i] - low) - towards
-        product = max(before, 0.0) * max(before - sign * track.pending[i], 0.0)
+        towards = sign * axis.pushed[i]
+        before = high - track.x[i] if sign > 0 else track.x[i] - low
+        before -= towards if towards > 0 else 0.0
+        product = (before if before > 0 else 0.0) * (before - sign * track.pending[i])
         axis.further[i] = drawn
-        doubtful |= (drawn < above_exp(-2 * product / (length * axis.variance[i]))) << i
+        doubtful |= (product <= -0.5 * length * axis.variance[i] * below_log(drawn)) << i
     return doubtful
 
 
 @stage
 def _solve_aside(
-    i: np.uint64,
-    tracks: Array,
-    axes: Array,
-    local: Array,
-    mirrors: Mirrors,
-    aside: Aside,
-    length: float,
+    i: np.uint64, tracks: Array, room: Pushing, mirrors: Mirrors, length: float
 ) -> None:
     """Solve Skorokhod's problem in lane i, with the depths of all the walls."""
-    d, rows, depths, clash = len(axes), mirrors.rows, aside.depths, False
-    for wall in range(len(rows)):
-        j, sign = rows[wall] % d, 1.0 if rows[wall] < d else -1.0
-        axis, track, depth = axes[j], tracks[j], axes[j].depth[i]
-        if mirrors.high[j] - mirrors.low[j] < 0.5 * FAR:
-            nearer, x = axis.sign[i], track.x[i]
-            height = mirrors.high[j] - x if nearer > 0 else x - mirrors.low[j]
+    depths, local, clash = room.own_depths, room.own_local, False
+    for wall in range(len(depths)):
+        depths[wall], local[wall] = room.depths[wall, i], 0.0
+    for j in range(len(tracks)):
+        if _has_both_walls(mirrors, j):
+            axis, track, end = room.axes[j], tracks[j], int(room.axes[j].sign[i] > 0)
+            nearer, further = mirrors.walls[j, 1 - end], mirrors.walls[j, end]
+            height = axis.sign[i] * (mirrors.levels[j, end] - track.x[i])
             spread = -length * axis.variance[i] * log(axis.further[i])
-            further = bridge_depth(height, -nearer * track.pending[i], spread)
-            depth, opposite = (depth, further) if sign == nearer else (further, depth)
+            depths[further] = bridge_depth(height, -axis.sign[i] * track.pending[i], spread)
             # A bridge that ranges over a whole width leaves no room. It meets the deeper wall first.
-            clash |= depth + opposite >= 0
-            depth = -math.inf if depth + opposite >= 0 and depth < opposite else depth
-        depths[wall], aside.local[wall] = depth, 0.0
-    add_least_pushes(aside.local, mirrors.gains, depths, aside.tableau)
+            if depths[nearer] + depths[further] >= 0:
+                depths[nearer if depths[nearer] < depths[further] else further] = -FAR
+                clash = True
+    add_least_pushes(local, mirrors.gains, depths, room.tableau)
+    _find_pushed(i, room, mirrors)
     if clash:  # then push back what is still beyond a wall at the end
-        for wall in range(len(rows)):
-            j = rows[wall] % d
-            end = tracks[j].x[i] + tracks[j].pending[i]
-            depths[wall] = mirrors.low[j] - end if rows[wall] < d else end - mirrors.high[j]
-            for other in range(len(rows)):
-                depths[wall] -= mirrors.gains[wall, other] * aside.local[other]
-        add_least_pushes(aside.local, mirrors.gains, depths, aside.tableau)
-    for wall in range(len(rows)):
-        local[rows[wall], i] = aside.local[wall]
-    for j in range(d):
-        axes[j].pushed[i] = 0.0
-        for wall in range(len(rows)):
-            axes[j].pushed[i] += mirrors.sideways[j, rows[wall]] * aside.local[wall]
+        for wall in range(len(depths)):
+            j, sign = mirrors.axes[wall], mirrors.signs[wall]
+            x = tracks[j].x[i] + tracks[j].pending[i] + room.axes[j].pushed[i]
+            depths[wall] = sign * (mirrors.levels[j, int(sign < 0)] - x)
+        add_least_pushes(local, mirrors.gains, depths, room.tableau)
+        _find_pushed(i, room, mirrors)
+    for wall in range(len(depths)):
+        room.local[wall, i] = local[wall]
+
+
+@formula
+def _find_pushed(i: np.uint64, room: Pushing, mirrors: Mirrors) -> None:
+    for j in range(len(room.axes)):
+        pushed = 0.0
+        for wall in range(len(room.own_local)):
+            pushed += mirrors.pushes[j, wall] * room.own_local[wall]
+        room.axes[j].pushed[i] = pushed
 
 
 @stage
-def _move(track: Record, axis: Record, below: Array, above: Array, low: float, high: float) -> None:
+def _move(track: Record, axis: Record, low: float, high: float) -> None:
     for i in every_lane():
-        x = track.x[i] + (track.pending[i] + axis.pushed[i] + below[i] - above[i])
-        track.x[i], track.pending[i] = low if x < low else high if x > high else x, 0.0
-        track.low[i] += below[i]
-        track.high[i] += above[i]
+        x = track.x[i] + (track.pending[i] + axis.pushed[i])
+        x = x if x > low else low
+        track.x[i], track.pending[i] = x if x < high else high, 0.0

@@ -15,8 +15,7 @@ import numpy as np
 
 import wedgeflow as wf
 from wedgeflow_numba._kernels import box_steps, halving
-from wedgeflow_numba._kernels.box_pushes import mirrors_of
-from wedgeflow_numba._kernels.jit import Array
+from wedgeflow_numba._kernels.mirrors import mirrors_of
 from wedgeflow_numba._kernels.paths import to_ends
 
 _RANGE = 8.7  # standard deviations; a path ranges over more with chance 8·Φ(−8.7) < 2⁻⁵⁴
@@ -49,7 +48,7 @@ def _window(step: wf.Step) -> Any:
     width, mirrors = np.subtract(box.high, box.low), mirrors_of(box, step.reflection)
     spread = np.linalg.norm(step.diffusion, axis=-1) / width
     speed = 0.0 if step.drift is None else np.abs(step.drift) / width
-    reflects = np.isin(np.arange(len(width)), mirrors.rows % len(width))
+    reflects = np.isin(np.arange(len(width)), mirrors.axes)
     pace = reflects * (_RANGE * spread + np.sqrt((_RANGE * spread) ** 2 + 4 * speed)) / 2
     if np.all(step.duration == math.inf):  # then a coordinate between absorbing walls counts too
         pace = np.maximum(pace, spread)

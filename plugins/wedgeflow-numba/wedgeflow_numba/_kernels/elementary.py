@@ -61,6 +61,12 @@ def log(x: float) -> float:
 
 
 @formula
+def below_log(x: float) -> float:
+    """A cheap bound on `log`, less than log 2 below it: that of the power of 2 under x."""
+    return (from_bits(bits_of(x) >> MANTISSA | _WHOLE_BITS) - _WHOLE) * _LN2
+
+
+@formula
 def log1p(x: float) -> float:
     """log(1 + x), for x > −1."""
     rounded = 1 + x

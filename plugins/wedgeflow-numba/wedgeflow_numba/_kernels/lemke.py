@@ -32,14 +32,14 @@ class Tableau(NamedTuple):
 
 @stage
 def add_least_pushes(local: Array, gains: Array, depths: Array, tableau: Tableau) -> None:
-    """Add L to ``local``, for R = ``gains`` and q = ``depths``. A depth of −∞ leaves a wall out."""
+    """Add L to ``local``, for R = ``gains`` and q = ``depths``."""
     numbers, free, held = tableau
     k, row, deepest = len(depths), -1, 0.0
     for i in range(k):
         for j in range(k):
             numbers[i, j] = gains[i, j]
         cover = 1 + math.sqrt(i / 7)  # unequal, so that a symmetric network has no ties
-        numbers[i, k], numbers[i, k + 1] = cover, min(-depths[i], 1e200)
+        numbers[i, k], numbers[i, k + 1] = cover, -depths[i]
         free[i], held[i] = i, k + i
         if depths[i] > deepest * cover:
             row, deepest = i, depths[i] / cover

@@ -6,8 +6,7 @@ in LLVM's own vectors, so that it stays in the processor's registers.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, cast
+from typing import Any
 
 from llvmlite import ir  # type: ignore[import-untyped]
 from numba import extending, types
@@ -16,44 +15,60 @@ from numba.core import cgutils
 from wedgeflow_numba._kernels.jit import WIDTH, Array, formula
 
 _PART = 32  # the lanes that are summed at once; they fill half of the registers of AVX2
+_VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), _PART), ir.IntType(64)
 
 
-def _emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-    vector, double, index = ir.VectorType(ir.DoubleType(), _PART), ir.DoubleType(), ir.IntType(64)
-    target, rows = (builder.inttoptr(each, vector.as_pointer()) for each in values[:2])
-    weights, count, parts = (
-        builder.inttoptr(values[2], double.as_pointer()),
-        values[3],
-        WIDTH // _PART,
-    )
-    total = cgutils.alloca_once(builder, vector)
-    for part in range(parts):
-        builder.store(vector(None), total)
-        with cgutils.for_range(builder, count) as loop:
-            weight = builder.load(builder.gep(weights, [loop.index]))
-            with builder.if_then(builder.fcmp_unordered("!=", weight, double(0))):
-                alone = builder.insert_element(vector(None), weight, index(0))
-                each = builder.shuffle_vector(
-                    alone, alone, ir.VectorType(ir.IntType(32), _PART)(None)
-                )
-                place = builder.add(builder.mul(loop.index, index(parts)), index(part))
-                row = builder.load(builder.gep(rows, [place]), align=8)
-                term = builder.fmul(each, row, flags=["contract"])
-                builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
-        builder.store(builder.load(total), builder.gep(target, [index(part)]), align=8)
+def _summing(projected: bool) -> Any:
+    """A function of the addresses of a target, a first term, rows and weights, and of a count."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        target, first, rows = (builder.inttoptr(each, _VECTOR.as_pointer()) for each in values[:3])
+        weights = builder.inttoptr(values[3], ir.DoubleType().as_pointer())
+        total, zero, parts = cgutils.alloca_once(builder, _VECTOR), _VECTOR(None), WIDTH // _PART
+
+        def load(vectors: Any, index: Any) -> Any:
+            return builder.load(builder.gep(vectors, [index]), align=8)
+
+        for part in map(_INDEX, range(parts)):
+            builder.store(load(first, part) if projected else zero, total)
+            with cgutils.for_range(builder, values[4]) as loop:
+                weight = load(weights, loop.index)
+                with builder.if_then(builder.fcmp_unordered("!=", weight, weight.type(0))):
+                    row = load(rows, builder.add(builder.mul(loop.index, _INDEX(parts)), part))
+                    term = builder.fmul(_repeated(builder, weight), row, flags=["contract"])
+                    builder.store(
+                        builder.fadd(builder.load(total), term, flags=["contract"]), total
+                    )
+            result = builder.load(total)
+            if projected:
+                result = builder.select(builder.fcmp_ordered(">", result, zero), result, zero)
+            builder.store(result, builder.gep(target, [part]), align=8)
+
+    def typer(typing: Any, target: Any, first: Any, rows: Any, weights: Any, count: Any) -> Any:
+        return types.void(*[types.uint64] * 4, types.int64), emit
+
+    return extending.intrinsic(typer)
 
 
-def _typer(typing: Any, target: Any, rows: Any, weights: Any, count: Any) -> Any:
-    return types.void(types.uint64, types.uint64, types.uint64, types.int64), _emit
+def _repeated(builder: Any, number: Any) -> Any:
+    alone = builder.insert_element(_VECTOR(None), number, _INDEX(0))
+    return builder.shuffle_vector(alone, alone, ir.VectorType(ir.IntType(32), _PART)(None))
 
 
-_at_addresses: Callable[..., None] = cast(Any, extending.intrinsic(_typer))
+_plain, _projected = _summing(projected=False), _summing(projected=True)
 
 
 @formula
 def weighted_sum(target: Array, weights: Array, rows: Array) -> None:
     """Set ``target`` to ``weights @ rows[: len(weights)]``. A weight of 0 costs almost nothing.
 
-    All three arrays are contiguous, and each row has `WIDTH` lanes.
+    All the arrays are contiguous, and each row has `WIDTH` lanes.
     """
-    _at_addresses(target.ctypes.data, rows.ctypes.data, weights.ctypes.data, len(weights))
+    _plain(target.ctypes.data, 0, rows.ctypes.data, weights.ctypes.data, len(weights))
+
+
+@formula
+def projected_sum(target: Array, first: Array, weights: Array, rows: Array) -> None:
+    """Set ``target``, which may be one of the rows, to ``max(first + weights @ rows, 0)``."""
+    addresses = target.ctypes.data, first.ctypes.data, rows.ctypes.data, weights.ctypes.data
+    _projected(*addresses, len(weights))

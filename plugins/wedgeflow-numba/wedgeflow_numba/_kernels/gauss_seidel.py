@@ -1,0 +1,82 @@
+"""Skorokhod's problem in all lanes at once: L = max(q + C·L, 0), for depths q and a coupling C.
+
+In a sweep of projected Gauss–Seidel iteration, each wall in turn pushes back whatever depth the
+others leave it. Two sweeps settle a lane unless its walls push each other in a circle. They nearly
+always show which walls push, so where the walls are few, those walls' equations are then solved
+with a table of inverses. Otherwise the sweeps go on.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from wedgeflow_numba._kernels.jit import Array, bit_count, every_lane, lowest_bit, stage
+from wedgeflow_numba._kernels.weighted_sum import projected_sum
+
+_MOST_TABULATED = 10  # walls
+_MOST_ROUNDS, _SWEEPS = 12, 4
+_TOLERANCE = 1e-13
+
+
+@lru_cache(maxsize=16)
+def inverses_of(coupling: bytes, k: int) -> Array:
+    """The inverse of I − C among each set of k walls, in the order of the sets' binary numbers.
+
+    A set that has no inverse gets the identity. With many walls there is no table.
+    """
+    sets = np.arange(2**k if k <= _MOST_TABULATED else 0)[:, None] >> np.arange(k) & 1 > 0
+    among = sets[:, :, None] & sets[:, None]
+    matrices = np.eye(k) - among * np.frombuffer(coupling).reshape(k, k)
+    regular = (np.abs(np.linalg.det(matrices)) > 1e-12)[:, None, None]
+    return np.asarray(np.linalg.inv(np.where(regular, matrices, np.eye(k))))
+
+
+@stage
+def iterate(local: Array, depths: Array, coupling: Array, inverses: Array) -> int:
+    """Find ``local``, which has a spare row after the walls'. Returns the unsettled lanes."""
+    k, unsettled = len(coupling), 0
+    for wall in range(k):
+        projected_sum(local[wall], depths[wall], coupling[wall][:wall], local)
+    for turn in range(_MOST_ROUNDS):
+        unsettled = 0
+        for wall in range(k):
+            projected_sum(local[k], depths[wall], coupling[wall], local)
+            unsettled |= _update(local[wall], local[k], depths[wall])
+        if bit_count(unsettled) <= min(turn, 1):  # one lane alone costs no more than another turn
+            break
+        if len(inverses):
+            _solve(local, depths, inverses, unsettled)
+            continue
+        for _ in range(min(turn, _SWEEPS)):  # a sweep costs less if nobody looks for its changes
+            for wall in range(k):
+                projected_sum(local[wall], depths[wall], coupling[wall], local)
+    return unsettled
+
+
+@stage
+def _update(local: Array, new: Array, depth: Array) -> int:
+    """Returns the lanes in which a wall's local time has changed by more than rounding."""
+    changed = 0
+    for i in every_lane():
+        changed |= (abs(new[i] - local[i]) > _TOLERANCE * (new[i] + abs(depth[i]))) << i
+        local[i] = new[i]
+    return changed
+
+
+@stage
+def _solve(local: Array, depths: Array, inverses: Array, lanes: int) -> None:
+    """In some lanes, find the pushes that leave the path exactly on the walls that now push."""
+    k = inverses.shape[1]
+    while lanes:
+        i, lanes, pushing = lowest_bit(lanes), lanes & lanes - 1, 0
+        for wall in range(k):
+            pushing |= (local[wall, i] > 0) << wall
+        inverse, rows = inverses[np.uint64(pushing)], pushing
+        while rows:
+            row, rows, columns, total = lowest_bit(rows), rows & rows - 1, pushing, 0.0
+            while columns:
+                column, columns = lowest_bit(columns), columns & columns - 1
+                total += inverse[row, column] * depths[column, i]
+            local[row, i] = total
