@@ -1,19 +1,23 @@
-"""Calls on one asset with a barrier on another, monitored continuously: out, in, and a rebate.
+"""Price calls on one asset with a barrier on another: a knock-out, a knock-in and a rebate.
 
-The published prices are from the tests of libmetaoptions.
+The barrier is monitored continuously. The published prices are from the tests of libmetaoptions.
+Writes barrier_option.png.
 """
 
+import matplotlib.pyplot as plt
 import numpy as np
 from scipy.special import ndtr
 
 import wedgeflow as wf
 
-strike, barrier, rate, maturity = 100.0, 85.0, 0.10, 1.0
+spot, strike, barrier, rate, maturity = 100.0, 100.0, 85.0, 0.10, 1.0
 volatility = np.array([0.25, 0.30])
 drift = rate - volatility**2 / 2
+published = {-0.5: 4.2271, 0.0: 7.0480, 0.5: 9.8185}  # knock-out prices, by correlation
 
-# In log prices the option lives in a half-plane, as the first asset has no barrier.
+# The state is the pair of log prices. The first asset has no barrier, so this is a half-plane.
 alive = wf.Box(low=(-np.inf, np.log(barrier)))
+start = np.log([spot, spot])
 
 
 def log_prices(rho):
@@ -24,28 +28,51 @@ def call(s):
     return np.exp(-rate * maturity) * np.maximum(np.exp(s.x) - strike, 0)
 
 
-# Knock-out: Killed gives no weight to a path that meets the barrier.
-for rho, reference in [(-0.5, 4.2271), (0.0, 7.0480), (0.5, 9.8185)]:
-    option = wf.Simulation(alive, log_prices(rho), np.log([100, 100]), wf.Killed(maturity))
-    estimate = option.estimate(call, 2**16, qmc=True, rng=0)
+def black_scholes():
+    """The price of the call without a barrier."""
+    deviation = volatility[0] * np.sqrt(maturity)
+    d2 = (np.log(spot / strike) + drift[0] * maturity) / deviation
+    return spot * ndtr(d2 + deviation) - strike * np.exp(-rate * maturity) * ndtr(d2)
+
+
+def knock_out(rho):
+    """Under Killed, a path that touches the barrier pays nothing."""
+    return wf.Simulation(alive, log_prices(rho), start, wf.Killed(maturity))
+
+
+for rho, reference in published.items():
+    estimate = knock_out(rho).estimate(call, 2**16, qmc=True, rng=0)
     print(f"knock-out at correlation {rho:+.1f}, published {reference:.4f}: {estimate}")
 
-# Knock-in: Watched lets the path go on. In and out add up to the Black-Scholes price, and a spot
-# that is already past the barrier has knocked in.
-d = drift[0] * maturity / (volatility[0] * maturity**0.5) + [volatility[0] * maturity**0.5, 0]
-vanilla = 100 * ndtr(d[0]) - strike * np.exp(-rate * maturity) * ndtr(d[1])
-for spot, expected in [(100, vanilla - reference), (80, vanilla)]:
-    watched = wf.Simulation(
-        alive, wf.Watched(log_prices(0.5)), np.log([100, spot]), maturity, sampler="conditional"
-    )
-    knock_in = watched.estimate(lambda s: (1 - s.survival) * call(s), 2**16, qmc=True, rng=0)
-    print(f"knock-in with the second asset at {spot}, by parity {expected:.4f}: {knock_in}")
+# Under Watched, a path goes on past the barrier. The knock-in and the knock-out add up to the plain
+# call, and an option whose second asset starts below the barrier has already knocked in.
+vanilla, watched = black_scholes(), wf.Watched(log_prices(0.5))
+for second, expected in [(100, vanilla - published[0.5]), (80, vanilla)]:
+    option = wf.Simulation(alive, watched, np.log([spot, second]), maturity, sampler="conditional")
+    knock_in = option.estimate(lambda s: (1 - s.survival) * call(s), 2**16, qmc=True, rng=0)
+    print(f"knock-in with the second asset at {second}, by parity {expected:.4f}: {knock_in}")
 
-# A rebate of 3, paid at the hit, needs the time of the hit: let the barrier stop the path.
-stopped = wf.Simulation(alive, log_prices(0.5), np.log([100, 100]), maturity)
-rebated = stopped.estimate(
-    lambda s: np.where(s.exited, 3 * np.exp(-rate * s.time), call(s)), 1e6, rng=0
+
+def call_or_rebate(s):
+    """A rebate of 3 is paid at the moment when the barrier stops the path."""
+    return np.where(s.exited, 3 * np.exp(-rate * s.time), call(s))
+
+
+stopped = wf.Simulation(alive, log_prices(0.5), start, maturity)
+print(f"knock-out with a rebate, by sampling: {stopped.estimate(call_or_rebate, 2e5, rng=0)}")
+rebate = stopped.expect(lambda s: s.exited * 3 * np.exp(-rate * s.time))
+print(f"the published price plus the rebate's value: {published[0.5] + rebate.value:.4f}")
+
+correlations = np.linspace(-0.9, 0.9, 9)
+prices = np.array(
+    [knock_out(rho).estimate(call, 2**12, rng=0, qmc=True).value for rho in correlations]
 )
-times = (np.arange(1000) + 0.5) / 1000 * maturity
-rebate = 3 * maturity * np.mean(np.exp(-rate * times) * stopped.law().exit_time_pdf(times))
-print(f"knock-out with a rebate, by the exit density {reference + rebate:.4f}: {rebated}")
+figure, ax = plt.subplots(figsize=(6.5, 3.6), layout="constrained")
+ax.axhline(vanilla, color="grey", linestyle=":", label="no barrier")
+ax.plot(correlations, prices, label="knock-out")
+ax.plot(correlations, vanilla - prices, label="knock-in, by parity")
+ax.plot(list(published), list(published.values()), "ko", label="published")
+ax.set(xlabel="correlation of the two assets", ylabel="price", ylim=(0, 16))
+ax.set_title("A call with a barrier on another asset")
+ax.legend(loc="lower center", ncols=2)
+figure.savefig("barrier_option.png", dpi=100)

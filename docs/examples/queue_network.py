@@ -1,7 +1,7 @@
-"""The steady state of two busy stations with rework: by its formula, and by simulation.
+"""Find the steady state of two busy stations with rework, by a formula and by simulation.
 
 Arrivals are bursty and services are not exponential, so the law has no product form. Writes
-queues.png.
+queue_network.png.
 """
 
 import matplotlib.pyplot as plt
@@ -10,23 +10,29 @@ import numpy as np
 import wedgeflow as wf
 from wedgeflow_queues import Network
 
-routing = [[0, 0.8], [0.25, 0]]
-network = Network([0.9, 0], [1.25, 1], routing, arrival_scv=2, service_scv=[0.5, 1.5])
+network = Network(
+    arrivals=[0.9, 0],
+    services=[1.25, 1],
+    routing=[[0, 0.8], [0.25, 0]],
+    arrival_scv=2,
+    service_scv=[0.5, 1.5],
+)
 
 steady = network.steady_state()
 print("loads       ", network.load)
 print("covariance  ", steady.cov().round(6).tolist())
 print(f"P(total length > 250) = {steady.sf(250, direction=(1, 1)):.8e}\n")
 
-# Started from that law, a simulation needs no warm-up, and must stay where it is.
+# A simulation that starts from the steady state needs no warm-up, and must keep that law.
 horizon = 200.0
 queue = wf.Simulation(network.domain, network.process, steady.rvs, horizon, scheme=wf.Euler(80))
-estimate = queue.estimate(
-    lambda s: np.column_stack([s.position, s.x + s.y > 50, s.local_time / horizon]),
-    n=1e5,
-    rng=0,
-    extrapolate=True,
-)
+
+
+def measures(s):
+    return np.column_stack([s.position, s.x + s.y > 50, s.local_time / horizon])
+
+
+estimate = queue.estimate(measures, 1e5, extrapolate=True, rng=0)
 reference = [*steady.mean(), steady.sf(50, direction=(1, 1)), *steady.local_time_rate]
 
 names = ["mean length 0", "mean length 1", "P(total > 50)", "idle rate 0", "idle rate 1"]
@@ -35,5 +41,6 @@ for name, exact, low, high in zip(names, reference, *estimate.confidence_interva
     print(f"{name:<14}{exact:13.9f}   [{low:.3f}, {high:.3f}]")
 
 figure, ax = plt.subplots(figsize=(5.5, 4.2), layout="constrained")
-wf.plot.density(steady, ax=ax).set(xlabel="length at station 0", ylabel="length at station 1")
-figure.savefig("queues.png", dpi=90)
+wf.plot.density(steady, ax=ax)
+ax.set(xlabel="jobs at station 0", ylabel="jobs at station 1", title="Stationary density")
+figure.savefig("queue_network.png", dpi=90)

@@ -3,8 +3,9 @@
     python race_model.py                                       # on trials that it simulates
     python race_model.py trials.csv --query "subject == 1"     # on yours
 
-race_trials.py reads the file, and --help says what it must hold. The model and its fit end with
-`fit`; the rest simulates, tries richer models, and draws race_model.png.
+race_trials.py reads the file, and --help says what it must hold. To fit a model of your own, change
+the functions from `race` to `fit`. The others simulate trials, try richer models, and draw the fit.
+Writes race_model.png.
 """
 
 import sys
@@ -32,29 +33,32 @@ def race(drift, threshold, correlation, start=(0, 0), deadline=None):
 
 
 def drifts(urgency, gain, coh):
-    """A row for each trial."""
+    """The drifts of the correct and the wrong accumulator, in a row for each trial."""
     return urgency + gain * np.column_stack([coh, -coh])
 
 
 def guesses(rt, side):
-    """Each trial's likelihood as a lapse, at any time, and as a fast guess: a coin toss in both."""
-    # If trials can miss a deadline, so can lapses.
-    windows = np.array([[rt.max() * (2 if np.any(side < 0) else 1)], [np.median(rt) / 2]])
+    """Each trial's likelihood if it was a lapse (row 0), and if it was a fast guess (row 1).
+
+    Both are a random choice at a uniform time. They differ in the window that the time falls in.
+    """
+    longest = 2 * rt.max() if np.any(side < 0) else rt.max()  # a lapse too may miss a deadline
+    windows = np.array([[longest], [np.median(rt) / 2]])
     return np.where(side < 0, np.maximum(1 - rt / windows, 0), (rt <= windows) * 0.5 / windows)
 
 
 def with_guesses(logs, rates, rt, side):
-    """Mix in both kinds, so that no trial, however quick or slow, can decide the fit."""
+    """Mix both kinds of guess into the race's log-likelihoods, so no outlier decides the fit."""
     return np.logaddexp(np.log1p(-sum(rates)) + logs, np.log(rates @ guesses(rt, side)))
 
 
 def log_likelihood(parameters, rt, coh, side):
-    """One value for each trial, and a row of its derivatives in the parameters."""
+    """Each trial's log-likelihood, and a row of its derivatives in the parameters."""
     urgency, gain, threshold, correlation, delay, *rates = parameters
     score = race(drifts(urgency, gain, coh), threshold, correlation).law().score(rt - delay, side)
     logs = with_guesses(score.value, rates, rt, side)
     raced = np.exp(score.value - logs)  # the race's likelihood over the mixture's
-    slopes = [
+    slopes = [  # by the chain rule, in the order of NAMES
         score.drift @ [1, 1],
         score.drift @ [1, -1] * coh,
         score.sides @ [1, 1],
@@ -66,10 +70,11 @@ def log_likelihood(parameters, rt, coh, side):
 
 
 def fit(rt, coh, side):
-    """The likeliest parameters, with standard errors from the spread of the trials' scores."""
+    """The maximum-likelihood estimates, with standard errors from the trials' scores."""
     quick, usual = np.quantile(rt[side >= 0], [0.1, 0.5])
     root, strength = np.sqrt(usual), np.abs(coh).mean()
-    unit = np.array([1 / root, 1 / root / strength, root, 1, 0.2 * usual, 0.1, 0.1])  # rough sizes
+    # The optimiser works best with numbers near 1, so it sees each parameter over its rough size.
+    unit = np.array([1 / root, 1 / root / strength, root, 1, 0.2 * usual, 0.1, 0.1])
     low = [-np.inf, -np.inf, 0.05, -0.99, 0, 1e-6, 0]
     high = [np.inf, np.inf, 20, 0.99, usual, 0.4, 0.4]
 
@@ -85,31 +90,36 @@ def fit(rt, coh, side):
     if not any(each.success for each in results):
         sys.exit(f"The fit failed: {results[0].message}.")
     best = unit * min((each for each in results if each.success), key=lambda each: each.fun).x
+
     at_limit = np.isclose(best, low, atol=1e-6) | np.isclose(best, high)
     absent = at_limit & (best < 0.1) & np.isin(NAMES, ["lapses", "fast guesses"])
     for name in NAMES[at_limit & ~absent]:
         print(f"The estimate of the {name} is at its limit, so the intervals do not hold.")
-    # A rate of 0 is held there, and has no error.
-    scores, errors = log_likelihood(best, rt, coh, side)[1][:, ~absent], np.zeros(len(best))
+    # A rate of guessing that is estimated as 0 is held there, and gets no standard error.
+    scores = log_likelihood(best, rt, coh, side)[1][:, ~absent]
+    errors = np.zeros(len(best))
     errors[~absent] = np.sqrt(np.diag(np.linalg.pinv(scores.T @ scores)))
     return best, errors
 
 
 def simulated_trials(n=3_000, deadline=2.2):
+    """The arrays rt, coh and side of an experiment whose parameters are TRUTH."""
     urgency, gain, threshold, correlation, delay, *rates = TRUTH
-    coh, rng = np.resize([0, 0.032, 0.064, 0.128, 0.256, 0.512], n), np.random.default_rng(0)
+    rng = np.random.default_rng(0)
+    coh = np.resize([0, 0.032, 0.064, 0.128, 0.256, 0.512], n)
     model = race(drifts(urgency, gain, coh), threshold, correlation, deadline=deadline - delay)
     trials = model.sample(n, rng=rng)  # path i has row i
     rt, side = trials.time + delay, trials.side.copy()
-    kind = rng.choice(3, n, p=[*rates, 1 - sum(rates)])
+    kind = rng.choice(3, n, p=[*rates, 1 - sum(rates)])  # a lapse, a fast guess or a race
     for number, window in enumerate((2 * deadline, np.median(rt) / 2)):
-        count = np.sum(chosen := kind == number)
+        chosen = kind == number
+        count = chosen.sum()
         rt[chosen], side[chosen] = rng.uniform(0, window, count), rng.integers(2, size=count)
     return np.minimum(rt, deadline), coh, np.where(rt > deadline, -1, side)
 
 
 def averaged(logs_at, rule):
-    """Average a likelihood over a parameter, with twice the nodes until no trial's log moves."""
+    """Average a likelihood over a parameter by quadrature, doubling the nodes until it settles."""
     logs = np.inf
     for count in (8, 16, 32, 64, 128):
         nodes, weights = rule(count)
@@ -124,7 +134,7 @@ def averaged(logs_at, rule):
 def with_variable_delay(law, time, side, spread):
     """The log-likelihood if the delay is uniform, within ``spread`` of its mean.
 
-    The density rises too steeply for any nodes, but its average is the chance of an exit in a span.
+    The density rises too steeply for quadrature, but its integral is the chance of an exit.
     """
     chance = law.exit_probability(np.maximum(side, 0), time + spread, after=time - spread)
     with np.errstate(divide="ignore"):
@@ -153,13 +163,13 @@ def richer_models(parameters, rt, coh, side):
         "drift variability": by_drift,
         "start variability": by_start,
         "delay variability": with_guesses(by_delay, rates, rt, side),
-        # A threshold that falls by 0.2 a second is met when one that stays is by 0.2 more drift.
+        # Thresholds that fall by 0.2 a second are the same as fixed ones with 0.2 more drift.
         "collapsing bounds": logs(drift + 0.2),
     }
 
 
 def draw(parameters, rt, coh, side):
-    """The race's fitted densities over the data, for the weaker and the stronger stimuli."""
+    """Draw the fitted densities over the data, for the weaker and the stronger stimuli."""
     urgency, gain, threshold, correlation, delay, *rates = parameters
     figure, axes = plt.subplots(1, 2, figsize=(8, 3), sharex=True, layout="constrained")
     end = min(rt.max(), 1.5 * np.quantile(rt, 0.99))
@@ -181,7 +191,11 @@ def draw(parameters, rt, coh, side):
 if __name__ == "__main__":
     if from_file := sys.argv[1:]:
         from race_trials import from_command_line
-    rt, coh, side = data = from_command_line() if from_file else simulated_trials()
+
+        data = from_command_line()
+    else:
+        data = simulated_trials()
+    rt, coh, side = data
     print(f"{len(rt):,} trials, of which {np.sum(side < 0)} censored")
     best, errors = fit(*data)
     estimate, reference = wf.Estimate(best, errors, len(rt), exact=True), TRUTH
@@ -189,6 +203,7 @@ if __name__ == "__main__":
         known = "" if from_file else f"   (truth {truth})"
         found = f"{value:7.3f} ± {1.96 * error:.3f}" if error else "  none found"
         print(f"{name:<13}{found}{known}")
+
     print(f"log-likelihood {log_likelihood(best, *data)[0].sum():.2f}")
     for name, logs in richer_models(best, *data).items():
         print(f"  with {name}  {logs.sum():.2f}")

@@ -4,7 +4,7 @@ The file has a row for each trial, and three columns among any others:
 
     rt         the response time, in seconds
     coh        the strength of the stimulus; a sign, for left or right, is dropped
-    correct    1; 0 for an error; or -1 if no response had come by rt
+    correct    1 if the response was right, 0 if it was wrong, and -1 if none had come by rt
 """
 
 import argparse
@@ -34,7 +34,7 @@ def read_trials(path, query=None, error=0, censored=None, skip_unreadable=False)
     if query:
         table = selected(table, cells, query, skip_unreadable)
     table = readable(table, cells, table[COLUMNS].isna(), skip_unreadable)
-    # Unless it is given, -1 is the code for no response, if it is not the one for errors.
+    # Map each code to its side. By default -1 means no response, unless --error claims it.
     codes = {1: 0, -1 if censored is None else censored: -1, error: 1}
     if 1 in (error, censored) or error == censored:
         raise ValueError("--error and --censored must differ from each other, and from 1.")
@@ -105,7 +105,7 @@ def is_missing(column):
 
 
 def selected(table, cells, query, skip_unreadable):
-    """The rows that a query keeps. A cell that it cannot read must not pass for one that fails."""
+    """The rows that a query keeps. An unreadable cell is reported, never silently left out."""
     # The table's names and words are in lower case.
     query = re.sub(r"\b(true|false)\b", lambda word: word[0].title(), query.lower())
     try:

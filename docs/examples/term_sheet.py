@@ -1,7 +1,7 @@
-"""A down-and-out call whose barrier steps up, on a share that pays a cash dividend.
+"""Price a down-and-out call whose barrier steps up, on a share that pays a cash dividend.
 
-Spot and strike are 100, and it expires in a year. The price is compared with nested quadrature, and
-a contrast gives what each of the two clauses costs the holder. Writes term_sheet.png.
+The spot and the strike are 100, and the call expires in a year. The script compares the price with
+one from quadrature, and finds what each of the two clauses costs the holder. Writes term_sheet.png.
 """
 
 import matplotlib.pyplot as plt
@@ -10,7 +10,7 @@ import numpy as np
 import wedgeflow as wf
 
 rate, volatility = 0.05, 0.25
-share = wf.BrownianMotion(rate - volatility**2 / 2, volatility**2)
+share = wf.BrownianMotion(rate - volatility**2 / 2, volatility**2)  # the log price
 
 
 def dividend(t, x, rng):
@@ -26,14 +26,17 @@ def option(barrier, process):
 
 
 low, high = wf.Box(low=np.log(85)), wf.Box(low=np.log(95))
-stepping, paying = wf.Stages([0.5], [low, high]), wf.Impulses(share, [0.5], dividend)
+stepping = wf.Stages([0.5], [low, high])
+paying = wf.Impulses(share, [0.5], dividend)
 contract = option(stepping, paying)
-estimate, reference = contract.estimate(call, 2**17, qmc=True, rng=0), 7.9575006
+estimate = contract.estimate(call, 2**17, qmc=True, rng=0)
+reference = 7.9575006
 print(f"price (quadrature gives {reference}): {estimate}")
 
+# Each row of weights subtracts the contract's price from that of a variant without one clause.
 variants = [contract, option(low, paying), option(stepping, share)]
 costs = wf.contrast(variants, [[-1, 1, 0], [-1, 0, 1]], call, 2**17, qmc=True, rng=0)
-print(f"what the step costs, and what the dividend does: {costs}")
+print(f"cost of the step, and of the dividend: {costs}")
 
 figure, ax = plt.subplots(figsize=(6.5, 3.6), layout="constrained")
 wf.plot.paths(contract, 6, rng=1, ax=ax)
