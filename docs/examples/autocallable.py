@@ -62,7 +62,7 @@ spots = np.linspace(0.6, 1.3, 15)
 figure, ax = plt.subplots(figsize=(6.5, 3.6), layout="constrained")
 for rho in (0.2, 0.9):
     ladder = [note((spot, 1), rho) for spot in spots]
-    prices = wf.contrast(ladder, np.eye(len(spots)), payoff, 2**13, qmc=True, rng=0)
+    prices = wf.contrast(ladder, np.eye(len(spots)), payoff, 2**12, qmc=True, rng=0)
     ax.plot(100 * spots, prices.value, "o-", markersize=3, label=f"correlation {rho}")
 ax.axvline(70, color="grey", linestyle=":", label="knock-in level")
 ax.set(xlabel="first asset, % of its first level", ylabel="price", title="Worst-of autocallable")

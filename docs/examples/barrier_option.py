@@ -49,7 +49,7 @@ for rho, reference in published.items():
 vanilla, watched = black_scholes(), wf.Watched(log_prices(0.5))
 for second, expected in [(100, vanilla - published[0.5]), (80, vanilla)]:
     option = wf.Simulation(alive, watched, np.log([spot, second]), maturity, sampler="conditional")
-    knock_in = option.estimate(lambda s: (1 - s.survival) * call(s), 2**16, qmc=True, rng=0)
+    knock_in = option.estimate(lambda s: (1 - s.survival) * call(s), 2**14, qmc=True, rng=0)
     print(f"knock-in with the second asset at {second}, by parity {expected:.4f}: {knock_in}")
 
 
@@ -59,13 +59,13 @@ def call_or_rebate(s):
 
 
 stopped = wf.Simulation(alive, log_prices(0.5), start, maturity)
-print(f"knock-out with a rebate, by sampling: {stopped.estimate(call_or_rebate, 2e5, rng=0)}")
+print(f"knock-out with a rebate, by sampling: {stopped.estimate(call_or_rebate, 1e5, rng=0)}")
 rebate = stopped.expect(lambda s: s.exited * 3 * np.exp(-rate * s.time))
 print(f"the published price plus the rebate's value: {published[0.5] + rebate.value:.4f}")
 
-correlations = np.linspace(-0.9, 0.9, 9)
+correlations = np.linspace(-0.9, 0.9, 5)
 prices = np.array(
-    [knock_out(rho).estimate(call, 2**12, rng=0, qmc=True).value for rho in correlations]
+    [knock_out(rho).estimate(call, 2**12, qmc=True, rng=0).value for rho in correlations]
 )
 figure, ax = plt.subplots(figsize=(6.5, 3.6), layout="constrained")
 ax.axhline(vanilla, color="grey", linestyle=":", label="no barrier")
