@@ -71,11 +71,11 @@ def test_python_blocks_run(page, tmp_path):
 def test_examples_run_and_agree_with_their_references(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [str(script)])
-    variables = runpy.run_path(str(script), run_name="__main__")
+    with plt.rc_context():
+        variables = runpy.run_path(str(script), run_name="__main__")
     plt.close("all")
-    if script.stem in ("paper", "gallery"):
-        assert (tmp_path / f"{script.stem}.png").stat().st_size > 10_000
-    else:
+    assert (tmp_path / f"{script.stem}.png").stat().st_size > 10_000
+    if script.stem not in ("paper", "gallery", "wedge", "sides", "parts"):
         estimate = variables["estimate"]
         bias = getattr(estimate, "residual_bias", 0)
         assert_near(estimate, variables["reference"], 2 * np.abs(bias))
