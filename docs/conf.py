@@ -140,7 +140,8 @@ def link_names(app, doctree, page):
     for literal in list(doctree.findall(nodes.literal)):
         if not isinstance(literal.parent, nodes.paragraph):
             continue  # it is in a heading, a signature or a link
-        name = re.sub(r"^wf\.", "wedgeflow.", re.match(r"[\w.]*", literal.astext())[0])
+        code = re.sub(r"^(\w+=)?wf\.", "wedgeflow.", literal.astext())
+        name = re.match(r"[\w.]*", code)[0]
         if name in documented:
             owner = name
         elif not in_api:
