@@ -27,6 +27,7 @@ myst_dmath_allow_space = False  # as on GitHub
 myst_fence_as_directive = ["math"]
 default_role = "py:obj"
 autodoc_member_order = "bysource"
+autodoc_inherit_docstrings = False  # or each part would repeat its base class
 autodoc_typehints = "none"
 add_module_names = False
 napoleon_use_ivar = True
@@ -157,6 +158,16 @@ def link_names(app, doctree, page):
             literal.replace_self(link)
 
 
+def keep_punctuation(app, doctree, page):
+    """Tie a formula to the punctuation after it, which a browser may else put on the next line."""
+    for formula in list(doctree.findall(nodes.math)):
+        after = formula.next_node(descend=False, siblings=True)
+        if isinstance(after, nodes.Text) and (marks := re.match(r"[.,:;)]+", after)):
+            tied = nodes.inline("", "", formula.deepcopy(), nodes.Text(marks[0]), classes=["tied"])
+            formula.parent[formula.parent.index(formula) + 1] = nodes.Text(after[marks.end() :])
+            formula.replace_self(tied)
+
+
 def typeset(translator, node):
     """Write a formula as MathML, which browsers draw themselves. Bad LaTeX fails a -W build."""
     display = isinstance(node, nodes.math_block)
@@ -182,4 +193,5 @@ def setup(app):
     app.connect("builder-inited", generate)
     app.connect("source-read", adapt)
     app.connect("doctree-resolved", link_names)
+    app.connect("doctree-resolved", keep_punctuation)
     app.connect("build-finished", copy_font)
