@@ -12,6 +12,8 @@ import numpy as np
 
 from wedgeflow._base.arrays import Array
 from wedgeflow._base.values import planar_unless_declared
+from wedgeflow.domains.corner import as_corner
+from wedgeflow.samplers._kernels.box_survival import box_survival
 from wedgeflow.samplers._kernels.survival import line_survival
 from wedgeflow.samplers.step import Step
 from wedgeflow.samples import Samples
@@ -87,7 +89,11 @@ class Sampler(ABC):
         return None
 
     def passing_through(self, met: Array) -> Sampler | None:
-        """The same for paths that each go through the sides that they have ``met``, if it can."""
+        """A sampler that lets each path through the sides that it has met; or None, the default.
+
+        ``met`` has a row for each path of the next step, and a column for each side. This is a
+        shortcut for many watched sides. Without it, paths move in groups that have met the same.
+        """
         return None
 
     def _move_and_weigh(
@@ -95,7 +101,12 @@ class Sampler(ABC):
     ) -> Samples:
         """A conditional move that also gives the chance of meeting none of the ``stopping`` sides.
 
-        In a wedge there is only one of those.
+        Among more than two walls the chances are random, and the first must never exceed the
+        second. So both are then found afresh, from the same midpoints.
         """
         moved = self.advance(step, rng)
-        return attrs.evolve(moved, alive=line_survival(step, moved.position, *stopping))
+        if as_corner(step.domain._in_plane[0] if step.domain._in_plane else step.domain):
+            return attrs.evolve(moved, alive=line_survival(step, moved.position, *stopping))
+        keys = rng.integers(2**64, size=len(step), dtype=np.uint64)
+        survival, alive = box_survival(step, moved.position, keys, stopping)
+        return attrs.evolve(moved, survival=survival, alive=alive)

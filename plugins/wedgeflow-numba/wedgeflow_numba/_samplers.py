@@ -223,9 +223,10 @@ class NumbaSampler(wf.Sampler):
         return self._choose(step).move(step, rng)
 
     def _choose(self, step: wf.Step) -> wf.Sampler:
-        tried: tuple[wf.Sampler, ...] = NumbaBridgeSampler(), NumbaHalvingSampler()
-        if step.reflection is not None:
-            tried = NumbaWindingSampler(), NumbaSkorokhodSampler()
+        if step.reflection is None:
+            in_wedge = NumbaBridgeSampler()
+            return NumbaHalvingSampler() if in_wedge.objection(step) else in_wedge
         if isinstance(step.domain, wf.Box):
-            return NumbaHalvingSampler() if step.reflection is None else NumbaBoxSampler()
-        return tried[0] if tried[0].objection(step) is None else tried[1]
+            return NumbaBoxSampler()
+        exact = NumbaWindingSampler()
+        return NumbaSkorokhodSampler() if exact.objection(step) else exact

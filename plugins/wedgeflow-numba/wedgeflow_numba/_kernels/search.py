@@ -26,7 +26,7 @@ NEGLIGIBLE = 38.0
 NONE = -1
 """In place of the number of a wall."""
 
-_SLIGHT = 0.2  # the most that the rivals' chances may add up to, if they are to be proposed
+_SLIGHT = 0.1  # the most that the rivals' chances may add up to, if they are to be proposed
 _FINEST = 1e-30  # a share of the time so far, in which a path moves by less than rounding
 _DEPTH = 2400  # a double can be halved 2,100 times
 
