@@ -93,7 +93,7 @@ def test_four_walkers_stopped_and_weighted():
         simulation = walkers([1] * 3, wf.Killed(1), sampler=sampler)
         assert_near(simulation.estimate(alive, 400_000, rng=0), 0.0636331071)
     assert_near(
-        convertible(sampler="numba").estimate(redemption, 2**18, 0, qmc=True), 90.021, 0.009
+        convertible(sampler="numba").estimate(redemption, 2**18, rng=0, qmc=True), 90.021, 0.009
     )
 
 
@@ -167,13 +167,13 @@ def test_polygons_and_strips():
         pytest.param(network(12, 0.08, 0.3), marks=slow),
         pytest.param(network(4, -0.9, 0.9), marks=slow),
         buffers(2),
-        pytest.param(buffers(1, 0.8), marks=slow),
-        pytest.param(buffers(30), marks=slow),
+        pytest.param(buffers(1, 0), marks=slow),
+        pytest.param(buffers(30, 0.8), marks=slow),
         buffers(3, sides=[0, 1]),
     ],
     ids=["3", "heavy", "12", "crowding", "coarse", "coarser", "fine", "overflow"],
 )
-def test_reflected_steps_have_the_law_of_their_twins_however_long_they_are(simulation):
+def test_reflected_steps_have_the_law_of_their_twins(simulation):
     ours = attrs.evolve(simulation, sampler="numba").sample(40_000, rng=0)
     assert_same_law(ours, simulation.sample(40_000, rng=1))
     assert simulation.domain.contains(ours.position).all()
@@ -185,7 +185,7 @@ def test_a_step_that_never_shares_exponentials_fails_that_test(monkeypatch):
         return spreads_of(step)._replace(waits=0 * spreads_of(step).waits)
 
     monkeypatch.setattr(box_steps, "spreads_of", unshared)
-    ours, theirs = (network(3, 0.45, 0.6, sampler=s).sample(40_000, 0) for s in ("numba", None))
+    ours, theirs = (network(3, 0.45, 0.6, sampler=s).sample(40_000, rng=0) for s in ("numba", None))
     with pytest.raises(AssertionError):
         assert_same_law(ours, theirs)
 

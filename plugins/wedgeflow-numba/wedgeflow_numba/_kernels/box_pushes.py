@@ -7,7 +7,6 @@ or if a further wall may have been met too. It then gets every wall's depth, and
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -167,7 +166,7 @@ def _solve_aside(
             height = axis.sign[i] * (mirrors.levels[j, end] - track.x[i])
             spread = -length * axis.variance[i] * log(axis.further[i])
             depths[further] = bridge_depth(height, -axis.sign[i] * track.pending[i], spread)
-            # A bridge that ranges over a whole width leaves no room. It meets the deeper wall first.
+            # A bridge that ranges over a whole width leaves no room, so only the deeper wall acts.
             if depths[nearer] + depths[further] >= 0:
                 depths[nearer if depths[nearer] < depths[further] else further] = -FAR
                 clash = True

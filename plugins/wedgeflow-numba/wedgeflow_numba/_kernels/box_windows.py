@@ -73,7 +73,10 @@ def _through_window(step: wf.Step, rng: np.random.Generator) -> wf.Samples:
         free = exits - (position[out] - end[out]) * share[:, None]
         until_then = to_ends(attrs.evolve(step.select(out), duration=time), free)
         again = box_steps.move_on_grids(until_then, (1,), rng)[0]
-        position[out] = np.where(step.domain.normals[side] != 0, exits, again.position)
+        # The new pushes differ a little from those that the search saw, and may leave the box.
+        box: Any = step.domain
+        inside = again.position.clip(box.low, box.high)
+        position[out] = np.where(box.normals[side] != 0, exits, inside)
         local_time[out] = again.local_time
     return wf.Samples(step.domain, position, stopped.time, stopped.side, local_time=local_time)
 

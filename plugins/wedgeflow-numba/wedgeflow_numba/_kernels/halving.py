@@ -141,7 +141,7 @@ def _without_horizon(search: Search, climbs: Array, key: Key) -> tuple[int, floa
                 due = min(due, height * height / (1 + height * abs(climbs[wall])))
         if due == math.inf:
             return NONE, 0.0
-        span = max(due, clock)
+        span = max(0.5 * due, clock)
         for column in range(points.shape[1]):
             points[0, column] = points[1, column] + (climbs[column] * span if column < m else 0.0)
         scatter(search, 0, math.sqrt(span), key)
@@ -158,7 +158,7 @@ def _without_horizon(search: Search, climbs: Array, key: Key) -> tuple[int, floa
 def _find_exit_point(
     position: Array, point: Array, time: float, wall: int, walls: Walls, bridge: Bridge
 ) -> None:
-    """Turn a point of the search into a position: exactly on the wall, if that is along the axes."""
+    """Turn a point of the search into a position. It is exactly on a wall of a box."""
     (m, d), level = walls.normals.shape, 0.0
     for j in range(d):
         position[j] = bridge.start[j] + bridge.velocity[j] * time

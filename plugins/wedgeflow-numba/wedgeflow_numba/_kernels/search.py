@@ -121,11 +121,12 @@ def look(search: Search, top: int) -> tuple[int, float]:
     piece = search.pieces[top]
     nearest, least, rate = NONE, math.inf, 2 / piece.span
     for wall in range(len(chances)):
-        power = max(before[wall], 0.0) * max(after[wall], 0.0) * rate
-        chances[wall] = above_exp(-power) * (power < NEGLIGIBLE)
-        distance = before[wall] + after[wall] + (power >= NEGLIGIBLE) * 1e300
-        nearest, least = wall if distance < least else nearest, min(distance, least)
-    if least >= 1e300:
+        power = (before[wall] if before[wall] > 0 else 0.0) * after[wall] * rate
+        chances[wall] = above_exp(-power if power > 0 else 0.0) if power < NEGLIGIBLE else 0.0
+    for wall in range(len(chances)):
+        distance = before[wall] + after[wall] if chances[wall] > 0 else math.inf
+        nearest, least = (wall, distance) if distance < least else (nearest, least)
+    if nearest == NONE:
         return NONE, 0.0
     if piece.span <= _FINEST * piece.began or top > _DEPTH - 8:
         return nearest, 0.0
