@@ -7,6 +7,7 @@ import pickle
 import attrs
 import numpy as np
 import pytest
+from scipy import stats
 from support.exits import precise_exit_logpdf, random_exits, series_digits
 from support.oracle import Case
 from support.scores import (
@@ -311,6 +312,26 @@ def test_a_wall_so_remote_that_it_would_hide_the_other_is_refused():
     with pytest.raises(ValueError, match="so far away that rounding hides"):
         race(0.3, thresholds=(1e18, 1)).law()
     assert race(0, thresholds=(1e18, 1)).law().score(0.5, 1).drift.tolist() == [0, 0.5]
+
+
+@pytest.mark.parametrize("ratio", [3e14, 1e15, 1e18, 1e40])
+@pytest.mark.parametrize("near", [0, 1])
+def test_a_race_between_very_unequal_distances_is_right_or_refused(ratio, near):
+    """One accumulator has so little noise that it never finishes, so the other's law is left."""
+    deviations = np.roll([1, 1 / ratio], near)
+
+    def law(correlation, dimension=2):
+        covariance = np.eye(dimension)
+        covariance[:2, :2] = np.outer(deviations, deviations) * [[1, correlation], [correlation, 1]]
+        motion = wf.BrownianMotion(np.zeros(dimension), covariance)
+        return wf.Law(wf.Box(high=np.ones(dimension)), motion, np.zeros(dimension), INF)
+
+    found = law(0).log_likelihood(0.5, [near, -1, 1 - near])
+    expected = [stats.levy.logpdf(0.5), stats.levy.logsf(0.5), -(ratio**2)]
+    np.testing.assert_allclose(found, expected, rtol=1e-12)
+    for dimension in (2, 3):
+        with pytest.raises(ValueError, match="closer to one side .* never met to np.inf"):
+            law(0.5, dimension).log_likelihood(0.5, [0, 1, -1])
 
 
 def test_a_start_that_rounding_puts_beside_a_side_has_a_score():

@@ -123,7 +123,9 @@ def split(
         own = reflection and reflection._among(sides)
         try:
             wedge = WedgeGroup.of((0, 1), sides, corner, motion, own)
-            return Heights.through(np.eye(2), [], domain, motion, reflection), [wedge]
+            # A right angle is also two half-lines, which keep each distance whatever its size.
+            if not (wedge.has_lost_angle.any() and wedge.is_square):
+                return Heights.through(np.eye(2), [], domain, motion, reflection), [wedge]
         except NoFormula:
             if corner.flat or not corner.convex:  # any other wedge may be two half-lines
                 raise

@@ -22,6 +22,7 @@ from wedgeflow.laws.variables import Ends, Variable, normal_edges
 from wedgeflow.score import Score
 
 _HAIR = 1e-13  # the share of the angle by which a ray keeps clear of a side
+_LEAST_SHARE = 4e-15  # of the angle; the heat kernel takes any smaller share for rounding
 
 
 @attrs.frozen(eq=False)
@@ -63,10 +64,10 @@ class WedgeGroup(Group):
         return logs
 
     def log_survival(self, t: Array, row: Array) -> Array:
-        return self.exit.select(row).log_survival(t)
+        return self._checked(self.exit.select(row).log_survival(t), t, row)
 
     def exit_time_logpdf(self, side: int, t: Array, row: Array) -> Array:
-        return self.exit.select(row).log_time_pdf(self.sides.index(side), t)
+        return self._checked(self.exit.select(row).log_time_pdf(self.sides.index(side), t), t, row)
 
     def score(self, side: int, t: Array, row: Array) -> Score:
         problem = self.exit.select(row)
@@ -74,6 +75,7 @@ class WedgeGroup(Group):
             table = problem.once_each(scores.survivors, t)
         else:
             table = scores.exits(problem, self.sides.index(side), t)
+        self._checked(table[0], t, row)
         return scores.unwhitened(table, problem, self.frame.select(row))
 
     def exit_time_logpdf_between(
@@ -81,19 +83,21 @@ class WedgeGroup(Group):
     ) -> Array:
         ray = self.sides.index(side)
         stretch = take(self.frame.stretch(ray), row)
-        return self.exit.select(row).log_time_pdf(ray, t, stretch * low, stretch * high)
+        logs = self.exit.select(row).log_time_pdf(ray, t, stretch * low, stretch * high)
+        return self._checked(logs, t, row)
 
     def exit_pdf(self, side: int, t: Array, distance: Array, row: Array) -> Array:
         ray = self.sides.index(side)
         stretch = take(self.frame.stretch(ray), row)
         density: Array = stretch * self.exit.select(row).pdf(ray, t, stretch * distance)
-        return density
+        return self._checked(density, t, row)
 
     def exit_probability(self, side: int, t: Array, after: Array, row: Array) -> Array:
-        return self.exit.select(row).probability(self.sides.index(side), t, after)
+        chance = self.exit.select(row).probability(self.sides.index(side), t, after)
+        return self._checked(chance, t, row)
 
     def mean_exit_time(self, row: Array) -> Array:
-        return self.exit.select(row).mean_time(len(row))
+        return self._checked(self.exit.select(row).mean_time(len(row)), np.inf, row)
 
     def both_hit_probability(self, t: Array, row: Array) -> Array:
         if not self.corner.convex:
@@ -105,7 +109,8 @@ class WedgeGroup(Group):
         (first, gap), (second, other_gap) = (self._line(ray, t, row) for ray in (0, 1))
         chance, inside = first * second, np.broadcast_to((gap > 0) & (other_gap > 0), t.shape)
         if inside.any():
-            chance[inside] = self.exit.select(row[inside]).both_probability(t[inside])
+            t, row = t[inside], row[inside]
+            chance[inside] = self._checked(self.exit.select(row).both_probability(t), np.inf, row)
         return chance
 
     def log_wall_density(self, side: int, t: Array, row: Array) -> Array:
@@ -143,6 +148,33 @@ class WedgeGroup(Group):
         # Whitening may round a start that is barely inside onto a side.
         angle = np.clip(angle, 1e-30, np.nextafter(opening, 0))
         return WedgeExit(opening, radius, angle, *self.frame.whiten_vector(self.drift))
+
+    @cached_property
+    def has_lost_angle(self) -> Array:
+        """For each row, whether rounding hides the angle between the start and a side."""
+        share = self.exit.angle / self.exit.opening
+        return np.asarray(np.minimum(share, 1 - share) < _LEAST_SHARE)
+
+    @property
+    def is_square(self) -> bool:
+        """Whether the whitened angle is a right angle in every row."""
+        return bool(np.all(np.abs(self.exit.opening - np.pi / 2) < 1e-14))
+
+    def _checked(self, values: Array, t: Array | float, row: Array) -> Array:
+        """Return values of an exit law at times t, or refuse if a lost angle has spoiled them.
+
+        From such a start nearly all paths leave at once, so most chances are still good. They are
+        not if the time is so short that the distance from the side matters.
+        """
+        if self.has_lost_angle.any():
+            is_early = t < (1e-13 * take(self.exit.radius, row)) ** 2
+            if np.any(take(self.has_lost_angle, row) & (is_early | np.isnan(values))):
+                raise ValueError(
+                    "In standard deviations, the start is about 1e14 or more times closer to one "
+                    "side than to the corner, so rounding hides its distance from that side. Make "
+                    "the two distances less unequal, or move a wall that is never met to np.inf."
+                )
+        return values
 
     def _angle(self, reach: float) -> Variable:
         """The whitened angle of a survivor, which waits in the first coordinate for its radius."""
