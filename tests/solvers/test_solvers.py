@@ -127,6 +127,13 @@ def test_a_model_has_the_pieces_before_its_horizon():
     assert model.start_side.tolist() == [0, -1]
 
 
+def test_no_solver_is_asked_for_the_steady_state_of_a_piecewise_process():
+    queue = wf.Reflected(wf.BrownianMotion(-1))
+    with pytest.raises(ValueError, match=r"wf.Piecewise change in time.*the last process"):
+        wf.StationaryLaw(wf.Box(0, 1), wf.Piecewise([1], [queue, queue]), solver=Partial())
+    assert wf.StationaryLaw(wf.Box(0), wf.Piecewise([], [queue])).mean() == pytest.approx([0.5])
+
+
 def test_the_closed_forms_pass_their_check():
     assert len(wf.testing.check_solver(wf.registry.solvers["closed-form"](), n=3000)) > 45
 

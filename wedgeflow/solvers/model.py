@@ -18,6 +18,7 @@ from wedgeflow.domains.base import Domain
 from wedgeflow.domains.stages import Stages
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.impulses import impulse_dates
+from wedgeflow.processes.piecewise import breaks
 from wedgeflow.processes.rows import parameters_with_rows, with_rows
 from wedgeflow.processes.watched import watched_sides
 from wedgeflow.processes.wrapper import acting_wrappers
@@ -74,10 +75,15 @@ class Model:
 
     def __attrs_post_init__(self) -> None:
         object.__setattr__(self, "process", self.process.in_dimension(self.domain.dimension))
-        if self.start is None and self._dated:
+        if self.start is not None:
+            return
+        change = self._dated
+        if any(breaks(self.process)):
+            change = change or "the coefficients of a wf.Piecewise change in time"
+        if change:
             raise ValueError(
-                f"No solver gives a steady state when {self._dated}. In the long run only what "
-                "follows the last date counts, so give that domain and that process."
+                f"No solver gives a steady state when {change}. In the long run only what follows "
+                "the last date matters, so pass the last domain and the last process on their own."
             )
 
     @property

@@ -59,10 +59,8 @@ class FiniteElements(wf.Solver):
                 return f"mesh_of is a {type(self.mesh_of).__name__}, and this is not"
             if len(self.mesh_of.domain.sides) != len(model.domain.sides):
                 return "the domain of mesh_of has other sides"
-        if model.start is None and any(each.absorbing_sides for _, each in model.pieces):
+        if model.start is None and model.pieces[0][1].absorbing_sides:
             return "a steady state needs every side to reflect"
-        if model.start is None and len(model.pieces) > 1:
-            return "there is no steady state, since the coefficients change in time"
         return model.complication
 
     def expect(self, model: wf.Model, f: Any, rtol: float) -> wf.Solution:
