@@ -28,8 +28,8 @@ of Bras and Kohatsu-Higa, arXiv:2107.02171. Each row is a mean, E, over {_PATHS:
   B         a wedge of angle 0.58, from (3, 0.4)
 """
 _FOOTING = """
-paper      its estimate and 95% half-width; for reflection, by its approximation with epsilon = 0.03
-reference  a closed form or a series in A; a solution of the PDE, good to 0.0002, in B
+paper      the paper's estimate and 95% half-width; its reflected paths use epsilon = 0.03
+reference  for A, a closed form or a series; for B, a solution of the PDE, accurate to 0.0002
 *          this quantity has infinite variance, so its interval is only a guide"""
 
 
@@ -97,7 +97,7 @@ def _show_plugins() -> None:
 def _main() -> None:
     parser = argparse.ArgumentParser(
         prog="python -m wedgeflow",
-        description="Simulate planar diffusions that are stopped, killed or reflected in a wedge.",
+        description="Simulate the tables of the paper behind wedgeflow, or list the plugins.",
     )
     parser.add_argument("--version", action="version", version=f"wedgeflow {wf.__version__}")
     parser.add_argument(
@@ -105,7 +105,8 @@ def _main() -> None:
         nargs="?",
         choices=["tables", "plugins"],
         default="tables",
-        help="tables (the default): simulate those of Bras and Kohatsu-Higa, arXiv:2107.02171; "
+        help="tables (the default): simulate Tables 1 and 2 of Bras and Kohatsu-Higa, "
+        "arXiv:2107.02171; "
         "plugins: list the parts that are registered, such as samplers and processes",
     )
     show = _show_plugins if parser.parse_args().command == "plugins" else _show_tables
@@ -120,7 +121,7 @@ if __name__ == "__main__":
             _main()
         finally:
             sys.stdout.flush()
-    except BrokenPipeError:  # the reader has gone, as `head` does; so must Python's own last flush
+    except BrokenPipeError:  # the reader, such as `head`, has gone, so silence Python's last flush
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(141)
     except KeyboardInterrupt:

@@ -1,4 +1,4 @@
-"""The law of a simulation, in the user's coordinates."""
+"""`Law`: the densities, exit laws and likelihood of a simulation, without sampling."""
 
 from __future__ import annotations
 
@@ -29,11 +29,14 @@ from wedgeflow.termination import FirstExit, Horizon
 @grown
 @attrs.frozen(repr=False)
 class Law:
-    """Densities and exit laws, from the closed forms or another `Solver`; see `Simulation.law`.
+    """The distribution of a path's position and of its first exit, computed without sampling.
 
-    Arguments broadcast as in SciPy, and against ``(m,)`` if the start, drift or covariance has m
-    rows. Only `pdf` and `logpdf` depend on the horizon: the exit laws describe the first exit,
-    however late it comes. None of them applies a termination's weights.
+    Get one from `Simulation.law`. It uses the closed forms, unless the simulation names another
+    `Solver`. Arguments broadcast as in SciPy. If the start, drift or covariance has m rows, the
+    arguments also broadcast against shape ``(m,)``.
+
+    Only `pdf` and `logpdf` depend on the horizon. The other methods describe the first exit,
+    however late it comes. No method applies the weights of a termination rule.
 
     Examples
     --------
@@ -50,7 +53,7 @@ class Law:
     _rtol: float = attrs.field(default=1e-6, converter=checks.relative_tolerance, kw_only=True)
 
     def __attrs_post_init__(self) -> None:
-        _ = self._model.rows, self._solved  # they refuse at once
+        _ = self._model.rows, self._solved  # so that bad input is refused now
 
     def __repr__(self) -> str:
         solver = f", solver={self._solver!r}, rtol={self._rtol!r}" * (self._solver is not None)
@@ -60,7 +63,7 @@ class Law:
         )
 
     def logpdf(self, points: ArrayLike) -> Array:
-        """Log of `pdf`; it stays finite where that underflows.
+        """The log of `pdf`. It stays finite where the density underflows to 0.
 
         Parameters
         ----------
@@ -92,7 +95,7 @@ class Law:
         )
 
     def pdf(self, points: ArrayLike) -> Array:
-        """Density per unit of length, area or volume at the horizon.
+        """The density of the position at the horizon, per unit of length, area or volume.
 
         Parameters
         ----------
@@ -101,7 +104,8 @@ class Law:
         Returns
         -------
         ndarray
-            If the sides absorb, this is the surviving part: it integrates to ``survival(horizon)``.
+            If sides absorb, this is the density of the paths that have not exited, so it integrates
+            to ``survival(horizon)``.
 
         Examples
         --------
@@ -112,12 +116,12 @@ class Law:
         return _exp(self.logpdf(points))
 
     def survival(self, t: ArrayLike) -> Array:
-        """Chance of no exit by a time.
+        """The probability that a path has not exited by time ``t``.
 
         Parameters
         ----------
         t : array_like
-            ``inf`` gives the chance of none ever.
+            ``inf`` gives the probability that it never exits.
 
         Returns
         -------
@@ -132,20 +136,21 @@ class Law:
         return _exp(self.log_likelihood(checks.not_nan("t", t), -1))
 
     def log_likelihood(self, time: ArrayLike, side: ArrayLike) -> Array:
-        """Log-likelihood of each trial, which ended through a side or was censored.
+        """The log-likelihood of each trial, which either exited through a side or was censored.
 
         Parameters
         ----------
         time : array_like
             When the trial ended. An exit at or before time 0 has a log-likelihood of ``-inf``.
         side : array_like
-            The side's number for an exit, and −1 for none by ``time``, as in `Samples.side`.
+            The number of the side through which the trial exited, as in `Samples.side`. Give −1 for
+            a censored trial, which had not exited by ``time``.
 
         Returns
         -------
         ndarray
-            `exit_time_logpdf` for an exit; for a censored trial the log of `survival`, which
-            stays finite where that underflows.
+            For an exit, this is `exit_time_logpdf`. For a censored trial it is the log of
+            `survival`, and stays finite where that probability underflows to 0.
 
         Examples
         --------
@@ -167,7 +172,7 @@ class Law:
         return cases.put_exits(logs, _is_time(times), formula, sides, times)
 
     def score(self, time: ArrayLike, side: ArrayLike) -> Score:
-        """`log_likelihood` with its derivatives in the time and in every parameter.
+        """Each trial's `log_likelihood`, with its derivatives in the time and every parameter.
 
         Parameters
         ----------
@@ -196,7 +201,7 @@ class Law:
         *,
         distance: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> Array:
-        """Log of `exit_time_pdf`; it stays finite where that underflows.
+        """The log of `exit_time_pdf`. It stays finite where the density underflows to 0.
 
         Parameters
         ----------
@@ -222,7 +227,7 @@ class Law:
         limits = {} if distance is None else distance_range(distance)
         cases = Cases.of(self._model, t=times, side=sides, **limits)
         if limits and np.any(limits["low"] > limits["high"]):
-            raise ValueError("distance must be (low, high) with low ≤ high; swap the two.")
+            raise ValueError("distance must be (low, high) with low ≤ high. Swap the two limits.")
         formula = (
             self._formula("exit_time_logpdf_between", "exit times by distance")
             if limits
@@ -238,22 +243,22 @@ class Law:
         *,
         distance: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> Array:
-        """Density of the exit time.
+        """The density of the exit time.
 
         Parameters
         ----------
         t : array_like
         side : array_like, optional
-            By default, any.
+            Count only the exits through this side. By default, every side counts.
         distance : (low, high), optional
-            In the plane, count only exits this far along the side, from the apex. In a race that
-            is the loser's distance from its threshold, which models a confidence rating. Each may
-            be an array, or infinite.
+            In the plane, count only the exits whose distance along the side, from the apex, lies in
+            this range. In a race that distance is the loser's distance from its threshold, which
+            can model a confidence rating. Each limit may be an array, and may be infinite.
 
         Returns
         -------
         ndarray
-            It integrates over time to the chance of such an exit.
+            Its integral over time is the probability of such an exit.
 
         Examples
         --------
@@ -264,7 +269,7 @@ class Law:
         return _exp(self.exit_time_logpdf(t, side, distance=distance))
 
     def exit_pdf(self, t: ArrayLike, distance: ArrayLike, side: ArrayLike) -> Array:
-        """In the plane, the joint density of the exit time and the distance along a side.
+        """The joint density of the exit time and the exit's distance along a side, in the plane.
 
         Parameters
         ----------
@@ -274,7 +279,7 @@ class Law:
         Returns
         -------
         ndarray
-            It integrates over the distance to `exit_time_pdf`.
+            Its integral over the distance is `exit_time_pdf`.
 
         Examples
         --------
@@ -291,15 +296,16 @@ class Law:
     def exit_probability(
         self, side: ArrayLike, t: ArrayLike = math.inf, *, after: ArrayLike = 0.0
     ) -> Array:
-        """Chance that the first exit is through a side, at a time in ``(after, t]``.
+        """The probability that the first exit is through a side, at a time in ``(after, t]``.
 
         Parameters
         ----------
         side : array_like
         t, after : array_like, optional
-            By default any time counts. The chance keeps its digits however small it is, which a
-            difference of two calls does not. It is 0 where ``after ≥ t``. A start on a side
-            exits at time 0, which counts unless ``after`` is positive.
+            By default, any time counts. Use ``after`` instead of subtracting two calls, because it
+            keeps its relative accuracy however small the probability is. The result is 0 where
+            ``after ≥ t``. A path that starts on a side exits at time 0, and that exit counts unless
+            ``after`` is positive.
 
         Returns
         -------
@@ -318,10 +324,11 @@ class Law:
         return cases.put_exits(at_once, since < times, formula, sides, times, since)
 
     def both_hit_probability(self, t: ArrayLike) -> Array:
-        """Chance that the motion, left to cross the sides, has met both their lines by time ``t``.
+        """The probability that a path has met the lines of both sides by time ``t``.
 
-        For two firms this is the chance of a joint default. The domain must be convex, and have
-        two sides that can be met.
+        Here the path is not stopped at the first side, but crosses it and goes on. For two firms,
+        this is the probability that both default. The domain must be convex, and must have exactly
+        two sides that are not at infinity.
 
         Parameters
         ----------
@@ -330,7 +337,7 @@ class Law:
         Returns
         -------
         ndarray
-            It keeps its digits however small it is.
+            It keeps its relative accuracy however small it is.
 
         Examples
         --------
@@ -344,12 +351,12 @@ class Law:
         return cases.put(cases.filled(0), np.array(True), formula, times)
 
     def mean_exit_time(self) -> float | Array:
-        """Mean time of the first exit.
+        """The mean time of the first exit.
 
         Returns
         -------
         float or ndarray
-            One for each row, if there are rows; ``inf`` where the mean is infinite.
+            If the parameters have rows, there is one mean for each row. A mean may be ``inf``.
 
         Examples
         --------
@@ -365,7 +372,7 @@ class Law:
             mean = cases.filled(math.inf)
         return mean if mean.ndim else float(mean)
 
-    # A pickle holds only the arguments, so one that is opened solves again when it is used.
+    # A pickle holds only the arguments, so an unpickled law is solved again when it is first used.
 
     @cached_property
     def _model(self) -> Model:
@@ -377,7 +384,7 @@ class Law:
         return solver_for(self._model, self._solver).law(self._model, self._rtol)
 
     def _formula(self, name: str, what: str = "") -> Callable[..., Any]:
-        """A method of the solver's object; if it has none, the error says ``what`` it lacks."""
+        """Return a method of the solver's law object, or raise an error that says it is missing."""
         formula: Callable[..., Any] | None = getattr(self._solved, name, None)
         if formula is None:
             raise lacking(solver_for(self._model, self._solver), what or name)
@@ -385,7 +392,7 @@ class Law:
 
 
 def _is_time(t: Array) -> Array:
-    """Whether an exit can come just then."""
+    """Whether each time is positive and finite, so that an exit can happen at it."""
     return np.asarray((t > 0) & (t < math.inf))
 
 

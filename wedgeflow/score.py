@@ -16,28 +16,32 @@ from wedgeflow._base.values import by_value
 class Score:
     """Each trial's log-likelihood and its derivatives, from `Law.score`.
 
-    The leading axes are those of the trials. For a parameter that they share, add up over those.
+    The leading axes of each array run over the trials. If the trials share a parameter, sum over
+    those axes to get the derivative of the total log-likelihood.
 
     Attributes
     ----------
     value : ndarray
-        As from `Law.log_likelihood`. Where it is ``-inf``, the derivatives are 0.
+        The log-likelihood, as from `Law.log_likelihood`. Where it is ``-inf``, the derivatives are
+        0.
     time : ndarray
-        The derivative in the trial's time. That in a delay is minus this.
+        The derivative in the trial's time. The derivative in a delay that is subtracted from that
+        time, such as a non-decision time, has the opposite sign.
     start, drift : ndarray, shape (..., d)
+        The derivatives in each coordinate of the start and of the drift.
     covariance : ndarray, shape (..., d, d)
-        The symmetric G for which a small change dΣ adds Σᵢⱼ Gᵢⱼ·dΣᵢⱼ. With unit variances, the
-        derivative in a correlation is therefore 2·Gᵢⱼ.
+        The symmetric matrix G such that a small change dΣ in the covariance adds Σᵢⱼ Gᵢⱼ·dΣᵢⱼ to
+        the log-likelihood. With unit variances, the derivative in a correlation is 2·Gᵢⱼ.
     sides : ndarray, shape (..., k)
         The derivative as each side moves outwards, parallel to itself. It is 0 for an infinite
         wall. The two sides of a flat wedge can only move together, so each gets half.
 
     Notes
     -----
-    A correlation between two independent groups of coordinates has its derivative if each group
-    is one coordinate with one wall. Between other groups, any correlation would leave the closed
-    forms, and that entry of G is given as 0: it is not a derivative. All rows share one grouping,
-    so coordinates that are correlated in any row are one group in each.
+    The closed forms split the coordinates into independent groups. An entry of G that links two
+    groups is a true derivative only if each group is one coordinate with one wall. For any other
+    two groups, a correlation would have no closed form, so the entry is set to 0 and is not a
+    derivative. Coordinates that are correlated in any row form one group in every row.
 
     Examples
     --------
@@ -55,6 +59,6 @@ class Score:
 
     @classmethod
     def _zeros(cls, count: int, dimension: int, sides: int) -> Score:
-        """One for a flat list of trials. Like points, it is stored column by column."""
+        """A score of zeros for a flat list of trials, stored column by column as points are."""
         tails = (), (), (dimension,), (dimension,), (dimension, dimension), (sides,)
         return cls(*(np.zeros((count, *tail), order="F") for tail in tails))

@@ -21,7 +21,7 @@ def _numbers(value: ArrayLike) -> Array:
 
 
 def _with_error(value: float, error: float) -> str:
-    """The value, as far as the second digit of its error."""
+    """Format a value ± its error, with the value shown down to the error's second digit."""
     if not (0 < error < math.inf and math.isfinite(value)):
         return f"{value:.15g} ± {error:g}"
     digits = math.floor(math.log10(max(abs(value), error))) - math.floor(math.log10(error)) + 2
@@ -31,21 +31,24 @@ def _with_error(value: float, error: float) -> str:
 @final
 @attrs.frozen(repr=False)
 class Solution(Valued):
-    """The mean of a payoff, from a `Solver`. It prints as its value ± its error.
+    """A mean that a `Solver` has computed, with its error. It prints as value ± error.
 
-    ``float(solution)``, and a format such as ``f"{solution:.3f}"``, give the value alone.
+    ``float(solution)`` gives the value alone, and so does a format such as ``f"{solution:.3f}"``.
 
     Parameters
     ----------
     value : float or ndarray
-        Of shape ``(k,)`` for a payoff with k columns.
+        It has shape ``(k,)`` if the payoff has k columns.
     error : float or ndarray
-        An estimate of the absolute error, which errs on the large side.
+        An estimate of the absolute error. It is meant to be too large, not too small.
     method : str
+        The name of the method that computed the value.
     size : float or ndarray, optional
-        The mean of the payoff's absolute value, by which a value that cancels to 0 is judged.
+        The mean of the payoff's absolute value. If the value cannot be told from 0, the relative
+        error is measured against this.
     cause : str, optional
-        A sentence that says what stopped the solver, for the warning that ``rtol`` was missed.
+        A sentence that says what stopped the solver. It is added to the warning if ``rtol`` was not
+        reached.
 
     Examples
     --------
@@ -65,13 +68,13 @@ class Solution(Valued):
 
 
 def yardstick(value: Array, error: Array, size: ArrayLike | None) -> Array:
-    """What an error is relative to: the value, unless that may be 0 and so has no digits."""
+    """The scale for a relative error: the absolute value, or ``size`` if the value may be 0."""
     scale: Array = np.abs(value)
     return scale if size is None else np.where(scale <= error, size, scale)
 
 
 def held_to(solution: Solution, rtol: float) -> Solution:
-    """A solver's answer, after a warning if it is less accurate than was asked for."""
+    """Return a solver's answer, with a warning if it is less accurate than ``rtol``."""
     checks.instance("What a solver's expect returns", solution, Solution, 'wf.Solution(1, 0, "")')
     error = np.abs(solution.error)
     scale = yardstick(solution.value, error, solution._size)

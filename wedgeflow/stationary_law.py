@@ -1,4 +1,4 @@
-"""The stationary law, in the user's coordinates."""
+"""`StationaryLaw`: the steady state of a reflected process."""
 
 from __future__ import annotations
 
@@ -32,27 +32,31 @@ def _rtol(value: float | None) -> float | None:
 @grown
 @attrs.frozen(repr=False)
 class StationaryLaw:
-    """The steady state of a reflected process.
+    """The steady state of a reflected process: the distribution of its position in the long run.
 
-    Arguments broadcast as in SciPy. In closed form, moments are good to a relative 1e-10, densities
-    to 1e-9 and tails to 1e-8. A call that may fall short of that gives an `AccuracyWarning`.
+    Below, Z is a position drawn from this distribution. Arguments broadcast as in SciPy. The closed
+    forms have a relative error of at most 1e-10 for moments, 1e-9 for densities and 1e-8 for tail
+    probabilities. A call that may be less accurate gives an `AccuracyWarning`.
 
     Parameters
     ----------
     domain : Domain
     process : Process
-        One that every side reflects. The closed forms take a Brownian motion in a convex wedge,
-        with any pushes; or in an interval, a half-line or any box where it has a product form.
+        Every side must reflect it. The closed forms take a Brownian motion in a convex wedge with
+        any pushes, in an interval or on a half-line. They also take one in a box if the law has a
+        product form, which means that its coordinates are independent.
     solver : instance or registry name, optional
-        By default, the closed forms. `LongRun` averages over paths, in any dimension.
+        The default is the closed forms. `LongRun` averages over simulated paths, and works in any
+        dimension.
     rtol : float, optional
-        The relative error that will do for a solver, and for `expect`. The default suits the
-        solver: 1e-8 for the closed forms, and 1e-2 for `LongRun`.
+        The relative error to aim for, both in a solver and in `expect`. The default depends on the
+        solver: it is 1e-8 for the closed forms and 1e-2 for `LongRun`.
 
     Raises
     ------
     ValueError
-        If the process is unstable, or the solver cannot take it. It names the condition that fails.
+        If the process is unstable, or the solver cannot handle it. The message says which condition
+        fails.
 
     Examples
     --------
@@ -70,7 +74,7 @@ class StationaryLaw:
     def __attrs_post_init__(self) -> None:
         checks.instance("domain", self.domain, Domain, "wf.Quadrant()")
         checks.instance("process", self.process, Process, "wf.Reflected(wf.BrownianMotion())")
-        _ = self._steady  # refuses at once
+        _ = self._steady  # so that bad input is refused now
 
     def __repr__(self) -> str:
         given = {name: getattr(self, name) for name in ("domain", "process", "solver", "rtol")}
@@ -81,11 +85,11 @@ class StationaryLaw:
 
     @property
     def local_time_rate(self) -> Array:
-        """Local time per unit time on each side: a network's rates of idleness and of loss."""
+        """The local time per unit time on each side. For queues, the rates of idleness and loss."""
         return np.array(self._steady.ask("local_time_rate"))
 
     def expect(self, g: Callable[[Array], ArrayLike]) -> Solution:
-        """The mean of a function of the position, which may have kinks and jumps.
+        """The mean of ``g(Z)``. The function may have kinks and jumps.
 
         Parameters
         ----------
@@ -141,8 +145,8 @@ class StationaryLaw:
         Parameters
         ----------
         i, j, *others : array_like of int
-            An order for each coordinate; those left out are 0. They add up to at most 100. Above
-            about 10, digits may be lost; it warns.
+            The power of each coordinate. Those that are left out are 0, and their sum may be at
+            most 100. If the sum is above about 10, the result may lose accuracy, and it then warns.
 
         Returns
         -------
@@ -158,7 +162,7 @@ class StationaryLaw:
         return self._at_each(self._steady.moment, orders)
 
     def pdf(self, points: ArrayLike) -> Array:
-        """Density per unit of length, area or volume.
+        """The density, per unit of length, area or volume.
 
         Parameters
         ----------
@@ -167,7 +171,8 @@ class StationaryLaw:
         Returns
         -------
         float or ndarray
-            0 outside the domain. At a wedge's apex it is the limit along side 0, perhaps infinite.
+            It is 0 outside the domain. At a wedge's apex it is the limit along side 0, which may be
+            infinite.
 
         Examples
         --------
@@ -178,7 +183,7 @@ class StationaryLaw:
         return self._at_each(self._steady.pdf, self._points("points", points))
 
     def logpdf(self, points: ArrayLike) -> Array:
-        """Log of `pdf`; it stays finite where that underflows.
+        """The log of `pdf`. It stays finite where the density underflows to 0.
 
         Parameters
         ----------
@@ -197,13 +202,14 @@ class StationaryLaw:
         return self._at_each(self._steady.logpdf, self._points("points", points))
 
     def sf(self, level: ArrayLike, direction: ArrayLike) -> Array:
-        """The chance that ``direction · Z`` exceeds a level, to a small relative error.
+        """The probability that ``direction · Z`` exceeds a level, accurate far into the tail.
 
         Parameters
         ----------
         level : array_like
         direction : array_like, shape (..., d)
-            Any weights, of either sign. The lower tail is ``sf(-level, -direction)``.
+            The weight of each coordinate, which may be negative. The lower tail is ``sf(-level,
+            -direction)``.
 
         Returns
         -------
@@ -224,12 +230,12 @@ class StationaryLaw:
         Parameters
         ----------
         theta : array_like, shape (..., d)
-            Real.
+            Its entries must be real.
 
         Returns
         -------
         float or ndarray
-            ``inf`` where it diverges.
+            It is ``inf`` where the mean is infinite.
 
         Examples
         --------
@@ -240,13 +246,14 @@ class StationaryLaw:
         return self._at_each(self._steady.mgf, self._points("theta", theta))
 
     def rvs(self, n: float, rng: checks.Seed = None) -> Array:
-        """Independent draws from the law itself; this method can be a simulation's ``start``.
+        """Draw independent points from this law. The method can be a simulation's ``start``.
 
         Parameters
         ----------
         n : int
         rng : int, SeedSequence, Generator or None, optional
-            The same int or SeedSequence repeats the draws, bit for bit; a Generator advances.
+            The same int or SeedSequence gives exactly the same draws. A Generator gives new draws
+            at each call.
 
         Returns
         -------
@@ -261,7 +268,7 @@ class StationaryLaw:
         count = checks.count("n", n, _MOST_DRAWS)
         return np.asarray(self._steady.ask("rvs", count, steady.generator(rng)))
 
-    # A pickle holds only the arguments, so one that is opened solves again when it is used.
+    # A pickle holds only the arguments, so an unpickled law is solved again when it is first used.
 
     @cached_property
     def _steady(self) -> steady.Steady:

@@ -1,4 +1,4 @@
-"""When a path ends, and what it then counts for."""
+"""Termination rules, which say when a path ends and what weight it then has."""
 
 from __future__ import annotations
 
@@ -28,49 +28,48 @@ class Termination(ABC):
 
     __slots__ = ()
 
-    _only_reads: ClassVar[bool] = False  # whether `weight` can be trusted with the paths themselves
+    _only_reads: ClassVar[bool] = False  # if so, `weight` needs no copy of the paths
 
     @property
     @abstractmethod
     def horizon(self) -> float:
-        """The time at which every path ends; ``math.inf`` for none."""
+        """The time at which every path ends, or ``math.inf`` if there is none."""
 
     def stops(self, t: float, x: Array) -> Array:
-        """Which of the ``(n, d)`` live points end at grid time ``t``, as ``(n,)`` booleans."""
+        """Return ``(n,)`` booleans: which of the paths at points ``x`` end at grid time ``t``."""
         return np.zeros(len(x), dtype=bool)
 
     def stops_given(self, t: float, x: Array, recorded: Mapping[str, Array]) -> Array:
-        """As `stops`, given what each record would hold if the live paths ended now."""
+        """Like `stops`, but also given what each record would hold if the paths ended now."""
         return self.stops(t, x)
 
     def weight(self, samples: Samples) -> Array | float:
-        """The factor by which each ended path counts."""
+        """The weight of each ended path, by which its payoff is multiplied."""
         return 1.0
 
     @property
     def needs_grid(self) -> bool:
-        """Whether `stops` has to be asked along the way."""
+        """Whether `stops` must be called at each step, so that the paths need a time grid."""
         return overrides(self, Termination, "stops") or overrides(self, Termination, "stops_given")
 
     @property
     def weak_order(self) -> float:
-        """The order of the bias from asking `stops` only at grid times.
+        """The weak order of the bias that comes from calling `stops` only at grid times.
 
         It is ½ for a level that a path may cross and recross unseen, and 1 for a cost that grows.
         """
         return 0.5
 
     def discards_exits(self, domain: Domain) -> bool:
-        """Whether every path that a side absorbs has weight 0, so that survival can be a weight.
+        """Whether every absorbed path has weight 0, so that a survival weight can replace exits.
 
-        By default `weight` is shown an exit through each side, and nothing else about it. If it
-        gives 0 without asking for more, it must do so for all. A rule that does ask, such as one
-        that also discounts, can say so by overriding this.
+        By default, this is True if `weight` gives 0 for an exit through each side, knowing only the
+        side. Override it if your `weight` also reads the time or the position, as in a discount.
         """
         exits = sides_alone(domain, np.arange(len(domain.sides)))
         try:
             return not np.any(self.weight(exits))
-        except Exception:  # whatever it missed, a real run will show whether that is a fault
+        except Exception:  # it read more than the side; a real run will show any true fault
             return False
 
     def __or__(self, other: Termination | float) -> Termination:
@@ -81,7 +80,7 @@ class Termination(ABC):
 
 
 def as_termination(until: Termination | float) -> Termination:
-    """A number means `Horizon`."""
+    """Return a termination rule for the argument ``until``. A number becomes a `Horizon`."""
     if isinstance(until, Termination):
         if not until.horizon >= 0:
             raise ValueError(f"The horizon of {until!r} must be 0 or more; got {until.horizon}.")
@@ -91,13 +90,13 @@ def as_termination(until: Termination | float) -> Termination:
 
 
 def sides_alone(domain: Domain, sides: Array) -> Samples:
-    """Paths that show nothing but their sides, to find whether a weight depends on more."""
+    """Samples in which only the side is known, to test whether a weight reads anything else."""
     unknown = dict.fromkeys(("position", "time", "hit_time", "row", "recorded"), "")
     return Samples(domain, np.zeros((len(sides), 0)), 0.0, sides, unknown=unknown)
 
 
 def checked_stops(until: Termination, t: float, x: Array, recorded: Mapping[str, Array]) -> Array:
-    """Call `Termination.stops_given`, and insist on one boolean a path."""
+    """Call `Termination.stops_given`, and check that it returns one boolean for each path."""
     given = until.stops_given(t, read_only(x), recorded)
     checks.unmasked("The predicate's answer", given)
     stops = np.array(given)
@@ -140,14 +139,14 @@ class _BuiltIn(Termination):
 
 def _time(value: ArrayLike) -> float:
     if isinstance(value, float) and value == math.inf:
-        raise ValueError("The horizon must be finite; got inf. For none, use wf.FirstExit().")
+        raise ValueError("The horizon must be finite; got inf. For no limit, use wf.FirstExit().")
     return checks.not_negative("The horizon", value)
 
 
 @final
 @attrs.frozen
 class Horizon(_BuiltIn):
-    """Run until ``time``. A path that meets an absorbing side stays there.
+    """Run until ``time``. A path that meets an absorbing side is stopped there.
 
     Parameters
     ----------
@@ -170,7 +169,7 @@ class Horizon(_BuiltIn):
 @final
 @attrs.frozen
 class Killed(_BuiltIn):
-    """Run until ``time``. A path that meets an absorbing side has weight 0.
+    """Run until ``time``. A path that meets an absorbing side is killed: its weight is 0.
 
     Parameters
     ----------
@@ -199,7 +198,7 @@ class Killed(_BuiltIn):
 class FirstExit(_BuiltIn):
     """Run until a side absorbs the path.
 
-    One that drifts off for ever has ``time=inf``, ``side=-1`` and a NaN position.
+    A path that drifts away and never exits has ``time=inf``, ``side=-1`` and a NaN position.
 
     Examples
     --------
@@ -219,19 +218,19 @@ class FirstExit(_BuiltIn):
 class When(_BuiltIn):
     """End a path at the first grid time, 0 included, at which ``predicate(t, x)`` holds.
 
-    It is asked at the ends of the scheme's steps, so a boundary that it describes is crossed
-    unseen in between: a bias of order ½.
+    The predicate is called only at the ends of the scheme's steps. A path can cross a boundary and
+    come back between two calls, which causes a bias of order ½ in the step size.
 
     Parameters
     ----------
     predicate : callable
         Maps a time and ``(n, d)`` points to ``(n,)`` booleans.
     records : sequence of str, optional
-        Names of the simulation's records. What each has kept so far is one more argument of the
-        predicate, as in ``lambda t, x, cost: cost > 2``.
+        Names of some of the simulation's records. The value so far of each is passed to the
+        predicate as a further argument, as in ``lambda t, x, cost: cost > 2``.
     weak_order : float, optional
-        The order of that bias. Give 1 if the predicate only asks whether a growing cost has passed
-        a limit, since that is noticed at most one step late.
+        The order of the bias. Give 1 if the predicate only tests whether a growing cost has passed
+        a limit, because that is noticed at most one step late.
 
     Examples
     --------

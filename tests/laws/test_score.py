@@ -330,7 +330,7 @@ def test_a_race_between_very_unequal_distances_is_right_or_refused(ratio, near):
     expected = [stats.levy.logpdf(0.5), stats.levy.logsf(0.5), -(ratio**2)]
     np.testing.assert_allclose(found, expected, rtol=1e-12)
     for dimension in (2, 3):
-        with pytest.raises(ValueError, match="closer to one side .* never met to np.inf"):
+        with pytest.raises(ValueError, match=r"closer to one side .* never met to np\.inf"):
             law(0.5, dimension).log_likelihood(0.5, [0, 1, -1])
 
 

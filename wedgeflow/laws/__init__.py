@@ -1,4 +1,4 @@
-"""Heat kernels and exit laws: everything that needs no random numbers."""
+"""Densities of Brownian motion on a half-line and in a cone. The other modules are private."""
 
 from wedgeflow.laws.cone import cone_pdf
 from wedgeflow.laws.half_line import half_line_pdf, half_line_weight

@@ -77,7 +77,7 @@ class WedgeExit:
 
     def log_survival(self, t: Array) -> Array:
         """Log of the chance of no exit by time ``t``."""
-        # The odds are dear at times so early that not even a side's line can have been met.
+        # Skip times so early that neither side's line can have been met: their odds are slow.
         logs, rows = np.zeros(t.shape), indices(self._lines(t).max(axis=0) > 0)
         if rows.size:
             logs[rows] -= np.logaddexp(0, self.select(rows)._at(WedgeExit._log_odds, t[rows]))
@@ -113,7 +113,7 @@ class WedgeExit:
         return np.where((self.u != 0) | (self.v != 0), drifting, np.pi / (2 * self.opening))
 
     def _at(self, log_f: Callable[[WedgeExit, Array], Array], t: Array) -> Array:
-        """A costly function: many times for one problem share a table, and equal trials a value."""
+        """Evaluate a costly function, by a table for one problem, or else once for equal trials."""
         if not any(each.ndim for each in self._fields):
             return tabulated(lambda t: log_f(self, t), t)
         return self.once_each(log_f, t)
@@ -142,7 +142,7 @@ class WedgeExit:
         return odds
 
     def _log_late_survival(self, t: Array) -> Array:
-        """From the series; NaN where that does not serve."""
+        """The log of survival from the Bessel series, or NaN where that is not accurate."""
         root = np.sqrt(t)
         scaled = self.radius / root, self.u * root, self.v * root
         return series.log_survival(self.opening, self.angle, *scaled)
@@ -180,7 +180,7 @@ class WedgeExit:
         )
 
     def _log_both(self, t: Array) -> Array:
-        """By inclusion and exclusion where that is quick and does not cancel."""
+        """The log of `both_probability`, by inclusion and exclusion unless that would cancel."""
         lines = self._lines(t)
         stays = self._log_late_survival(np.where(lines.min(axis=0) > _RARE, t, np.nan))
         logs: Array = np.log(lines.sum(axis=0) + np.expm1(stays))

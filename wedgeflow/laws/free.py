@@ -36,7 +36,7 @@ class Free:
         return cls(heights, axis, given, slopes.T, np.asarray(np.linalg.norm(rest, axis=-1)))
 
     def checked(self) -> Free:
-        """The same, unless pushes move the residual: it would then depend on the local time."""
+        """Return self, or refuse if pushes move the residual, which then depends on local time."""
         pushes = self.heights.pushes
         left = pushes[self.axis] - self.slopes.T @ pushes[self.given]
         if np.any(np.abs(left) > _ROUNDING * np.abs(pushes).max(axis=0)):

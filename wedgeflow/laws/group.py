@@ -25,8 +25,8 @@ class Group(ABC):
     """One or two coordinates and their walls: a half-line, an interval or a wedge.
 
     Methods take one value for each of n cases, and ``row`` says which parameters each has. Times
-    are positive, and the start is on no absorbing side. Those that `Solver.law` names mean the
-    same here, for the group on its own, and only a group that absorbs is asked about exits.
+    are positive, and the start is on no absorbing side. The methods that `Solver.law` lists mean
+    the same here, for the group on its own, and only a group that absorbs is asked about exits.
 
     Attributes
     ----------
@@ -42,7 +42,7 @@ class Group(ABC):
 
     @abstractmethod
     def log_density(self, points: Array, t: Array, row: Array) -> Array:
-        """That of paths with no exit, at points with a row for each of the group's coordinates."""
+        """The log density of paths with no exit. ``points`` has a row for each coordinate."""
 
     @abstractmethod
     def log_survival(self, t: Array, row: Array) -> Array: ...
@@ -52,7 +52,7 @@ class Group(ABC):
 
     @abstractmethod
     def score(self, side: int, t: Array, row: Array) -> Score:
-        """In its own coordinates and sides, for exits through a side or, with −1, for survivors."""
+        """The score in the group's own coordinates and sides. Side −1 means the survivors."""
 
     @abstractmethod
     def exit_probability(self, side: int, t: Array, after: Array, row: Array) -> Array: ...
@@ -62,7 +62,7 @@ class Group(ABC):
 
     @abstractmethod
     def both_hit_probability(self, t: Array, row: Array) -> Array:
-        """For any time and start. With one wall, it is the chance of having met that."""
+        """The chance of having met all of the group's walls, for any time and any start."""
 
     @abstractmethod
     def log_wall_density(self, side: int, t: Array, row: Array) -> Array:
@@ -78,7 +78,7 @@ class Group(ABC):
 
     @abstractmethod
     def variables(self, side: int, reach: float) -> list[Variable]:
-        """Those that place an exit through a side, or for −1 a survivor, given the time.
+        """The variables that place an exit through a side, or a survivor for −1, at a time.
 
         The product of their weights is the density. They leave out what lies beyond ``reach``
         standard deviations.

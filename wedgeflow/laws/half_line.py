@@ -10,9 +10,10 @@ from wedgeflow._base.arrays import Array
 
 
 def half_line_weight(x: ArrayLike, start: float, t: float, *, reflected: bool = False) -> Array:
-    """The weight that turns a free end point ``x`` into a killed or reflected one.
+    """The ratio of the killed or reflected density on [0, ∞) to the free density at ``x``.
 
-    It is ``1 ∓ exp(−2·start·x/t)`` for ``x ≥ 0``, and 0 below.
+    The motion is standard Brownian motion. For ``x ≥ 0`` the ratio is ``1 − exp(−2·start·x/t)`` if
+    it is killed, and ``1 + exp(−2·start·x/t)`` if it is reflected. Below 0 the ratio is 0.
 
     Parameters
     ----------
@@ -45,7 +46,7 @@ def half_line_weight(x: ArrayLike, start: float, t: float, *, reflected: bool = 
 
 
 def half_line_pdf(x: ArrayLike, start: float, t: float, *, reflected: bool = False) -> Array:
-    """Density at time ``t`` of the surviving or the reflected motion.
+    """The density at time ``t`` of standard Brownian motion that is killed or reflected at 0.
 
     Parameters
     ----------

@@ -26,7 +26,7 @@ from wedgeflow.score import Score
 
 @attrs.frozen(eq=False)
 class Independent:
-    """The methods that `Solver.law` lists, and what an expectation needs beside them."""
+    """The closed-form law: the methods that `Solver.law` lists, and helpers for means."""
 
     domain: Domain
     heights: Heights
@@ -43,7 +43,7 @@ class Independent:
 
     @np.errstate(all="ignore")
     def log_survival(self, t: Array, row: Array, among: Iterable[Group] | None = None) -> Array:
-        """That of all groups, or of some."""
+        """The log of the chance that all groups survive, or all of those ``among`` some."""
         groups = self.groups if among is None else among
         return sum((each.log_survival(t, row) for each in groups if each.absorbing), 0.0 * row)
 
@@ -100,7 +100,7 @@ class Independent:
         if (count := sum(len(each.sides) for each in self.groups)) != 2:
             raise ValueError(
                 f"both_hit_probability needs two sides that can be met, and this domain has "
-                f"{count}. For two of many, move the other walls to infinity."
+                f"{count}. To ask about two of them, move the other walls to infinity."
             )
         return np.asarray(np.prod([each.both_hit_probability(t, row) for each in self.groups], 0))
 
@@ -139,7 +139,7 @@ class Independent:
         return reduce(np.minimum, scales, np.full(len(row), np.inf))
 
     def free(self, axes: Iterable[int]) -> list[Free]:
-        """Those of some coordinates that have no wall, each given the walled ones and the last."""
+        """Regress each unwalled coordinate among ``axes`` on the walled and the earlier ones."""
         walled = {axis for each in self.groups for axis in each.axes}
         chosen = sorted(axes, key=lambda axis: axis not in walled)
         found = [
@@ -152,11 +152,12 @@ class Independent:
         return [each for each in self.groups if each.absorbing]
 
     def _planar(self, side: int) -> Group:
-        """A side's group, for a question about the distance along it."""
+        """Return a side's group, or refuse if the domain is not planar and has no distances."""
         if (dimension := self.domain.dimension) != 2:
             raise ValueError(
-                f"Only in the plane has an exit a distance along its side; this domain has "
-                f"dimension {dimension}. Use exit_time_pdf without one, or Simulation.expect."
+                "Only in the plane does an exit have a distance along its side, and this domain "
+                f"has dimension {dimension}. Use exit_time_pdf without distance=, or "
+                "Simulation.expect."
             )
         return self.group_of(side)
 
@@ -167,7 +168,7 @@ class Independent:
         return np.asarray(logs + np.log(abs(self._stretch(side, 1 - own.axes[0]))))
 
     def _log_density(self, ends: Ends, groups: list[Group]) -> Array:
-        """That of some groups' coordinates, and of those that have no wall."""
+        """The joint log density of some groups' coordinates and of those that have no wall."""
         terms = [each.log_density(ends.of(each.axes), ends.time, ends.row) for each in groups]
         terms += [each.log_density(ends) for each in self.free(range(len(ends.point)))]
         return np.asarray(sum(terms))

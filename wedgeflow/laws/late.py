@@ -31,7 +31,7 @@ _BLOCK = 256  # points evaluated at once, so that the work stays in the cache
 def log_flux(
     opening: Array, angle: Array, rho: Array, free: Array, near: Array, far: Array, slopes: bool
 ) -> Array:
-    """The log of that integral over radii from ``near`` to ``far``; NaN where this does not serve.
+    """The log of the integral above from ``near`` to ``far``, or NaN where it is inaccurate.
 
     The result has one row. With ``slopes`` it has four more: the derivatives of that log in
     log ρ, the angle, ``free`` and the opening.
@@ -63,7 +63,7 @@ def _window(
     """
 
     def local_power(s: Array) -> tuple[Array, Array]:
-        """The κ for which the Bessel factor goes like s^κ, and the same for 1/κ."""
+        """The κ for which the Bessel factor goes like s^κ, and −d(log κ)/d(log s)."""
         size = norm(order, rho * s)
         return order * order / (size + rho * s), rho * s / size
 

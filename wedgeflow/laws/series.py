@@ -62,7 +62,7 @@ def _log_sum(*problem: Array) -> Array:
     opening, _, rho, reach = table[:4]
     order, result = np.pi / opening, np.full(len(rho), np.nan)
     chosen = indices((reach < 22) & (order < 100) & (rho * reach < np.minimum(25 + 4 * order, 150)))
-    chosen = chosen[np.argsort((rho * reach / order)[chosen])]  # like needs like numbers of terms
+    chosen = chosen[np.argsort((rho * reach / order)[chosen])]  # so a block needs similar terms
     for first in range(0, len(chosen), _BLOCK):
         checkpoint()
         rows = chosen[first : first + _BLOCK]
@@ -99,6 +99,6 @@ def _modes(opening: Array, angle: Array, z: Array) -> tuple[Array, Array, Array]
 
 
 def _exp(x: Array) -> Array:
-    """Without the slow arithmetic of numbers that underflow."""
+    """An exponential with a floor, since arithmetic on numbers that underflow is slow."""
     value: Array = np.exp(np.maximum(x, -230))
     return value

@@ -103,7 +103,7 @@ def _rule(key: int) -> Rule:
 
 
 def _own_terms(wedge: list[Array], rule: Rule | None, direct: bool, slopes: bool) -> Terms:
-    """A column for each point. The nodes of one integral come together, and share the work."""
+    """The terms with a column for each point. Neighbours with equal angles share the work."""
     opening, angle, lead = np.broadcast_arrays(*wedge)
     heads = indices(np.append(True, (opening[1:] != opening[:-1]) | (angle[1:] != angle[:-1])))
     terms = Terms.of([take(wedge[0], heads), angle[heads], lead[heads]], rule, direct, slopes)

@@ -199,7 +199,7 @@ def line_probability(t: Array, gap: Array, climb: Array) -> Array:
 
 
 def _log_factor(height: Array, t: Array) -> Array:
-    """What turns the integral over the radius into the density."""
+    """The log of the factor that turns the integral over the radius into the density."""
     value: Array = -(height**2) / 2 - np.log(4 * np.pi) - np.log(t)
     return value
 

@@ -72,11 +72,11 @@ class Heights:
         motion: tuple[Array, Array, Array],
         reflection: Reflection | None,
     ) -> Heights:
-        """The same, for coordinates that are given."""
+        """The motion in the coordinates of a given matrix and walls."""
         (start, drift, diffusion), pushes = motion, np.zeros((len(matrix), len(domain.sides)))
         if reflection is not None:
-            mirrors = reflection._walls(domain)
-            pushes[:, mirrors] = matrix @ reflection.directions[:, mirrors]
+            sides = reflection._walls(domain)
+            pushes[:, sides] = matrix @ reflection.directions[:, sides]
         if not np.array_equal(matrix, np.eye(len(matrix))):
             start, drift, diffusion = start @ matrix.T, drift @ matrix.T, matrix @ diffusion
         return cls(matrix, walls, start, drift, diffusion, pushes)
@@ -161,16 +161,16 @@ def _group(heights: Heights, walls: list[Wall]) -> Group:
     sides = [wall.side for wall in walls]
     if len(walls) > 2:
         raise NoFormula(
-            f"where sides {sides} depend on each other, through correlations or pushes: at most "
-            "two may"
+            f"where sides {sides} depend on each other, through correlations or pushes. The "
+            "formulas allow at most two sides to be linked in this way"
         )
     axes, pushes = [wall.axis for wall in walls], heights.pushes[:, sides]
     levels = np.array([wall.level for wall in walls])
     gaps = np.abs(heights.start[..., axes] - levels) / heights.deviation[..., axes]
     if np.abs(levels).max() >= REMOTE and np.any(gaps.max(axis=-1) > 1e8 * gaps.min(axis=-1)):
         raise NoFormula(
-            f"where the corner of sides {sides} is so far away that rounding hides the nearer one "
-            "(for a wall that is never met, use np.inf)"
+            f"where the corner of sides {sides} is so far away that rounding hides the nearer one. "
+            "For a wall that is never met, use np.inf"
         )
     corner = Quadrant(levels, [wall.sign for wall in walls])
     diffusion = cholesky(heights.covariance[..., axes, :][..., axes])

@@ -11,7 +11,7 @@ from wedgeflow._base.arrays import Array, take
 
 
 class Ends(NamedTuple):
-    """n ways for a path to end, as far as they are decided. A coordinate may be one number."""
+    """n possible ends of a path, as far as they are decided. A coordinate may be one number."""
 
     row: Array
     time: Array
@@ -21,7 +21,7 @@ class Ends(NamedTuple):
         return Ends(self.row[chosen], self.time[chosen], [take(x, chosen) for x in self.point])
 
     def at(self, axes: Sequence[int], values: Iterable[Array]) -> Ends:
-        """The same with some coordinates set."""
+        """A copy with some coordinates set to new values."""
         given = dict(zip(axes, values, strict=True))
         return self._replace(point=[given.get(axis, x) for axis, x in enumerate(self.point)])
 

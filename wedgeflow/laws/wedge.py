@@ -53,7 +53,10 @@ class WedgeGroup(Group):
         if not reflection.reflects.all():
             raise NoFormula("for a reflecting side beside an absorbing one")
         if drift.any() or not reflection.is_conormal(corner, diffusion):
-            raise NoFormula("for reflection with drift, or that is oblique after whitening")
+            raise NoFormula(
+                "for reflection in a wedge, unless there is no drift and each push is along "
+                "covariance × normal"
+            )
         return cls(list(axes), list(sides), [], corner, *motion)
 
     def log_density(self, points: Array, t: Array, row: Array) -> Array:
@@ -264,7 +267,7 @@ class WedgeGroup(Group):
         return self._log_kernel(radius, angle, (radius - along) ** 2 + across**2, t, row)
 
     def _log_kernel(self, radius: Array, angle: Array, miss: Array, t: Array, row: Array) -> Array:
-        """The same, given the squared distance from the free motion's mean."""
+        """The log density per whitened area, given the squared distance from the free mean."""
         problem = self.exit.select(row)
         z = radius * problem.radius / t
         ratio = log_ratio(z, angle, problem.angle, problem.opening, bool(self.absorbing))
@@ -279,7 +282,7 @@ class WedgeGroup(Group):
         return line_probability(t, gap / deviation, drift @ side.normal / deviation), gap
 
     def _deviation(self, ray: int) -> Array:
-        """That of the height above a side, after a unit of time."""
+        """The standard deviation of the height above a side, after a unit of time."""
         return np.asarray(np.linalg.norm(self.corner.normals[ray] @ self.diffusion, axis=-1))
 
     @staticmethod

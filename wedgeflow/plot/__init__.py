@@ -1,8 +1,9 @@
-"""Pictures of a simulation or a law. Each function draws on ``ax``, or a new Axes, and returns it.
+"""Pictures of a simulation or a law. This module needs matplotlib, from the ``plot`` extra.
 
-Side i has the same colour in all of them. The two axes share one scale, so that angles are true,
-unless that would leave a sliver. In more than two dimensions a picture shows two ``coordinates``,
-and in one it shows the position against time. This module needs the ``plot`` extra, matplotlib.
+Each function draws on ``ax``, or on a new Axes, and returns the Axes. Side i has the same colour in
+every picture. The two axes share one scale so that angles are true, unless the picture would then
+be very thin. In more than two dimensions a picture shows two ``coordinates``, and in one dimension
+it shows the position against time.
 """
 
 from __future__ import annotations
@@ -14,10 +15,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks, extras
-from wedgeflow._base.arrays import Array
 from wedgeflow._base.checks import Seed
 from wedgeflow.domains.base import Domain
 from wedgeflow.law import Law
+from wedgeflow.plot._bins import bin_edges
 from wedgeflow.plot._mesh import Mesh
 from wedgeflow.processes.watched import watched_sides
 from wedgeflow.samples import Samples
@@ -35,7 +36,7 @@ except ImportError as error:
 
 __all__ = ["density", "domain", "end_points", "exit_times", "paths"]
 
-_MOST_ROWS, _MOST_BINS = 5000, 1e5
+_MOST_ROWS = 5000
 _SHARES = np.array([0.99, 0.9, 0.75, 0.5, 0.25])  # of the mass, inside each contour
 _NO_POINTS = np.empty((0, 2))
 
@@ -43,13 +44,13 @@ _NO_POINTS = np.empty((0, 2))
 def domain(
     subject: Simulation | Domain, *, coordinates: Sequence[int] = (0, 1), ax: Axes | None = None
 ) -> Axes:
-    """Draw a domain and its sides; for a simulation, also its start and its pushes.
+    """Draw a domain and its sides. For a simulation, also draw its start and its pushes.
 
     Parameters
     ----------
     subject : Simulation or Domain
     coordinates : pair of int, optional
-        Those that run across and up the picture.
+        The coordinates to show on the horizontal and the vertical axis.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -99,7 +100,10 @@ def paths(
     """
     if times is None:
         if math.isinf(simulation.until.horizon):
-            raise ValueError("There is no horizon, so pass times, such as np.linspace(0, 5, 500).")
+            raise ValueError(
+                "This simulation has no horizon, so pass the times to draw, such as "
+                "times=np.linspace(0, 5, 500)."
+            )
         times = np.linspace(0, simulation.until.horizon, 500)
     backdrop = _backdrop(simulation, coordinates)
     drawn = backdrop.place(simulation.paths(times, n, rng=rng), np.asarray(times, dtype=float))
@@ -118,13 +122,13 @@ def end_points(
     coordinates: Sequence[int] = (0, 1),
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw up to 5,000 end points, under the contours of `density` where there is a law.
+    """Draw up to 5,000 end points, with the contours of their exact density if it is known.
 
     Parameters
     ----------
     simulation : Simulation
     samples : Samples
-        Of that simulation. Those of weight 0 are left out.
+        Samples from that simulation. Paths of weight 0 are left out.
     coordinates : pair of int, optional
     ax : matplotlib.axes.Axes, optional
 
@@ -170,7 +174,8 @@ def density(law: Law | StationaryLaw, *, ax: Axes | None = None) -> Axes:
     Parameters
     ----------
     law : Law or StationaryLaw
-        Of a `Law`, the density at the horizon is drawn: that of the survivors, if sides absorb.
+        For a `Law`, the density at the horizon is drawn. If sides absorb, that is the density of
+        the paths that have not exited.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -218,18 +223,19 @@ def density(law: Law | StationaryLaw, *, ax: Axes | None = None) -> Axes:
 def exit_times(
     simulation: Simulation, samples: Samples, *, bins: ArrayLike = 50, ax: Axes | None = None
 ) -> Axes:
-    """Draw each side's histogram of exit times, and its exact curve where there is one.
+    """Draw a histogram of the exit times through each side, with its exact density if known.
 
-    Heights are densities among all paths, so the area under each is that side's probability.
+    The heights are relative to all paths, so the area of a histogram is the probability of an exit
+    through that side.
 
     Parameters
     ----------
     simulation : Simulation
     samples : Samples
-        Of that simulation.
+        Samples from that simulation.
     bins : int, str or array_like, optional
         A count, a rule of `numpy.histogram_bin_edges` such as ``"auto"``, or increasing edges.
-        Without edges, a long tail is left out.
+        Unless you give the edges, a long tail of late exits is left out.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -242,14 +248,18 @@ def exit_times(
     >>> ax = wf.plot.exit_times(simulation, simulation.sample(1e4, rng=0), bins="auto")
     """
     if not samples.exited.any():
-        raise ValueError("None of these paths exited, so there are no exit times to draw.")
+        raise ValueError(
+            "None of these paths exited, so there are no exit times to draw. Sample more paths, "
+            "or use a longer horizon."
+        )
     # Killed paths have weight 0, yet their exits are what is drawn; likelihood ratios do count.
     weight = samples.weight if simulation.scheme.weighted else np.ones(len(samples))
     if not weight[samples.exited].any():
         raise ValueError(
-            "Killing erased these exits' likelihood ratios; use until=wf.Horizon(...)."
+            "This scheme weights its paths, and wf.Killed has set the weight of every exit to 0, "
+            "so the histogram cannot be drawn. Use until=wf.Horizon(...)."
         )
-    edges = _edges(bins, samples.time[samples.exited], simulation.until.horizon)
+    edges = bin_edges(bins, samples.time[samples.exited], simulation.until.horizon)
     ax, law = ax or plt.subplots()[1], _law(simulation)
     t = np.interp(np.linspace(0, len(edges) - 1, 300), np.arange(len(edges)), edges)
     for side in np.unique(samples.side[samples.exited]):
@@ -269,22 +279,8 @@ def _backdrop(simulation: Simulation, coordinates: Sequence[int]) -> Backdrop:
     return Backdrop.of(simulation.domain, simulation.process, simulation.start, coordinates)
 
 
-def _edges(bins: ArrayLike, times: Array, horizon: float) -> Array:
-    if not isinstance(bins, str) and np.ndim(bins):
-        edges = checks.finite("bins", bins)
-        if edges.ndim > 1 or edges.size < 2 or (np.diff(edges) <= 0).any():
-            raise ValueError(f"bins must be a count, a rule or increasing edges; got {edges}.")
-        return edges
-    first, lower, upper, most, all_but = np.quantile(times, [0, 0.25, 0.75, 0.9, 0.999])
-    last = min(all_but, max(most, upper + 3 * (upper - lower)))
-    if not 0.8 * last < first < last:  # all but a late, narrow peak are drawn from time 0
-        first, last = 0, horizon if horizon < 3 * last else last or 1
-    rule = bins if isinstance(bins, str) else checks.count("bins", np.array(bins)[()], _MOST_BINS)
-    return np.histogram_bin_edges(times, rule, (first, last))
-
-
 def _law(simulation: Simulation) -> Law | None:
-    """The law of the samples, if it is known. That of watched sides is of other, stopped paths."""
+    """The law of the samples, or None. With watched sides, `Law` describes different paths."""
     if watched_sides(simulation.process, simulation.domain):
         return None
     try:

@@ -46,8 +46,8 @@ class Backdrop:
         fits = chosen.shape == (2,) and chosen.dtype.kind in "iu" and chosen[0] != chosen[1]
         if not (fits and np.isin(chosen, range(max(dimension, 2))).all()):
             raise ValueError(
-                f"coordinates must be two different ones of the domain's {dimension}, such as "
-                f"(0, 1); got {coordinates!r}."
+                f"coordinates must be two different indices, such as (0, 1), for a domain of "
+                f"dimension {dimension}; got {coordinates!r}."
             )
         starts = np.reshape([] if start is None or callable(start) else start, (-1, dimension))
         return cls(domain, process and process.in_dimension(dimension), starts, chosen.tolist())
@@ -59,7 +59,7 @@ class Backdrop:
         return np.stack(np.broadcast_arrays(time, points[..., 0]), axis=-1)
 
     def draw(self, cloud: Array, ax: Axes | None) -> Axes:
-        """Draw it in a view that holds a cloud of points, as `place` gives them."""
+        """Draw the backdrop in a view that holds a cloud of points, as `place` gives them."""
         ax, starts = ax or plt.subplots()[1], self.place(self.starts, np.zeros(()))
         if len(starts):
             ax.plot(*starts[:MOST_DOTS].T, "k*", markersize=9, zorder=5, label="start")
@@ -82,7 +82,7 @@ class Backdrop:
     def _draw_walls(
         self, ax: Axes, view: View, reign: tuple[float, float], strength: float
     ) -> None:
-        """Draw a domain that rules between two times, which only one dimension can show."""
+        """Draw the walls of a stage. Its ``reign`` of time can be shown only in one dimension."""
         region, numbers = self._outline()
         limits = np.array([reign if self.domain.dimension == 1 else _ALWAYS, _ALWAYS]).T
         outline = [p.clip(*limits) for p in view.grown(10).outline(region) if len(p)]  # for a zoom

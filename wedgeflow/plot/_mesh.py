@@ -125,9 +125,9 @@ def _reach(law: Law | StationaryLaw, frame: Frame) -> float:
 
 
 def _spread(edges: Array, weights: Array, cells: int) -> Array:
-    """Edges of cells of equal weight, but for the two at the ends, which are cut up gradually.
+    """New edges for cells of equal weight, with the first and last cell cut up more finely.
 
-    A heavy cell lends to the next, where a peak may hide.
+    A heavy cell lends some weight to its neighbours, since a peak may hide in one of them.
     """
     lent = np.maximum(weights, ndimage.maximum_filter1d(weights, 3) / 4) + 1e-9 * weights.max()
     total = np.append(0, lent.cumsum())

@@ -38,10 +38,10 @@ _BLOCK = 8192
 @final
 @attrs.frozen
 class BesselSampler(Sampler):
-    """Reflected and killed end points from the series, exact to rounding; without drift.
+    """Draws the end of a reflected or absorbed path in a wedge from the Bessel series.
 
-    The series tells which paths are killed, but not when or where. Those details are drawn from
-    `BridgeSampler`, given an exit.
+    The motion must have no drift. The result is exact up to rounding. The series says which paths
+    are absorbed, but not when or where, so `BridgeSampler` draws the time and place of those exits.
 
     Examples
     --------
@@ -66,7 +66,7 @@ class BesselSampler(Sampler):
         low = np.maximum(start_angle - reach, 0.0)
         width = np.minimum(start_angle + reach, frame.angle) - low
         scale, phase = np.pi / width, np.empty(n)
-        for rows in np.array_split(np.argsort(z), 1 + n // _BLOCK):  # like z need like terms
+        for rows in np.array_split(np.argsort(z), 1 + n // _BLOCK):  # similar z, similar terms
             checkpoint()
             start_phase = scale[rows] * (start_angle[rows] - low[rows])
             phase[rows] = _phase(z[rows], scale[rows], start_phase, step.reflection is None, rng)

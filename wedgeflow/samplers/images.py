@@ -1,9 +1,9 @@
 """Algorithms I and II of Bras and Kohatsu-Higa, arXiv:2107.02171.
 
-Both cross a chain of wedges of angle Θ = π/m ≤ α, in each of which the method of images gives the
-exit and the surviving point exactly; the strong Markov property joins the legs. Algorithm I keeps
-each wedge inside the domain and stops on a true side. Algorithm II centres each on the path and
-folds whatever sticks out.
+Both cross a chain of small wedges of angle Θ = π/m ≤ α. In each of those the method of images gives
+the exit and the surviving point exactly, and the strong Markov property joins these legs of the
+path. Algorithm I keeps each small wedge inside the domain, and stops on a true side. Algorithm II
+centres each one on the path, and folds back whatever sticks out of the domain.
 """
 
 from __future__ import annotations
@@ -42,18 +42,22 @@ def _max_folds(value: int) -> int:
 @final
 @attrs.frozen
 class ImageSampler(Sampler):
-    """The paper's algorithms for stopped and reflected motion without drift.
+    """The method of images of Bras and Kohatsu-Higa, for stopped or reflected motion.
 
-    ``Samples.iterations`` is its N. The whitened angle must be at least π/64.
+    The motion must have no drift. A path crosses a chain of smaller wedges, and
+    ``Samples.iterations`` counts them; the paper calls that count N. The wedge's angle must be at
+    least π/64 after whitening, which is the linear map that makes the noise standard.
 
     Parameters
     ----------
     epsilon : float, optional
-        Once radius²/(time left) is below this, a reflected path ends with a free radius and a
-        uniform angle. That is the paper's corner approximation; 0 is exact.
+        The threshold of the paper's approximation near the corner. Once radius²/(time left) is
+        below it, a reflected path ends with the radius of a free path and a uniform angle. The
+        default, 0, is exact.
     max_folds : int, optional
-        N has infinite mean when ``epsilon`` is 0. A reflected path that reaches this many
-        iterations takes the last by the winding formula, which is exact too.
+        The most iterations for a reflected path. A limit is needed because N has an infinite mean
+        when ``epsilon`` is 0. A path that reaches it is finished by the method of `WindingSampler`,
+        which is also exact.
 
     Examples
     --------
@@ -79,7 +83,10 @@ class ImageSampler(Sampler):
             return reason
         thinnest = step.frame.angle.min()
         if sub_wedge_order(thinnest) > _MOST_IMAGES:
-            return f"it needs a whitened angle of at least π/{_MOST_IMAGES}, not {thinnest:g}"
+            return (
+                f"it needs an angle of at least π/{_MOST_IMAGES} once the noise is made standard, "
+                f"and this one is {thinnest:g}"
+            )
         return None
 
     def is_exact(self, step: Step) -> bool:
@@ -133,7 +140,7 @@ def _from_corner(
     size: int,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:
-    """The first term of the reflected density. It is a density as it stands: C(ε) = 1."""
+    """Draw from the first term of the reflected density, which needs no normalising: C(ε) = 1."""
     return norm(*free_step(radius, duration, size, rng)), opening * rng.random(size)
 
 

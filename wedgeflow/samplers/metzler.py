@@ -35,7 +35,10 @@ def _terms(value: int) -> int:
 @final
 @attrs.frozen
 class MetzlerSampler(Sampler):
-    """First exits without drift or horizon. Places are exact; times are biased by truncation.
+    """Metzler's method for the first exit from a wedge, without drift or a horizon.
+
+    The place of the exit is exact. Its time is drawn from a series that is cut off after ``terms``
+    terms, so the time has a bias.
 
     Parameters
     ----------

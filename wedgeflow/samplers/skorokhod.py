@@ -44,10 +44,12 @@ from wedgeflow.samples import Samples
 @final
 @attrs.frozen
 class SkorokhodSampler(Sampler):
-    """Reflected motion in a convex wedge, with local times; one side may absorb.
+    """Reflected motion in a convex wedge, with its local times. One side may absorb.
 
-    A step is exact in a half-plane, and where the sides are independent (a quadrant with diagonal
-    Σ and R). A half-plane has one boundary line, so only the sum of its local times has meaning.
+    A step is exact in a half-plane, and in a quadrant whose covariance Σ and reflection matrix R
+    are both diagonal. Otherwise steps near the corner have a bias, so the sampler needs a scheme
+    with time steps. The two sides of a half-plane form one line, so only the sum of their local
+    times has a meaning.
 
     Examples
     --------
@@ -84,10 +86,11 @@ class SkorokhodSampler(Sampler):
         return bool(independent and np.all(np.abs(sideways) <= PARALLEL * norm(*pushes)))
 
     def order(self, step: Step) -> float:
-        """min(1 − α/2, π/2β), for the whitened angle β and Varadhan and Williams's parameter α.
+        """The weak order of the bias, which is min(1 − α/2, π/2β) and at most 2.
 
-        This counts the steps that fall near the corner and what each errs by there. It is a
-        heuristic that measurements bear out, not a theorem.
+        Here β is the wedge's angle after whitening, and α is the parameter of Varadhan and
+        Williams. The formula multiplies the number of steps that fall near the corner by the error
+        of each. It is a heuristic that agrees with measurements, not a theorem.
         """
         if self.is_exact(step):
             return math.inf
@@ -132,5 +135,5 @@ class SkorokhodSampler(Sampler):
 
 
 def corner_order(opening: Array, angles: Array) -> Array:
-    """The order, given the sum of the pushes' ``angles``; that is ``-inf`` if a side absorbs."""
+    """The weak order, given the sum of the pushes' ``angles``, or ``-inf`` if a side absorbs."""
     return np.asarray(np.minimum(np.pi / 2 / opening, 1 - (angles - np.pi) / opening / 2))

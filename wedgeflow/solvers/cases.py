@@ -20,7 +20,7 @@ _BLOCK = 16_384  # cases evaluated at once, so that the work stays in the cache
 
 @attrs.frozen(eq=False)
 class Cases:
-    """Some arguments and a model's rows, which broadcast to one ``shape``."""
+    """The cases of one call: its arguments and the model's rows, broadcast to one ``shape``."""
 
     model: Model
     shape: tuple[int, ...]
@@ -42,7 +42,7 @@ class Cases:
 
     @property
     def start_side(self) -> Array:
-        """The absorbing side that each row starts on, or −1; one number if they agree."""
+        """The absorbing side that each row starts on, or −1. It may be one number for all rows."""
         sides = self.model.start_side
         return sides[0] if sides.strides == (0,) or len(sides) == 1 else sides
 
@@ -67,7 +67,7 @@ class Cases:
         side: Array,
         *arguments: Array,
     ) -> Array:
-        """The same with ``formula(side, *arguments, row)``, for one absorbing side at a time."""
+        """Like `put`, but call ``formula(side, *arguments, row)`` once for each absorbing side."""
         where = where & (self.start_side < 0)
         for each in self.model._absorbing_sides:
             self.put(result, where & (side == each), partial(formula, each), *arguments)
@@ -92,14 +92,14 @@ class Cases:
         return Score(*(each.reshape(self.shape + each.shape[1:])[()] for each in _fields(total)))
 
     def certain(self, time: Array, side: Array) -> Array:
-        """The log-likelihoods that need no formula: 0 for some censored trials, and else −∞."""
+        """The log-likelihoods before any formula is used: 0 for a censored trial, or else −∞."""
         logs = self.filled(-np.inf)
         if (censored := side < 0).any():
             logs[np.broadcast_to(censored & ((self.start_side < 0) | (time < 0)), self.shape)] = 0
         return logs
 
     def _flat(self, values: Array) -> Array:
-        """A value for each case."""
+        """Broadcast an array to the cases' shape, and flatten it."""
         is_whole = values.shape == self.shape
         return (values if is_whole else np.broadcast_to(values, self.shape)).ravel()
 
@@ -121,7 +121,7 @@ def _fields(score: Score) -> tuple[Array, ...]:
 
 
 def _put_columns(whole: Array, rows: Array, values: Array) -> None:
-    """NumPy scatters single columns much faster than rows."""
+    """Set ``whole[rows] = values`` column by column, which NumPy does much faster."""
     if whole.ndim == 1:
         whole[rows] = values
     else:
@@ -130,7 +130,7 @@ def _put_columns(whole: Array, rows: Array, values: Array) -> None:
 
 
 def side_numbers(model: Model, side: ArrayLike, censored: bool = False) -> Array:
-    """The argument ``side``, checked. If trials may be ``censored``, −1 will do."""
+    """Check the argument ``side``. It may be −1 only if trials may be ``censored``."""
     count = len(model.domain.sides)
     expected = {1: "0", 2: "0 or 1"}.get(count, f"from 0 to {count - 1}")
     expected += ", or -1 for a censored trial" * censored
@@ -142,7 +142,7 @@ def side_numbers(model: Model, side: ArrayLike, censored: bool = False) -> Array
 
 
 def distance_range(distance: tuple[ArrayLike, ArrayLike]) -> dict[str, Array]:
-    """The argument ``distance=``, checked."""
+    """Check the argument ``distance``, and return its two limits by name."""
     try:
         low, high = distance
     except (TypeError, ValueError):

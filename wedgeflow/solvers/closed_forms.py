@@ -27,10 +27,11 @@ from wedgeflow.solvers.payoffs import PayoffParts
 @final
 @attrs.frozen
 class ClosedForms(Solver):
-    """The formulas for Brownian motion with constant coefficients; the default solver.
+    """The default solver, which uses formulas for Brownian motion with constant coefficients.
 
-    They cover a wedge, a half-line, an interval, and any box whose coordinates split into
-    independent groups of those kinds. Steady states are those of a convex wedge, and product forms.
+    The formulas cover a wedge, a half-line, an interval, and any box whose coordinates split into
+    independent groups of those three kinds. They give the steady state in a convex wedge, and in a
+    box if the steady state has a product form.
 
     Examples
     --------
@@ -52,8 +53,8 @@ class ClosedForms(Solver):
     def expect(self, model: Model, f: Payoff | Integral, rtol: float) -> Solution:
         if model.complication:
             raise no_closed_form(
-                "for a mean over paths that cross watched sides (a knock-in is the payoff with no "
-                "walls, less that under Killed)"
+                "for a mean over paths that cross watched sides. For a knock-in, take the mean "
+                "with no walls and subtract the mean under wf.Killed"
             )
         outcomes = Outcomes(model, _formula(model))
         with np.errstate(all="ignore"):
@@ -68,7 +69,7 @@ class ClosedForms(Solver):
         return _formula(model)(rtol)
 
 
-# A model is asked about and then solved, and a fit does both at each of its steps.
+# `objection` and `law` both need a model's formula, and a fit calls both at each of its steps.
 _found: WeakKeyDictionary[Model, Any] = WeakKeyDictionary()
 
 
@@ -80,7 +81,7 @@ def _formula(model: Model) -> Any:
 
 @np.errstate(all="ignore")
 def _find_formula(model: Model) -> Any:
-    """A model's law, or what makes its stationary one. Nothing dear is computed yet."""
+    """A model's law, or a function that builds its stationary law. This step is cheap."""
     process = unwatched(model.process)  # a law is that of the paths up to their first side
     plain = model if process is model.process else attrs.evolve(model, process=process)
     if complication := plain.complication:

@@ -28,7 +28,7 @@ from wedgeflow.termination import checked_weight, sides_alone
 
 @attrs.frozen(eq=False)
 class CostParts:
-    """Those of one `Integral`."""
+    """The integrals that add up to the mean of one `Integral`."""
 
     outcomes: Outcomes
     cost: Integral
@@ -37,8 +37,8 @@ class CostParts:
         outcomes, cost = self.outcomes, self.cost
         if not outcomes.inside.size or cost.since >= outcomes.model.horizon:
             return []
-        mirrors = [s for g in outcomes.law.groups for s in g.sides if s not in g.absorbing]
-        parts = [self._at_wall(s, reach) for s in mirrors if cost.boundary and cost.boundary[s]]
+        reflecting = [s for g in outcomes.law.groups for s in g.sides if s not in g.absorbing]
+        parts = [self._at_wall(s, reach) for s in reflecting if cost.boundary and cost.boundary[s]]
         return parts if cost.g is None else [*parts, self._inside(read, reach)]
 
     def trial(self, read: frozenset[int]) -> Array:
@@ -59,7 +59,11 @@ class CostParts:
         return outcomes.part(variables, partial(self._g, read), outcomes.starts(outcomes.inside, 0))
 
     def _at_wall(self, side: int, reach: float) -> Part:
-        """Local time grows at the density at the wall, times half the variance over the push."""
+        """The integral for the cost of local time on a side.
+
+        Local time grows at a rate equal to the density at the wall, times half the variance across
+        the wall, divided by the inward part of the push.
+        """
         outcomes, law, costs = self.outcomes, self.outcomes.law, self.cost.boundary or ()
         own, rows, problem = law.group_of(side), outcomes.inside, outcomes.model.pieces[0][1]
         assert problem.reflection is not None
@@ -88,7 +92,7 @@ class CostParts:
         return Window.of(log_weight, rows, typical, (self.cost.since, horizon), reach)
 
     def _log_weight(self, groups: list[Group], t: Array, row: Array) -> Array:
-        """The discount, and the chance that some groups last long enough for a cost to count."""
+        """The log of the discount times the chance that these groups survive long enough."""
         if self._weights[1]:
             rows, place = np.unique(row, return_inverse=True)
             horizon = np.full(len(rows), self.outcomes.model.horizon)
@@ -105,19 +109,19 @@ class CostParts:
         return variable._replace(log_weight=log_weight)
 
     def _log_onward(self, group: Group, x: Array, t: Array, row: Array) -> Array:
-        """The chance that a cost which is run up at this point will count."""
+        """The log of the chance that a cost incurred at this point counts in the end."""
         if not (self._weights[1] and group.absorbing):
             return np.zeros(len(t))
         if not isinstance(group, Line):
             raise no_closed_form(
-                "under Killed for a cost that varies across a wedge (until=Horizon has one, and "
-                "counts the cost of every path up to its exit)"
+                "for a running cost that varies across a wedge, under wf.Killed. There is one "
+                "under wf.Horizon, which counts the cost of every path up to its exit"
             )
         left = np.maximum(self.outcomes.model.horizon - t, 1e-15 * t)
         return group.log_survival_from(x, left, row)
 
     def _g(self, read: frozenset[int], ends: Ends) -> Array:
-        """g takes one time at a call, and the points of each time come together."""
+        """The rate of cost at each end. The user's g is called once for each run of equal times."""
         position, values = self.outcomes.position(ends), np.empty(len(ends.row))
         cuts = [0, *(indices(np.diff(ends.time) != 0) + 1), len(values)]
         for first, last in itertools.pairwise(cuts):
@@ -127,7 +131,7 @@ class CostParts:
 
     @cached_property
     def _weights(self) -> tuple[float, bool]:
-        """A survivor's weight, and whether exits count for nothing rather than for the same."""
+        """A survivor's weight, and whether an exit has weight 0 instead of that same weight."""
         model = self.outcomes.model
         assert model.until is not None
         sides = np.array([-1, *model._absorbing_sides])

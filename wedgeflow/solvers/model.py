@@ -1,4 +1,4 @@
-"""What a solver is asked about."""
+"""`Model`: the problem that a solver is given."""
 
 from __future__ import annotations
 
@@ -28,13 +28,13 @@ from wedgeflow.schemes.exact import Exact
 from wedgeflow.schemes.problem import Problem
 from wedgeflow.termination import FirstExit, Termination, checked_weight
 
-_SAMPLE = "or else sample, with Simulation.estimate."
+_SAMPLE = "or sample with Simulation.estimate."
 _NOT_HELD = {
     "recorded": "a solver keeps no records. For a running cost, pass the wf.Integral itself to "
-    f"expect; {_SAMPLE}",
-    "hit_time": f"a solver knows only the first exit. Read time and side; {_SAMPLE}",
+    f"expect, {_SAMPLE}",
+    "hit_time": f"a solver knows only the first exit. Read time and side, {_SAMPLE}",
     "local_time": "a solver gives only its mean. Pass wf.Integral(None, boundary=costs) to "
-    f"expect; {_SAMPLE}",
+    f"expect, {_SAMPLE}",
 }
 
 
@@ -43,7 +43,7 @@ def _start(value: ArrayLike | None) -> Array | None:
 
 
 def _is_clear(domain: Domain, start: Array) -> bool:
-    """Whether starts are well above every side's line, as is usual. A fit asks at each step."""
+    """A quick test that all starts are well inside every side's line, as they usually are."""
     sides = [side for side in domain.sides if side.finite]
     if not sides:
         return True
@@ -55,17 +55,18 @@ def _is_clear(domain: Domain, start: Array) -> bool:
 @final
 @attrs.frozen(eq=False)
 class Model:
-    """A process in a domain, as a `Solver` is given it.
+    """The problem that a `Solver` is given: a process in a domain, with a start and an end.
 
     Attributes
     ----------
     domain : Domain
     process : Process
-        In the domain's dimension.
+        It has been given the domain's dimension.
     start : ndarray or None
-        A point, or ``(m, d)`` rows of them. It is None if the steady state is wanted.
+        A point, or an ``(m, d)`` array with one point in each row. It is None if the steady state
+        is wanted.
     until : Termination or None
-        Likewise None for the steady state.
+        The termination rule. It too is None if the steady state is wanted.
     """
 
     domain: Domain
@@ -88,20 +89,20 @@ class Model:
 
     @property
     def horizon(self) -> float:
-        """When every path ends; ``math.inf`` if there is no such time."""
+        """The time at which every path ends, or ``math.inf`` if there is none."""
         return math.inf if self.until is None else self.until.horizon
 
     @cached_property
     def rows(self) -> int | None:
-        """How many rows of parameters there are, if the start or the process has any."""
+        """The number of rows of parameters, or None if neither start nor process has rows."""
         start = self.start if np.ndim(self.start) == 2 else None  # type: ignore[arg-type]
         return checks.common_rows(start=start, **parameters_with_rows(self.process))
 
     @cached_property
     def pieces(self) -> tuple[tuple[float, Problem], ...]:
-        """The time from which each piece of a `Piecewise` or stage rules, and its `Problem`.
+        """The pieces of a `Piecewise` process, each as its starting time and its `Problem`.
 
-        Any other model is one piece. Pieces that begin after the horizon are left out.
+        Any other process is one piece. Pieces that begin at or after the horizon are left out.
         """
         return tuple(each for each in self._every_piece if each[0] < self.horizon or not each[0])
 
@@ -117,7 +118,11 @@ class Model:
 
     @cached_property
     def complication(self) -> str | None:
-        """Why the paths are more than the solution of their equation, as a clause; or None."""
+        """What the paths do beyond following their equation, as a clause, or None if nothing.
+
+        Jumps, watched sides and a `When` rule are examples. A solver that reads only the sides and
+        the coefficients should return this from its `Solver.objection`.
+        """
         if self._dated:
             return self._dated
         for wrapper in acting_wrappers(self.process):
@@ -130,13 +135,13 @@ class Model:
         return self.process.objection(Exact())
 
     def by_process(self) -> list[tuple[Array, Model]]:
-        """The rows that differ only in their start, which can often share one solution.
+        """Group the rows that differ only in their start, since they can often share a solution.
 
         Returns
         -------
         list of (ndarray, Model)
-            The numbers of k rows, and their model: its start is ``(k, d)``, and its process has no
-            rows.
+            For each group, the indices of its k rows and a model for them. That model's start has
+            shape ``(k, d)``, and its process has no rows.
 
         Examples
         --------
@@ -160,15 +165,15 @@ class Model:
     def payoff(
         self, f: Payoff, position: Array, time: ArrayLike, side: ArrayLike, row: ArrayLike
     ) -> Array:
-        """A payoff at n ways for a path to end, times the termination rule's weights.
+        """Evaluate a payoff at n possible ends of a path, times the termination rule's weights.
 
         Parameters
         ----------
         f : callable
         position : ndarray, shape (n, d)
         time, side, row : array_like
-            Each is one number, or n. A survivor has side −1; one that never ends also has an
-            infinite time and a NaN position.
+            Each is one number, or has shape ``(n,)``. A path that has not exited has side −1. A
+            path that never ends also has an infinite time and a NaN position.
 
         Returns
         -------
@@ -196,10 +201,10 @@ class Model:
 
     @cached_property
     def _dated(self) -> str | None:
-        """What happens on dates, as a clause; or None.
+        """A clause that names the stages or impulses of this model, or None if it has neither.
 
-        No solver is asked about such a model. One that reads only the sides and the coefficients
-        would answer for the first stage, or leave out the impulses, and never know.
+        No solver is asked about such a model. A solver that reads only the sides and the
+        coefficients would silently answer for the first stage, or leave out the impulses.
         """
         if isinstance(self.domain, Stages):
             return "wf.Stages change the walls on dates"
@@ -207,5 +212,5 @@ class Model:
 
     @cached_property
     def _absorbing_sides(self) -> list[int]:
-        """Those that absorb at any time, even after the horizon."""
+        """The sides that absorb at any time, even after the horizon."""
         return sorted({side for _, each in self._every_piece for side in each.absorbing_sides})

@@ -24,7 +24,7 @@ from wedgeflow.solvers.model import Model
 
 @attrs.frozen(eq=False)
 class Outcomes:
-    """A law, and the means to make parts of an expectation from it."""
+    """A model and its law, with the helpers that cut a mean into integrals."""
 
     model: Model
     law: Independent
@@ -35,13 +35,13 @@ class Outcomes:
         return indices(self.model.start_side < 0)
 
     def starts(self, rows: Array, time: float) -> Ends:
-        """An end for each of some rows. Until a variable moves a coordinate, it is the start's."""
+        """The starts of some rows as `Ends`, whose coordinates the variables will then move."""
         start = self.law.heights.start
         point = list(start[rows].T if start.ndim > 1 else start)
         return Ends(rows, np.full(len(rows), float(time)), point)
 
     def position(self, ends: Ends) -> Array:
-        """In the user's coordinates."""
+        """The ends' positions, in the user's coordinates."""
         heights = ends.of(range(len(ends.point)))
         return heights.T if self._inverse is None else (self._inverse @ heights).T
 
@@ -67,14 +67,17 @@ class Outcomes:
         return groups, law.free([axis for each in linked for axis in each.axes] + loose)
 
     def check_times(self) -> None:
-        """A mirror can hold paths for so long that no window of time would reach their exits."""
+        """Refuse a model in which paths stay by a reflecting side too long to integrate over."""
         law, rows = self.law, self.inside
         if rows.size and any(0 < len(each.absorbing) < len(each.sides) for each in law.groups):
             last = np.minimum(law.time_scale(rows) * np.exp(LONGEST), self.model.horizon)
             times = last, np.full(len(rows), self.model.horizon)
             then, at_the_end = (np.exp(law.log_survival(each, rows)) for each in times)
             if np.any(then - at_the_end > 1e-15):
-                raise no_closed_form("for a mean over exits 1e65 times as long as a crossing")
+                raise no_closed_form(
+                    "for this mean: the drift holds paths at a reflecting side, so an exit can "
+                    "take 1e65 times as long as a crossing. Shorten the horizon or weaken the drift"
+                )
 
     @cached_property
     def _inverse(self) -> Array | None:

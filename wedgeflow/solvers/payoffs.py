@@ -21,7 +21,7 @@ from wedgeflow.solvers.outcomes import Outcomes
 
 @attrs.frozen(eq=False)
 class PayoffParts:
-    """Survivors, exits through each side, and the paths that end at once or never."""
+    """The integrals for survivors, for each side, and for paths that end at once or never."""
 
     outcomes: Outcomes
     f: Payoff
@@ -45,7 +45,7 @@ class PayoffParts:
         return self._values(side, read, ends)
 
     def _values(self, side: int | None, read: frozenset[int], ends: Ends) -> Array:
-        """With no ``side``, each path ends where it starts."""
+        """The payoff at some ends. If ``side`` is None, each path ends where it starts."""
         model = self.outcomes.model
         sides = model.start_side[ends.row] if side is None else side
         return guarded(
@@ -55,7 +55,7 @@ class PayoffParts:
         )
 
     def _certain(self, read: frozenset[int]) -> Iterator[Part]:
-        """The paths that end at once, and those that never do."""
+        """The parts for the paths that end at once, and for those that never end."""
         outcomes, model = self.outcomes, self.outcomes.model
         if (rows := indices((model.start_side >= 0) | (model.horizon == 0))).size:
             yield outcomes.part([], partial(self._values, None, read), outcomes.starts(rows, 0.0))
@@ -67,7 +67,7 @@ class PayoffParts:
                 yield outcomes.part([], partial(self._values, -1, read), ends, chance[chance > 0])
 
     def _spread(self, side: int, read: frozenset[int], reach: float) -> Part:
-        """The exits through a side, or for −1 the survivors."""
+        """The part for the exits through a side, or for the survivors if ``side`` is −1."""
         outcomes, law, horizon = self.outcomes, self.outcomes.law, self.outcomes.model.horizon
         rows, payoff = outcomes.inside, partial(self._values, side, read)
         ends, (groups, free) = outcomes.starts(rows, horizon), outcomes.needed(read)

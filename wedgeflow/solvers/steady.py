@@ -23,7 +23,7 @@ _LARGEST_EXPONENT = 230  # whose exponential is about `checks.LARGEST`
 
 @attrs.frozen(eq=False)
 class Steady:
-    """The object that a solver gave. Points and other vectors are ``(n, d)``."""
+    """A solver's stationary law, with the methods that it lacks filled in. Points are (n, d)."""
 
     model: Model
     solver: Solver
@@ -81,7 +81,8 @@ class Steady:
         def g(x: Array) -> Array:
             if (exponent := x @ theta.T).max(initial=0) > _LARGEST_EXPONENT:
                 raise OverflowError(
-                    "exp(θ·x) overflows where the solver looks, so the mgf may diverge at this θ."
+                    "exp(θ·x) overflows at points that the solver needs, so the mgf may diverge at "
+                    "this θ. Try a smaller θ."
                 )
             return np.asarray(np.exp(exponent))
 
@@ -112,20 +113,20 @@ class Steady:
 
 
 def check(model: Model) -> None:
-    """Refuse what no solver could give a stationary law."""
+    """Refuse a model that has rows or absorbing sides, for which no solver has a steady state."""
     if model.rows is not None:
         raise ValueError(
             "StationaryLaw takes one drift and one covariance, but this process has rows of them. "
             "Build one law for each row."
         )
-    watched_sides(model.process, model.domain)  # which refuses them beside reflection
+    watched_sides(model.process, model.domain)  # this refuses watched sides with reflection
     if absorbing := model.pieces[0][1].absorbing_sides:
         fault = f"side {absorbing[0]} absorbs"
         if len(absorbing) == len(model.domain.sides) > 1:
             fault = f"{'both' if len(absorbing) == 2 else 'all'} sides absorb"
         raise ValueError(
             f"There is no stationary law, since {fault}. Make every side reflect, with "
-            "wf.Reflected(process, directions=...) and no sides=."
+            "wf.Reflected(process, directions=...), and leave out its argument sides=."
         )
 
 
@@ -139,8 +140,8 @@ def orders(given: list[ArrayLike], dimension: int) -> Array:
     wrong = ((table < 0) | (table % 1 != 0)).any(axis=-1) | (table.sum(axis=-1) > _HIGHEST_DEGREE)
     if wrong.any():
         raise ValueError(
-            f"The orders must be whole numbers from 0, and add up to at most {_HIGHEST_DEGREE}; "
-            f"got {' and '.join(f'{each:g}' for each in table[wrong][0])}."
+            f"The orders must be whole numbers, 0 or more, that add up to at most "
+            f"{_HIGHEST_DEGREE}; got {' and '.join(f'{each:g}' for each in table[wrong][0])}."
         )
     return table.astype(int)
 

@@ -1,8 +1,8 @@
-"""Checks for samplers, schemes, solvers, processes and domains; the built-ins pass them.
+"""Checks for your own samplers, schemes, solvers, processes and domains.
 
-Each check raises an `AssertionError` that says what is wrong, and needs no test framework.
-A correct part fails any one comparison about once in ten million tries. Passing is evidence and
-not proof: each function's notes say what it leaves open.
+Each check raises an `AssertionError` that says what is wrong, and needs no test framework. The
+built-in parts pass them all. A correct part fails any one comparison about once in ten million
+tries. Passing is evidence and not proof, and the notes of each function say what it cannot detect.
 """
 
 from wedgeflow.testing.domain import check_domain

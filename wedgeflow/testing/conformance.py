@@ -71,7 +71,10 @@ def check_survival(simulation: Simulation, n: int, seed: np.random.SeedSequence)
     moments = []
     for each, own in zip((killed, stopping), seed.spawn(2), strict=True):
         samples = each.sample(n, rng=own)
-        require(np.all((samples.survival >= 0) & (samples.survival <= 1)), "survival is no chance")
+        require(
+            np.all((samples.survival >= 0) & (samples.survival <= 1)),
+            "survival must lie between 0 and 1",
+        )
         terms = [np.ones(n), *(samples.position - np.array(simulation.start)).T]
         products = [a * b for a, b in itertools.combinations_with_replacement(terms, 2)]
         moments.append(samples.weight * np.array(products))
@@ -105,9 +108,12 @@ def _check_contract(simulation: Simulation, samples: Samples) -> None:
     reflection = simulation.process.reflection(domain)
     ended = np.isfinite(samples.time)
     require(np.all(samples.weight == 1), "weights must be 1")
-    require(np.all((samples.time >= 0) & (samples.time <= horizon)), "a time is out of range")
+    require(
+        np.all((samples.time >= 0) & (samples.time <= horizon)),
+        "a time is negative, or after the horizon",
+    )
     require(np.all(samples.time[~samples.exited] == horizon), "survivors must reach the horizon")
-    require(np.isnan(samples.position[~ended]).all(), "endless paths need NaN positions")
+    require(np.isnan(samples.position[~ended]).all(), "a path that never ends must be at NaN")
     require(domain.contains(samples.position[ended]).all(), "a point is outside the domain")
     require(np.all(samples.side < len(domain.sides)), "a side number is out of range")
     for side in range(len(domain.sides)):

@@ -19,17 +19,17 @@ _FAR = 1e6  # how far along a ray or a line it must still bound the domain
 
 
 def check_domain(domain: wf.Domain, start: ArrayLike, *, n: int = 50_000, rng: int = 0) -> None:
-    """Check a domain's geometry, that it can be simulated, and then each of its own samplers.
+    """Check a domain's geometry, that it can be simulated, and each of its own samplers.
 
-    The sides must have orthonormal vectors, bound the domain along their whole length and meet at
-    their ends. `Domain.transformed` must keep their numbers. A polygon that is not convex is for
-    solvers, so only its geometry is checked.
+    Each side's direction and normal must be orthonormal. The sides must bound the domain along
+    their whole length, and meet at their ends. `Domain.transformed` must keep their numbers. No
+    sampler takes a polygon that is not convex, so for such a polygon only the geometry is checked.
 
     Parameters
     ----------
     domain : Domain
     start : array_like
-        A point well inside it.
+        A point well inside the domain.
     n, rng : int, optional
         As in `check_sampler`.
 

@@ -22,24 +22,27 @@ def check_process(
 ) -> None:
     """Check a process's coefficients at points near ``start``, and optionally its law.
 
-    The coefficients must have the right shapes, treat each point by itself and agree with any
-    declared constants. Pushes must point into the domain.
+    The coefficients must have the right shapes, and must agree with any constants that the process
+    declares. Their value at one point must not depend on the other points in the array. Pushes must
+    point into the domain.
 
     Parameters
     ----------
     process : Process
     start : array_like, optional
-        Its length is the dimension in which the process is checked.
+        A point. The process is checked in the dimension of this point.
     mean, covariance : array_like, optional
-        The true moments at time 1 from ``start``, far from any side. They are compared with a run
-        of the process's own scheme if it has one, or else of Euler's, extrapolated unless exact.
+        The true moments at time 1 of a path from ``start``, far from any side. They are compared
+        with a simulation, which uses the process's own scheme if it has one, and Euler's otherwise.
+        If that scheme has a bias, the estimate is extrapolated.
     n, rng : int, optional
-        Paths for that run, and the seed.
+        The number of paths in that simulation, and the seed.
 
     Notes
     -----
-    Without ``mean``, nothing says that the coefficients are the ones you meant. With it, an error
-    below about 6/√n standard deviations is not seen, nor is any beyond the second moments.
+    Without ``mean``, this cannot tell whether the coefficients are the ones you meant. With it, the
+    check misses errors below about 6/√n standard deviations, and errors in moments higher than the
+    second.
 
     Examples
     --------
@@ -79,7 +82,7 @@ def check_process(
     if mean is not None:
         _check_moments(simulation, np.asarray(mean, dtype=float), covariance, n, rng)
     elif covariance is not None:
-        raise ValueError("covariance is taken about the mean, so give mean too.")
+        raise ValueError("To check the covariance, give the mean too.")
 
 
 def _simulation(domain: wf.Domain, process: wf.Process, start: Array) -> wf.Simulation:
@@ -91,7 +94,9 @@ def _simulation(domain: wf.Domain, process: wf.Process, start: Array) -> wf.Simu
             return wf.Simulation(domain, process, start, 1.0, scheme=stepped)
         except ValueError as error:
             refusals.append(str(error))
-    raise AssertionError("no scheme runs it; bring one in schemes(). " + " ".join(refusals))
+    raise AssertionError(
+        "no scheme runs it, so return one from its method schemes(). " + " ".join(refusals)
+    )
 
 
 def _check_moments(
@@ -109,6 +114,7 @@ def _check_moments(
     close = np.abs(found.value - expected) <= STANDARD_ERRORS * found.standard_error
     require(
         close.all(),
-        f"the mean at time 1 is off {np.ravel(mean).tolist()} by the first {mean.size} of {found}; "
-        f"any others are the second moments about it, and all should be {expected.tolist()}",
+        f"the moments at time 1 about the given mean {np.ravel(mean).tolist()} are {found}, but "
+        f"should be {expected.tolist()}. The first {mean.size} are the errors in the mean, and any "
+        "others are the entries of the covariance",
     )

@@ -25,27 +25,30 @@ def check_sampler(
     """Check a sampler on each standard problem that it accepts.
 
     ==================  ===========================================================================
-    Contract            Shapes, containment, exits on their sides, and seeding.
+    Contract            Arrays have the right shapes, points are inside, exits lie on their sides,
+                        and a seed repeats a run.
     Free motion         A step too short to reach a side is Gaussian, with the right moments.
-    Sides and corners   Short runs beside each keep the martingales of its boundary conditions.
+    Sides and corners   In short runs near each, the martingales that the boundary conditions imply
+                        have mean 0.
     Noise               Less its drift and its pushes, a path has the moments of Brownian motion.
                         This needs local times, or an exact sampler with no reflection.
-    Whole law           If it claims to be exact: against the closed form, or where there is none,
-                        against its own law over several steps.
+    Whole law           A sampler that claims to be exact must match the closed form. If there is
+                        none, one step must have the same law as several.
     ==================  ===========================================================================
 
-    Each problem runs with coefficients shared by all paths, and again with an array of them. A
-    conditional sampler is only compared, in its first two moments, with one that stops.
+    Each problem runs twice: with coefficients that all paths share, and with a copy of them for
+    each path. For a conditional sampler, the only check compares its first two moments with those
+    of a sampler that stops paths at the sides.
 
     Parameters
     ----------
     sampler : Sampler
     domain, start : optional
-        A domain and a point inside it, to use instead of the standard wedges and, for a sampler of
-        `Sampler.any_dimension`, boxes. The problems have unit variance and horizon, so pick a
-        domain about 1 to 3 across.
+        A domain and a point inside it, to use instead of the standard problems. Those are wedges,
+        and also boxes if the sampler sets `Sampler.any_dimension`. The variance and the horizon are
+        about 1, so pick a domain about 1 to 3 across.
     n, rng : int, optional
-        Paths for each problem, and the seed.
+        The number of paths for each problem, and the seed.
 
     Returns
     -------
@@ -54,10 +57,10 @@ def check_sampler(
 
     Notes
     -----
-    An error below about 6/√n standard deviations is not seen. A sampler that is not exact is
-    allowed 0.15 more beside a side, over 32 steps, and in a corner up to half of its bias over 2
-    steps; its order is not measured. At most six sides and their corners are visited, and a short
-    run that it refuses is skipped.
+    The check misses errors below about 6/√n standard deviations. A sampler that is not exact takes
+    32 steps near a side, and may have a bias of 0.15 standard deviations there. In a corner it may
+    have up to half of the bias that it has with 2 steps. Its order is not measured. At most six
+    sides and their corners are tried, and a short run that the sampler refuses is skipped.
 
     Examples
     --------

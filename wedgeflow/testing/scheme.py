@@ -42,9 +42,9 @@ def check_scheme(
 
     The standard problems have closed-form answers. They cover constant coefficients, ones that
     vary with time, a linear drift, a geometric diffusion, and a side that absorbs or reflects.
-    Those that the scheme refuses are skipped. It fails if any bias shrinks more slowly than it
-    declares, if all shrink faster (extrapolation would then add bias), or if it claims to be exact
-    and has any.
+    Problems that the scheme refuses are skipped. The check fails if any bias shrinks more slowly
+    than the declared order, or if the scheme claims to be exact and has a bias. It also fails if
+    every bias shrinks faster, because extrapolation would then add a bias.
 
     Parameters
     ----------
@@ -54,18 +54,18 @@ def check_scheme(
         simulation's scheme is replaced. The order is then the lowest that any of its parts
         declares, so this also checks a record.
     n, rng : int, optional
-        Paths for each run, and the seed.
+        The number of paths for each run, and the seed.
 
     Returns
     -------
     dict
-        The order measured on each problem; ``inf`` where no bias stood out from the noise.
+        The order measured on each problem, or ``inf`` where no bias stood out from the noise.
 
     Notes
     -----
-    Means far from a side are measured almost without noise. Elsewhere a bias below about 6/√n
-    standard deviations is not seen, so there an order of 2 is seldom told from 1. No standard
-    problem has a corner within reach, or a drift that is not linear.
+    Means far from a side are measured almost without noise. Near a side, the check misses a bias
+    below about 6/√n standard deviations, so it can seldom tell order 2 from order 1 there. No
+    standard problem has a corner that paths reach, or a drift that is not linear.
 
     Examples
     --------

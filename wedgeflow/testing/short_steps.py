@@ -123,23 +123,23 @@ def _check_free(simulation: wf.Simulation, samples: wf.Samples) -> None:
 def _martingales(
     simulation: wf.Simulation, samples: wf.Samples, place: Array, near: list[int]
 ) -> Iterator[Array]:
-    """The changes in those f that are linear or quadratic, and in one exponential."""
+    """Each path's change in the martingales above, for linear, quadratic and exponential f."""
     domain, (drift, diffusion) = simulation.domain, coefficients(simulation)
     covariance, time = diffusion @ diffusion.T, samples.time
     before, after = np.array(simulation.start) - place, samples.position - place
     reflection = simulation.process.reflection(domain)
-    mirrors = [
+    reflecting = [
         (domain.normals[index], reflection.directions[:, index])
         for index in near
         if reflection is not None and reflection.reflects[index]
     ]
-    for slope in _solutions([push for _, push in mirrors], len(place)):
+    for slope in _solutions([push for _, push in reflecting], len(place)):
         yield (after - before) @ slope - slope @ drift * time
     pairs = itertools.combinations_with_replacement(np.eye(len(place)), 2)
     symmetric = np.array([np.outer(a, b) + np.outer(b, a) for a, b in pairs])
     conditions = [
         symmetric @ along @ push
-        for normal, push in mirrors
+        for normal, push in reflecting
         for along in _solutions([normal], len(place))
     ]
     for weights in _solutions([*conditions, *(symmetric @ drift).T], len(symmetric)):

@@ -22,33 +22,34 @@ _SLACK = 10  # times rtol, for a result that comes with no error of its own
 def check_solver(
     solver: wf.Solver, *, rtol: float = 1e-3, n: int = 50_000, rng: int = 0
 ) -> list[str]:
-    """Check a solver on each standard problem that it accepts, in all that it gives.
+    """Check every kind of answer that a solver gives, on each standard problem that it accepts.
 
     ==============  ===============================================================================
-    Payoffs         With a jump, columns, rows and weights: against exact sampling, and against the
-                    closed forms to within the solution's own ``error``.
-    Running costs   With a discount and costs at the sides, against Itô's formula.
-    Laws            Each method against the closed forms, and the chances against sampling.
-    Steady states   Means, tails, densities and local times, against the closed forms.
+    Payoffs         Means with a jump, columns, rows and weights must match exact sampling. They
+                    must match the closed forms to within the solution's own ``error``.
+    Running costs   A discounted cost, with costs at the sides, must satisfy Itô's formula.
+    Laws            Each method must match the closed forms, and survival must match sampling.
+    Steady states   Means, tails, densities and local times must match the closed forms.
     ==============  ===============================================================================
 
     Parameters
     ----------
     solver : Solver
     rtol : float, optional
-        The accuracy to ask of it.
+        The relative tolerance to ask of the solver.
     n, rng : int, optional
-        Paths for each problem, and the seed.
+        The number of paths for each problem, and the seed.
 
     Returns
     -------
     list of str
-        What it gave and passed.
+        The names of the checks that ran and passed.
 
     Notes
     -----
-    All the problems have constant coefficients, in one or two dimensions. A result with no
-    ``error`` may be off by ten times ``rtol``, beside the largest of its kind.
+    All the problems have constant coefficients, in one or two dimensions. A result that has no
+    ``error`` of its own may be off by ten times ``rtol``, relative to the largest value in that
+    result.
 
     Examples
     --------
@@ -187,7 +188,7 @@ def _require_covered(found: wf.Solution, known: wf.Solution) -> None:
     require(np.shape(found.value) == np.shape(known.value), "its value has the wrong shape")
     require(
         np.all(np.abs(found.value - known.value) <= found.error + known.error),
-        f"its error does not cover the truth: it gives {found}, for {known}",
+        f"its error does not cover the truth: it gives {found}, and the truth is {known}",
     )
 
 

@@ -45,13 +45,13 @@ def sized(simulation: Simulation) -> Process:
 
 
 def coefficients(simulation: Simulation) -> tuple[Array, Array]:
-    """Its constant drift and diffusion."""
+    """The constant drift and diffusion of a simulation's process."""
     process = sized(simulation)
     return np.asarray(process.constant_drift), np.asarray(process.constant_diffusion)
 
 
 def check_value(part: object, base: type) -> None:
-    """Require that a part is of its kind, and can be sent to another process."""
+    """Require that a part is an instance of its base class, and that it can be pickled."""
     require(isinstance(part, base), f"{part!r} is not an instance of wf.{base.__name__}")
     kind = type(part)
     if attrs.has(kind) and any(callable(getattr(part, f.name)) for f in attrs.fields(kind)):

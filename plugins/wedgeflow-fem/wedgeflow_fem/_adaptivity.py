@@ -1,4 +1,7 @@
-"""Refining a mesh, and moving its cut, until an answer has the digits that were asked for."""
+"""Refining a mesh, and moving its cut, until an answer is as accurate as was asked for.
+
+The cut is the artificial boundary at which an unbounded domain is cut off.
+"""
 
 from __future__ import annotations
 
@@ -12,12 +15,12 @@ from wedgeflow_fem._arrays import Array
 from wedgeflow_fem._mesh import Mesh
 from wedgeflow_fem._outline import CUT
 
-_ROUNDING = "Rounding allows no more."
+_ROUNDING = "Rounding errors prevent a more accurate answer, so ask for a larger rtol."
 _WIDEST = {1: 1e13, 2: 1e6}  # a cut's reach, over the smallest feature, that can still be meshed
 
 
 def adapt(goal: Goal, rtol: float, max_unknowns: int) -> Answer:
-    """The first answer that meets rtol; or else the best one, with the cause."""
+    """The first answer that meets rtol, or else the best one, with the reason why it fell short."""
     mesh = goal.first_mesh(rtol)
     cuts: list[Answer] = []
     while True:
@@ -28,19 +31,22 @@ def adapt(goal: Goal, rtol: float, max_unknowns: int) -> Answer:
             return answer
         cuts.append(answer.lightened())
         if _diverges(goal, cuts):
-            cause = "The answer grows without bound as the domain is cut off further out."
+            cause = "The answer keeps growing as the mesh is extended, so it is probably infinite."
             return attrs.evolve(answer, cause=cause, diverges=True)
         if goal.horizon < math.inf and len(cuts) > 2 and cuts[-3].harm / 10 < answer.harm < 0.01:
             # By now what the cut does would have vanished, so this is noise.
             answer = _within_cut(answer.fine.space.mesh, goal, rtol, max_unknowns, settled=True)
             return attrs.evolve(answer, cause=answer.cause or _ROUNDING)
         if (reach := _wider(goal, cuts, rtol)) < 1.5 * cut.reach:
-            cause = "The domain had to be cut off, and paths beyond the widest cut still count."
+            cause = (
+                "The domain is unbounded, and paths beyond the largest possible mesh still "
+                "affect the answer. Bound the domain, or ask for a larger rtol."
+            )
             return attrs.evolve(answer, cause=cause)
         cut = attrs.evolve(cut, reach=reach)
         mesh = goal.setting.first_mesh(cut, rtol)
         if goal.horizon < math.inf and len(cuts) > 1:
-            # A density's tail falls only so much in each cell, so it may be they that are too few.
+            # A density's tail falls only so much in each cell, so there may be too few cells.
             mesh = mesh.refined(np.flatnonzero(np.abs(cut.depth(mesh.centres) - 0.3) < 0.28))
         if answer.harm < 0.05:
             mesh = mesh.as_fine_as(answer.fine.space.mesh)
@@ -85,7 +91,7 @@ def _within_cut(
 
 
 def _is_rounding(rounds: list[Answer], errors: list[float], allowed: Array) -> bool:
-    """Whether a stall is past help: a doubt that stays, or a small error that has long stood."""
+    """Whether rounding has stalled refinement: a leak or a small error no longer falls."""
     last, doubt = rounds[-1], rounds[-1].fine.doubt
     leaks = (doubt > np.maximum(0.7 * last.mesh_error, allowed)) & (
         doubt > 0.8 * rounds[-2].fine.doubt
@@ -133,7 +139,7 @@ def _refined(
 
 
 def _diverges(goal: Goal, cuts: list[Answer]) -> bool:
-    """Whether moving the cut out, again and again, has not lessened what it does."""
+    """Whether the answer and the cut's error keep growing as the cut is moved out."""
     stable = goal.setting.model.start is None and goal.setting.is_plain  # or it was refused
     if goal.horizon < math.inf or len(cuts) < 4 or stable:
         return False
@@ -143,7 +149,7 @@ def _diverges(goal: Goal, cuts: list[Answer]) -> bool:
 
 
 def _wider(goal: Goal, cuts: list[Answer], rtol: float) -> float:
-    """The next cut's reach, if the mesher can follow."""
+    """The reach of the next cut, limited to what the mesher can handle."""
     last, outline = cuts[-1], cuts[-1].fine.space.mesh.outline
     # Too wide a cut does harm as well: its remote cells are far too long for a drift.
     factor = 2.0 if goal.horizon < math.inf or last.harm < 0.01 else 3.0 if last.harm < 0.3 else 5.0

@@ -1,8 +1,9 @@
 """What a mesh is refined for, and what one mesh gives.
 
 Each mesh is solved at degrees 3 and 4. The answer is that of degree 4, and the difference of the
-two, which is nearly the error of degree 3, stands for its error. A third solution, within a nearer
-cut, shows what the cut does.
+two, which is nearly the error of degree 3, stands for its error. If the domain had to be cut off, a
+third solution within a nearer cut shows the error that the cut causes. A cell's blame is its
+estimated share of the error, which decides whether it is refined.
 """
 
 from __future__ import annotations
@@ -29,14 +30,14 @@ _SAFETY = 3
 
 @attrs.frozen(eq=False)
 class Trial:
-    """What one space gives."""
+    """The solution of a goal in one finite-element space."""
 
     space: Space
     value: Array
-    size: Array  # what a value that cancels to 0 is judged by
+    size: Array  # the scale of the relative error, if the value cancels to 0
     blame: Callable[[Array], Array]  # from each value's need of refinement to each cell's
-    floor: Array | float = 0.0  # a value below this is judged by it
-    doubt: Array | float = 0.0  # from integrating the user's functions, and from rounding
+    floor: Array | float = 0.0  # the least scale of the relative error
+    doubt: Array | float = 0.0  # the error from integrating the user's functions, and rounding
     detail: Any = None
 
 
@@ -48,7 +49,7 @@ class Goal(ABC):
 
     @abstractmethod
     def solve(self, space: Space, tolerance: float) -> Trial:
-        """The tolerance is for all that does not depend on the mesh: time, and quadrature."""
+        """Solve in one space. The tolerance is for the errors of time steps and of quadrature."""
 
     @property
     def horizon(self) -> float:
@@ -65,7 +66,7 @@ class Goal(ABC):
         return _SAFETY * self.gap(fine, coarse)
 
     def change(self, trial: Trial, earlier: Trial) -> Array | float:
-        """What the last refinement did. If that was much, the next might do something too."""
+        """A floor for the error, from how much the last refinement changed the value."""
         return self.gap(trial, earlier) / 3
 
 
@@ -121,7 +122,7 @@ class Answer:
         return math.inf if cut is None else cut.reach
 
     def lightened(self) -> Answer:
-        """Without the factorisations that only refinement needs."""
+        """A copy without the factorisations that only refinement needs, to save memory."""
         fine, *others = (attrs.evolve(each, blame=np.asarray) for each in self.trials)
         others = [
             attrs.evolve(each, detail=each.detail if np.isscalar(each.detail) else None)
@@ -130,7 +131,7 @@ class Answer:
         return attrs.evolve(self, trials=[fine, *others])
 
     def warn_above(self, rtol: float, what: str) -> None:
-        """Warn at the line that called into wedgeflow."""
+        """If the error is above rtol, warn at the user's line that called into wedgeflow."""
         if self.relative_error <= rtol:
             return
         frame, level = sys._getframe(), 1

@@ -70,7 +70,7 @@ class Cost(Goal):
             return self._running(space, integral.since, density, tolerance)
 
         def rates(window: Window, times: Array) -> Array:
-            """The rate of the cost at each time, its doubt, and its size."""
+            """The rate of the cost at each time, with its quadrature error and its size."""
             found = np.zeros((len(times), 3))
             states = (window.states @ window.clock.at(times).T).real.T
             for row, t, state in zip(found, times, states, strict=True):

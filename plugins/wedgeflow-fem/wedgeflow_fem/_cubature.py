@@ -37,13 +37,13 @@ class Pieces(NamedTuple):
     points: Array
     weights: Array  # they add up to each piece's share of its cell
     values: Array
-    doubt: Array  # of the mean over the cell
+    doubt: Array  # the estimated error of the mean over the cell
 
 
 def project(
     f: Integrand, count: int, dimension: int, tolerance: float, weight: Array | None = None
 ) -> tuple[Array, Array]:
-    """The (count, polynomials, k) coefficients of a function, and the doubt of each cell's mean."""
+    """The (count, polynomials, k) coefficients of a function, and each cell mean's error."""
     gauss, found = rule(dimension), pieces(f, count, dimension, tolerance, weight)
     whole = next(found)
     columns = whole.values.shape[-1]
@@ -132,7 +132,7 @@ def _one_column(f: Integrand, columns: int) -> Integrand:
 
 
 def _by_rays(f: Integrand, cell: Array, corners: Array, share: Array, size: Array) -> Pieces:
-    """Triangles in each of which one break, straight or curved, parts the first corner off."""
+    """Integrate along rays, in triangles where one break cuts off the first corner."""
     line, corners = rule(1), drawn_in(corners, INSIDE / 1000)
     feet = within(corners[:, 1:], line.points)
     rays = np.stack([np.broadcast_to(corners[:, :1], feet.shape), feet], axis=2).reshape(-1, 2, 2)
@@ -153,7 +153,7 @@ def _by_rays(f: Integrand, cell: Array, corners: Array, share: Array, size: Arra
 
 
 def _allowed(size: Array, tolerance: float, weight: Array | None) -> Array:
-    """The misfit that each cell may have. That of rounding is always allowed."""
+    """The misfit that each cell may have. A misfit as small as rounding is always allowed."""
     if weight is not None:
         weight = np.maximum(weight / max(weight.sum(), 1e-300), 1e-100)
         shared = tolerance * (weight @ size) / weight[:, None] / 30

@@ -29,7 +29,7 @@ class Series:
     atoms: list[float]
 
     def table(self, times: Array) -> Array:
-        """For every start and every time."""
+        """The density for every start and every time."""
         table = np.zeros((len(self.weights[0]), len(times)))
         for number, chosen in by_window(self.windows, times):
             clock = self.windows[number].clock
@@ -70,14 +70,14 @@ class Curve:
 
     @classmethod
     def plain(cls, series: Series) -> Curve:
-        """For a side that absorbs only part of the time, whose density has no such tails."""
+        """The curve without continuations, for a side that absorbs only part of the time."""
         ones = np.ones(len(series.weights[0]))
         nothing = np.array([-1e300 * ones, ones, ones])
         return cls(series, 1e-300 * ones, 1e300 * ones, nothing, nothing[:2])
 
     @classmethod
     def of(cls, series: Series, times: Array, fine: Array, coarse: Array, level: float) -> Curve:
-        """Given t·f at two degrees, it is trusted from where that passes a share of its peak."""
+        """Fit the continuations, given t·f at two degrees. The series is used near its peak."""
         starts, count = np.arange(len(fine)), len(times)
         index, trusted = np.arange(count), np.abs(fine - coarse) < fine
         floor = level * fine.max(axis=1, keepdims=True)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from abc import abstractmethod
 
 import attrs
 import numpy as np
@@ -23,10 +22,7 @@ def pointwise(gap: Array, size: Array) -> Array:
 
 @attrs.frozen(eq=False)
 class Density(Goal):
-    """A trial's detail is the density, and its value the whole mass."""
-
-    @abstractmethod
-    def solve(self, space: Space, tolerance: float) -> Trial: ...
+    """A goal whose trials hold a density as their detail, and its mass as their value."""
 
     def gap(self, trial: Trial, other: Trial) -> Array:
         mesh, difference = trial.space.mesh, _at_gauss_points(trial)
@@ -43,7 +39,7 @@ class Density(Goal):
 
 @attrs.frozen(eq=False)
 class FinalDensity(Density):
-    """That of the paths which are still inside at the horizon."""
+    """The density of the paths that are still inside at the horizon."""
 
     @property
     def horizon(self) -> float:
@@ -71,14 +67,14 @@ def own_blame(space: Space, density: Array) -> Array:
 
 
 def log_density(trial: Trial, chart: Chart, points: Array) -> Array:
-    """In the user's coordinates. It is −∞ where the density is lost in its error, below 0."""
+    """The log density at the user's points. It is −∞ where the solution is not positive."""
     values = trial.space.probes(chart.to_mesh(points)) @ trial.detail
     logs = np.log(values, out=np.full(len(values), -math.inf), where=values > 0)
     return np.asarray(logs - np.linalg.slogdet(chart.root)[1])
 
 
 def draws(trial: Trial, chart: Chart, n: int, generator: np.random.Generator) -> Array:
-    """By rejection, under a bound on the density in each cell."""
+    """Draw n points from the density by rejection, under a bound on it in each cell."""
     cells, dimension = trial.space.cells, trial.space.mesh.dimension
     values = _at_gauss_points(trial)
     bounds = np.maximum(values.max(axis=1) + 0.2 * np.ptp(values, axis=1), 0)

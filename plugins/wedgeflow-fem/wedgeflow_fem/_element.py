@@ -20,7 +20,7 @@ from wedgeflow_fem._rules import polynomials, rule
 
 
 class _Line(skfem.ElementH1):  # type: ignore[misc]
-    """scikit-fem's own line elements of high degree have no nodes."""
+    """A Lagrange element on a segment. scikit-fem's own have no nodes at high degree."""
 
     nodal_dofs = 1
     refdom = skfem.refdom.RefLine
@@ -79,7 +79,7 @@ def element(dimension: int, degree: int) -> Element:
 
 @cache
 def top_part(dimension: int, degree: int) -> Array:
-    """From a cell's nodal values to those of the part that one degree less cannot interpolate."""
+    """The matrix that leaves the part of a cell's function that one degree less would miss."""
     high, low = element(dimension, degree), element(dimension, degree - 1)
     return np.asarray(np.eye(len(high.nodes)) - low.values(high.nodes) @ high.values(low.nodes))
 

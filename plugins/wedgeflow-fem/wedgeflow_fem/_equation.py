@@ -44,7 +44,7 @@ class Chart:
         return np.asarray((points - self.origin) @ self.inverse.T)
 
     def to_user(self, points: Array) -> Array:
-        """As (n, d). Rounding must not carry a point over a wall, beyond which √x is NaN."""
+        """The user's (n, d) points. They are clipped to the walls, beyond which √x may be NaN."""
         flat = points.reshape(-1, len(self.origin)) @ self.root.T + self.origin
         for axis, clip, level in self._walls:
             clip(flat[:, axis], level, out=flat[:, axis])
@@ -70,7 +70,7 @@ class Equation:
     until: float
 
     def drift(self, t: float, points: Array) -> Array:
-        """At (..., d) points; the shape is (d,) if it is the same at all."""
+        """The drift at (..., d) points. Its shape is (d,) if it is the same everywhere."""
         drift = self.problem.drift(t, self.chart.to_user(points))
         if drift is None:
             return np.zeros(points.shape[-1])
@@ -78,14 +78,14 @@ class Equation:
         return drift if drift.ndim == 1 else drift.reshape(points.shape)
 
     def covariance(self, t: float, points: Array) -> Array:
-        """At (..., d) points; the shape is (d, d) if it is the same at all."""
+        """The covariance at (..., d) points. Its shape is (d, d) if it is the same everywhere."""
         sigma = self.chart.inverse @ self.problem.diffusion(t, self.chart.to_user(points))
         square = np.einsum("...ik,...jk->...ij", sigma, sigma)
         return np.asarray(square if square.ndim == 2 else square.reshape(*points.shape, -1))
 
     @cached_property
     def pushes(self) -> Array:
-        """One row for each side; zero where it does not reflect."""
+        """The push of each side as a row, which is zero if the side does not reflect."""
         if (reflection := self.problem.reflection) is None:
             return np.zeros_like(self.chart.normals)
         return np.asarray((self.chart.inverse @ reflection.directions).T)

@@ -29,7 +29,7 @@ _RAREST = 1e-4  # a side with a lower peak than this share of the highest is jud
 
 @attrs.frozen(eq=False)
 class Totals(Goal):
-    """From each start: the chance of a side, or of the cut; or for None, the mean time."""
+    """From each start, the chance of leaving by a side or the cut; for None, the mean time."""
 
     side: int | None
 
@@ -64,7 +64,7 @@ class ExitTimes(Goal):
 
     @cached_property
     def times(self) -> Array:
-        """Close enough to see the peak, which a strong drift makes narrow."""
+        """The times at which the error is measured. They resolve even a strong drift's peak."""
         setting = self.setting
         first = min(setting.earliest, self.end / 4)
         close = min(0.12, 0.5 / math.sqrt(1 + setting.speed * setting.length))
@@ -77,7 +77,7 @@ class ExitTimes(Goal):
         return self.end
 
     def first_mesh(self, rtol: float) -> Mesh:
-        """Paths that have gone far may not matter, however long the time."""
+        """Use the nearer of two cuts, since paths that go far may not matter at any time."""
         cut, endless = self.setting.first_cut(self.end), self.setting.first_cut(math.inf)
         if cut is None or endless is None or endless.reach < cut.reach:
             cut = endless
@@ -162,7 +162,7 @@ class ExitTimes(Goal):
 
 @attrs.frozen(eq=False)
 class ExitPlaces(ExitTimes):
-    """The same from one start, with the error of the density along each side as well."""
+    """`ExitTimes` from one start, whose error includes that of the density along each side."""
 
     def error(self, fine: Trial, coarse: Trial) -> Array:
         error = super().error(fine, coarse)

@@ -77,7 +77,10 @@ def _payoffs(
 
         setting = Setting(group)
         if group.horizon == math.inf and not setting.sides:
-            raise ValueError("No path ever reaches an absorbing side: the noise vanishes on each.")
+            raise ValueError(
+                "No path ever reaches an absorbing side, because the noise vanishes on each of "
+                "them. Give the simulation a horizon."
+            )
         answer = method.answer(setting, key, lambda each: Ending(each, common, shares), rows[0])
         if answer.fine.detail > max(100 * method.rtol, 1e-4):  # the chance of drifting off
             never = Ending(setting, common, shares).never
@@ -112,7 +115,7 @@ def _costs(model: wf.Model, f: wf.Integral, method: Method) -> Iterator[tuple[in
 
 
 def _is_killed(model: wf.Model) -> bool:
-    """Whether exits weigh 0, where they might weigh 1. A cost cannot be given other weights."""
+    """Whether exits have weight 0 instead of 1. It refuses any other weights for a cost."""
     _, _, group = next(iter(live_groups(model)), (None, None, None))
     if group is None:
         return False
@@ -128,6 +131,7 @@ def _is_killed(model: wf.Model) -> bool:
     if survivors == {1} and (exits <= {1} or (exits == {0} and model.horizon < math.inf)):
         return exits == {0}
     raise ValueError(
-        f"Finite elements cannot weight a running cost as until={model.until!r} does; only by "
-        "survival to a horizon, as wf.Killed does. Record the cost, and use Simulation.estimate."
+        f"Finite elements cannot weight a running cost as until={model.until!r} does. They can "
+        "weight it only by survival to a horizon, as wf.Killed does. Record the cost, and use "
+        "Simulation.estimate."
     )

@@ -1,4 +1,4 @@
-"""A solution through time, from piece to piece, and the blame for its error."""
+"""Solving through time, piece by piece, and finding each cell's share of the error."""
 
 from __future__ import annotations
 
@@ -49,7 +49,7 @@ class Flow:
         return windows
 
     def backward(self, load: Array, end: float, first: float) -> list[Window]:
-        """The worth of a payoff at the end, against the time that is left."""
+        """The mean of a payoff at the end from each point, as a function of the time left."""
         return list(self._windows(load, end, first, forward=False))
 
     def _windows(
@@ -63,7 +63,10 @@ class Flow:
             if mirrored:
                 span = end - high, end - low
             if high == math.inf and not len(generator.exits.fixed):
-                raise ValueError("In the end no side absorbs, so some paths never stop.")
+                raise ValueError(
+                    "No side absorbs in the last piece of the process, so some paths never stop. "
+                    "Give the simulation a horizon."
+                )
             if steady and not setting.is_steady:
                 generator = generator.at(low + min((high - low) / 2, low))  # clear of the breaks
             if last is not None:
@@ -96,7 +99,7 @@ class Flow:
 
 
 def _last_of(window: Window) -> Window:
-    """The few paths that are left go on leaving at the present rate."""
+    """A final window, in which the few paths that are left go on leaving at the same rate."""
     end = window.clock.end
     state, flux = window.state(end), window.fluxes @ window.clock.at(np.array([end]))[0]
     rate = abs(flux.sum() / (window.generator.space.cells.weights @ state + 1e-300))
@@ -109,7 +112,8 @@ def over_time(
 ) -> tuple[Array, Array]:
     """The ends of some panels, and the integrals over each of f(window, times).
 
-    That gives rates, their doubts and their sizes, as (times, 3, k). Only the first need digits.
+    f returns rates, their errors and their sizes, as (times, 3, k). Only the rates are integrated
+    accurately.
     """
     edges = np.unique(np.maximum(np.concatenate([each.clock.panels() for each in windows]), since))
     lengths = np.diff(edges)
@@ -169,7 +173,7 @@ def blame_in_time(
 
 
 def blame_in_waiting(window: Window, data: Array) -> Array:
-    """Likewise for a long wait, whose errors are those of its length and of where it ends."""
+    """Each cell's share in the errors of a long wait for a rare exit: its length and place."""
     generator, state = window.generator, window.states[:, 0]
     space = generator.space
     likely = space.mesh.centres[space.cells.amounts(state).argmax()]

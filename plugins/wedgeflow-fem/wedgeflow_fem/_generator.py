@@ -47,7 +47,7 @@ class Generator:
 
     @cached_property
     def local_times(self) -> Array:
-        """The loads of a unit cost at each side: (size, sides). A density's gives its rates."""
+        """The (size, sides) loads of a unit cost at each side. A density times them gives rates."""
         facets, labels, _, k = self._reflecting
         local = facets.volumes[:, None] * (k @ facets.element.mass) / 2
         sides = np.arange(len(self.equation.pushes))

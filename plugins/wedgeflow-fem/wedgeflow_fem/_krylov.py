@@ -134,7 +134,7 @@ def _sums(
 
 
 def _settling_time(rates: Array) -> float:
-    """When only the slowest term is left, if that is far slower than the others."""
+    """The time from which only the slowest term is left; inf unless it is far the slowest."""
     slowest, second = np.sort(np.append(-rates.real, math.inf))[:2]
     return float(36 / second) if slowest < 1e-3 * second < math.inf else math.inf
 
@@ -160,7 +160,7 @@ def _window(
 def _lingering(
     generator: Generator, state: Array, span: tuple[float, float], forward: bool
 ) -> Window:
-    """The last term alone. Its rate is lost to rounding above, so it is found from the flux."""
+    """The window of the slowest term alone. Rounding hides its rate, so the flux gives that."""
     cells, rate, flux = generator.space.cells, 0.0, np.zeros(len(generator.exits.fixed))
     if len(flux):
         likely = generator.space.mesh.centres[cells.amounts(state).argmax()]

@@ -1,4 +1,4 @@
-"""What `wf.Law` asks. Each kind of question gets its own mesh, when it is first asked."""
+"""The object behind a `wf.Law`. Each kind of question gets its own mesh when it is first asked."""
 
 from __future__ import annotations
 
@@ -107,7 +107,10 @@ class Starts:
     def _placed(self, side: int, one: int, t: Array, *distances: Array) -> Array:
         """The log of the exit time's density, times the density or chance of a place given that."""
         if self.model.domain.dimension == 1:
-            raise ValueError("In one dimension a side is a point, and has no distance along it.")
+            raise ValueError(
+                "In one dimension a side is a point, so an exit has no distance along it. Use "
+                "exit_time_pdf without distance=."
+            )
         if side not in self._setting.sides:
             return np.full(len(t), -math.inf)
         (curve,), chart = self._exit_curves(t.max(), one)[side], self._alone(one).chart
@@ -175,7 +178,7 @@ class Starts:
 
     @cached_property
     def _setting(self) -> Setting:
-        """The laws of exits take no notice of the horizon."""
+        """The setting without its horizon, which the exit laws do not depend on."""
         return Setting(attrs.evolve(self.model, until=wf.FirstExit()))
 
     @cached_property
@@ -244,7 +247,7 @@ class Laws:
 
 
 def _by_value(keys: Array, f: Callable[..., Array], *arrays: Array) -> Array:
-    """f(key, *arrays), on the cases that have each key."""
+    """Call f(key, *arrays) on the cases that have each key, and gather the results."""
     values = np.empty(len(keys))
     for key in np.unique(keys):
         chosen = keys == key
@@ -253,7 +256,7 @@ def _by_value(keys: Array, f: Callable[..., Array], *arrays: Array) -> Array:
 
 
 def _on(curves: list[Curve], method: Callable[..., Array], start: Array, *times: Array) -> Array:
-    """There is one curve for all starts, or one for each."""
+    """Call a method of the curves, of which there is one for all starts or one for each."""
     if len(curves) == 1:
         return method(curves[0], *times, start)
     return _by_value(start, lambda one, *a: method(curves[one], *a), *times, 0 * start)

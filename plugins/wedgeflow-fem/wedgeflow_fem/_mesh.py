@@ -71,7 +71,7 @@ class Mesh:
 
     @cached_property
     def corners(self) -> Array:
-        """Of each cell: (cells, d + 1, d)."""
+        """The corners of each cell, with shape (cells, d + 1, d)."""
         return np.asarray(self.points[self.cells])
 
     @cached_property
@@ -109,7 +109,7 @@ class Mesh:
         return Mesh(self.outline, self.topology.refined(marked))
 
     def as_fine_as(self, other: Mesh) -> Mesh:
-        """Refined until it nearly matches another mesh, within that one's nearer cut."""
+        """This mesh, refined until it nearly matches another within that one's nearer cut."""
         mesh, centres, volumes = self, other.centres[~other.beyond], other.volumes[~other.beyond]
         for _ in range(12):
             cell = mesh.locate(centres)[0]

@@ -56,10 +56,10 @@ class Occupation:
         return np.asarray((start - self._matrix.T @ density)[self.generator.exits.fixed])
 
     def values(self, load: Array, data: Array) -> tuple[Array, Array]:
-        """The worth of (size, k) running costs and of data at the fixed nodes, from each node.
+        """The mean, from each node, of (size, k) running costs and of data at the fixed nodes.
 
-        With it comes the same less its value at the pin, which is not lost to rounding when exits
-        are rare and the worth is nearly constant.
+        The second result is that mean less its value at the pin. It survives rounding when exits
+        are rare and the mean is nearly constant.
         """
         exits, weights = self.generator.exits, self.generator.space.cells.weights
         at_pin = (self.excursion @ load + self.flux(self.excursion) @ data) / self._loss
@@ -75,7 +75,7 @@ class Occupation:
 
     @cached_property
     def leak(self) -> float:
-        """The chance that rounding loses a path on its way to the pin: from a second deep well."""
+        """The chance that rounding loses a path on its way to the pin, as from a deep well."""
         given = self.generator.exits.everywhere(np.ones(len(self.generator.exits.fixed)))
         given[self.pin] = 1
         arrives = self.extended(self.discount * self.generator.space.cells.weights, given)

@@ -37,7 +37,7 @@ class Cut:
 
 @attrs.frozen(eq=False)
 class Outline:
-    """Segments in no order, each with the number of its side. On a line, both ends are one."""
+    """The boundary's segments in no order, each with its side. In 1-D a segment is a point."""
 
     corners: Array
     ends: Array  # two numbers of corners for each segment

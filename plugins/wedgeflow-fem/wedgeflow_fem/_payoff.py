@@ -23,13 +23,13 @@ from wedgeflow_fem._window import Window, window_at
 
 
 def weighted(blame: Array, need: Array) -> Array:
-    """One blame from k, each of which counts by its answer's need."""
+    """Combine the cells' blames for k answers, weighting each by its need of refinement."""
     return np.asarray(blame / (blame.sum(axis=0) + 1e-300) @ need)
 
 
 @attrs.frozen(eq=False)
 class Ending(Goal):
-    """``payoff`` maps n positions, times and sides to (n, k) values."""
+    """The mean of a ``payoff``, which maps n positions, times and sides to (n, k) values."""
 
     payoff: Callable[[Array, Any, Any], Array]
     shares: Array  # of the starts
@@ -40,7 +40,7 @@ class Ending(Goal):
 
     @cached_property
     def never(self) -> Array | ValueError:
-        """The worth of a path that drifts off, or the error for a payoff that gives it none."""
+        """The payoff of a path that never exits, or the error that the payoff raises for one."""
         try:
             with np.errstate(all="ignore"):
                 return self.payoff(np.full((1, self.setting.starts.shape[1]), np.nan), math.inf, -1)
@@ -125,7 +125,7 @@ class Ending(Goal):
     def _data(
         self, exits: Exits, time: float, flux: Array, tolerance: float
     ) -> tuple[Array, Array, Array]:
-        """The payoff at the fixed nodes, with its doubt and size against a flux."""
+        """The payoff at the fixed nodes, with the error and the size of its mean under a flux."""
         load, doubt, size = exits.facets.load(
             lambda facets, points: self._on_exit(points, time, exits.labels[facets]),
             exits.everywhere(exits.spread(flux)),
@@ -134,7 +134,7 @@ class Ending(Goal):
         return exits.spread(load[exits.fixed]), doubt, size
 
     def _rates(self, window: Window, times: Array, tolerance: float) -> Array:
-        """The rate at which the payoff is earned at each time, with its doubt and size."""
+        """The rate at which the payoff is earned at each time, with its error and its size."""
         exits, facets = window.generator.exits, window.generator.exits.facets
         if not (count := len(exits.labels)):
             return np.zeros((len(times), 3, self._columns))
@@ -155,7 +155,7 @@ class Ending(Goal):
         return np.asarray(each.reshape(len(times), count, 3, -1).sum(axis=1))
 
     def _on_exit(self, points: Array, time: Array | float, labels: Array) -> Array:
-        """At (m, q, d) points of m facets. A path that reaches the cut is taken to drift off."""
+        """The payoff at (m, q, d) points of m facets. A path at the cut is taken never to exit."""
         values, real = np.zeros((*points.shape[:2], self._columns)), labels != CUT
         if real.any():
             times = np.broadcast_to(time, real.shape)

@@ -1,4 +1,4 @@
-"""Where to centre a mesh, and how large to make its cells, when no start or exit says."""
+"""Where to centre a mesh, and how large to make its cells, if no start or exit decides that."""
 
 from __future__ import annotations
 

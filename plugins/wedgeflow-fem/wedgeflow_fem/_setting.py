@@ -55,7 +55,7 @@ class Setting:
 
     @cached_property
     def sides(self) -> list[int]:
-        """Those that absorb at any time."""
+        """The sides that absorb at any time."""
         return sorted({side for sides in self.absorbing.values() for side in sides})
 
     @cached_property
@@ -103,7 +103,7 @@ class Setting:
 
     @cached_property
     def probes(self) -> Array:
-        """Points of the user's, near and far, at which to look for changes in time."""
+        """Points near and far, in the user's coordinates, at which to look for changes in time."""
         turns = np.arange(192)
         rays = np.column_stack([np.cos(2.4 * turns), np.sin(2.4 * turns)])
         steps = np.geomspace(0.02, 20, len(turns))[:, None] * rays[:, : self.starts.shape[1]]
@@ -143,7 +143,7 @@ class Setting:
         return self.cut(1.0137 * reach)  # which keeps a face off a wall at a round distance
 
     def cut(self, reach: float) -> Cut:
-        """A reflex wedge's apex is within it, so that what is meshed is in one piece."""
+        """A cut around the starts. It holds a reflex wedge's apex, so the mesh is in one piece."""
         domain, held = self.model.domain, self.starts
         if not domain.convex:
             held = np.vstack([held, self.chart.to_mesh(vertices(domain))])
@@ -157,7 +157,7 @@ class Setting:
 
     @cached_property
     def _may_escape(self) -> bool:
-        """If so the cut absorbs. Where every path comes back, one that reflects does less harm."""
+        """Whether paths may never return, so that the cut should absorb instead of reflecting."""
         if self.model.start is None:
             return False
         problem = self.equations[-1].problem
@@ -186,7 +186,7 @@ class Setting:
         return np.asarray(origin + np.outer(along, direction))
 
     def _is_reached(self, equation: Equation, side: int) -> bool:
-        """Feller's test, where the noise across a side vanishes all along it."""
+        """Whether paths can reach a side. If the noise vanishes on it, Feller's test decides."""
         if equation.problem.process.constant_diffusion is not None:
             return True
         normal, step = self.chart.normals[side], 1e-7 * self.length

@@ -22,15 +22,17 @@ def _max_unknowns(value: float) -> int:
 
 @attrs.frozen
 class FiniteElements(wf.Solver):
-    """Solves the equations of a diffusion in one or two dimensions, on a mesh that it refines.
+    """Solves a diffusion's PDEs in one or two dimensions, on a mesh that it refines as needed.
 
     Parameters
     ----------
     mesh_of : Simulation or StationaryLaw, optional
-        Refine each mesh for this model, once, and stretch it over whichever model is solved.
-        Answers are then quicker, and smooth in the parameters, as an optimiser needs.
+        A reference model for fitting. Each mesh is refined once for this model, and then stretched
+        to fit the model that is being solved. Answers are then quicker, and they vary smoothly with
+        the parameters, as an optimiser needs.
     max_unknowns : int, optional
-        Refinement stops at about this size, with a warning if ``rtol`` has not been reached.
+        Refinement stops at about this many unknowns, with a warning if ``rtol`` has not been
+        reached.
 
     Examples
     --------
@@ -56,9 +58,12 @@ class FiniteElements(wf.Solver):
             return f"finite elements take one or two dimensions, not {dimension}"
         if self.mesh_of is not None:
             if isinstance(self.mesh_of, wf.StationaryLaw) != (model.start is None):
-                return f"mesh_of is a {type(self.mesh_of).__name__}, and this is not"
+                return (
+                    f"mesh_of is a {type(self.mesh_of).__name__}, so its meshes serve only another "
+                    f"{type(self.mesh_of).__name__}"
+                )
             if len(self.mesh_of.domain.sides) != len(model.domain.sides):
-                return "the domain of mesh_of has other sides"
+                return "the domain of mesh_of has a different number of sides"
         if model.start is None and model.pieces[0][1].absorbing_sides:
             return "a steady state needs every side to reflect"
         return model.complication
@@ -84,7 +89,7 @@ class FiniteElements(wf.Solver):
 
         return Method(rtol, self.max_unknowns, self._reference)
 
-    # A pickle holds only the arguments, so one that is opened refines the same meshes again.
+    # A pickle holds only the arguments, so an unpickled solver refines the same meshes again.
     @cached_property
     def _reference(self) -> Reference | None:
         from wedgeflow_fem._study import Reference

@@ -58,8 +58,8 @@ class Cells:
     ) -> tuple[Array, Array, Array]:
         """The integrals of f(cells, points) against each shape function, as (size, k).
 
-        They are accurate where a density is large. With them come the doubt of the integral against
-        that density, and roughly the integral of |f| against it.
+        They are accurate where a density is large. The other two results are the error of the
+        integral of f against that density, and roughly the integral of abs(f) against it.
         """
         amounts = self.amounts(density)
         coefficients, doubt = project(
@@ -148,7 +148,8 @@ class Exits:
     def spread(self, moments: Array) -> Array:
         """The function on the boundary that has these integrals against its shape functions.
 
-        Of a flux that is the density of exits; of a payoff's load, the values for the fixed nodes.
+        For a flux, the result is the density of exits. For a payoff's load, it is the values at the
+        fixed nodes.
         """
         if np.iscomplexobj(moments):
             return self.spread(moments.real) + 1j * self.spread(moments.imag)

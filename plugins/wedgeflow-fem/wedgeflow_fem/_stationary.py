@@ -25,7 +25,7 @@ from wedgeflow_fem._study import Method
 
 @attrs.frozen(eq=False)
 class _Steady(Goal):
-    """Every question starts from the mesh of a ``base`` answer, and from its factorisations."""
+    """A goal in the steady state. It reuses the mesh and factorisations of a ``base`` answer."""
 
     base: Answer | None
 
@@ -95,26 +95,29 @@ class _Density(Density, _Steady):
 
 
 def _blame(occupation: Occupation, density: Array, load: Array) -> Array:
-    """The other side of each mean is Poisson's equation, for the cost less its mean."""
+    """Each cell's share in a mean's error, from the dual problem, which is Poisson's equation."""
     centred = load - np.outer(occupation.generator.space.cells.weights, density @ load)
     return occupation.generator.blame(density, occupation.extended(centred, 0 * centred))
 
 
 @attrs.frozen(eq=False)
 class SteadyState:
-    """What `wf.StationaryLaw` asks."""
+    """The object behind a `wf.StationaryLaw`."""
 
     setting: Setting
     method: Method
 
     def __attrs_post_init__(self) -> None:
         if not self.setting.is_steady:
-            raise ValueError("There is no steady state, since the coefficients change in time.")
+            raise ValueError(
+                "There is no steady state, since the coefficients change in time. Give a drift "
+                "and a diffusion that do not depend on t."
+            )
         if is_bounded(self.setting.model.domain):
             return
         reason = _fluid_escape(self.setting) if self.setting.is_plain else None
         if not self.setting.is_plain and self._base.diverges:
-            reason = "it is found ever further out as the domain is cut off further away"
+            reason = "its mass keeps moving outwards as the mesh is extended"
         if reason:
             raise ValueError(
                 f"The process is unstable, or too nearly so to have a mean: {reason}. "
@@ -139,7 +142,7 @@ class SteadyState:
 
     @cached_property
     def _base(self) -> Answer:
-        """For the mean squared distance from a point, and for the rates that are not rare."""
+        """A first answer, refined for the mean squared distance and the rates that are not tiny."""
 
         def goal(setting: Setting) -> Goal:
             def squares(x: Array) -> Array:

@@ -27,7 +27,7 @@ class Reference:
     meshes: dict[Hashable, Mesh] = attrs.field(factory=dict)
 
     def setting(self, row: int, like: wf.Model) -> Setting:
-        """That of the rows that share a row's process; if there are fewer rows, they repeat."""
+        """The reference's setting for a row's process. If it has fewer rows, they are repeated."""
         row %= self.model.rows or 1
         model = next(model for rows, model in self.model.by_process() if row in rows)
         if model.start is not None:
@@ -38,7 +38,7 @@ class Reference:
 
 @attrs.frozen(eq=False)
 class Method:
-    """How questions are answered."""
+    """The solver's options, with the choice between a new mesh and one kept from mesh_of."""
 
     rtol: float
     max_unknowns: int
@@ -58,11 +58,11 @@ class Method:
                 meshes[key] = adapt(goal, self.rtol, self.max_unknowns).fine.space.mesh
             mesh = _moved(meshes[key], setting)
             answer = Answer.on(mesh, goal_of(setting), min(self.rtol, 1e-3) / 100)
-        cause = "The mesh was kept from mesh_of; give it parameters nearer to these."
+        cause = "The mesh was refined for mesh_of. Give mesh_of parameters nearer to these."
         return attrs.evolve(answer, cause=cause)
 
     def checked(self, answer: Answer, what: str) -> Answer:
-        """A fit strays from its mesh's parameters, so that warns only when half the digits go."""
+        """Warn if an answer misses rtol. A fit strays from mesh_of, so a kept mesh needs √rtol."""
         if not answer.diverges:
             answer.warn_above(self.rtol if self.reference is None else math.sqrt(self.rtol), what)
         return answer

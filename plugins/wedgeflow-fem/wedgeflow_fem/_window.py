@@ -79,7 +79,7 @@ class Window:
         return np.asarray((self.states @ self.clock.at(np.array([t]))[0]).real)
 
     def integrals(self, low: float, high: float) -> Array:
-        """Of the clock's functions, over as much of a span as lies in the window."""
+        """The integrals of the clock's functions, over the part of a span that is in the window."""
         span = np.clip([[low], [high]], self.clock.begin, self.clock.end)
         if span[0] >= span[1]:
             return np.zeros(self.states.shape[1])

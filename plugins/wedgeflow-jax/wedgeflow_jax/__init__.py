@@ -24,39 +24,42 @@ def log_likelihood(
 ) -> jax.Array:
     """Each trial's log-likelihood, for Brownian motion in ``wf.Box(low, high)``.
 
-    It works under `jax.jit`, `jax.vmap`, and first derivatives in either mode. The last axis of a
-    point holds its d coordinates, and any axes before that broadcast against the trials. A number
-    stands for every coordinate, and a column of shape ``(n, 1)`` gives each trial such a number.
+    It works under `jax.jit` and `jax.vmap`, and has first derivatives in forward and reverse
+    mode.
 
-    If ``low`` and ``high`` are both numbers, then d is 1 unless rows or a covariance matrix show
-    otherwise. In that case alone, an array of shape ``(n,)`` has a number for each trial too.
+    The last axis of a point holds its d coordinates, and any earlier axes broadcast against the
+    trials. A single number is used for every coordinate, and a column of shape ``(n, 1)`` gives
+    each trial its own such number. If ``low`` and ``high`` are both numbers, then d is 1, unless
+    rows or a covariance matrix show otherwise. Only in that case can an array of shape ``(n,)``
+    also give a number for each trial.
 
     Parameters
     ----------
     time : array_like
         When each trial ended.
     side : array_like
-        The side that it left through, or −1 for none by ``time``. The d low walls are numbered
-        first, if they are given, and then the d high ones.
+        The side through which the trial exited, or −1 if it had not exited by ``time``. The d low
+        walls are numbered first, if they are given, and then the d high ones.
     drift, high : array_like, shape (..., d)
     low : array_like, shape (..., d), optional
         Any wall may be infinite.
     start : array_like, shape (..., d), optional
         The origin by default.
     covariance : array_like, shape (..., d, d), optional
-        Or one variance for every coordinate. The default is the identity.
+        A matrix, or one variance for every coordinate. The default is the identity.
 
     Returns
     -------
     jax.Array
-        As from `wedgeflow.Law.log_likelihood`. A trial whose parameters are invalid has the value
-        ``-inf`` and a gradient of 0, so that a chain rejects the step.
+        The same values as `wedgeflow.Law.log_likelihood`. A trial whose parameters are invalid has
+        the value ``-inf`` and a gradient of 0, so that an MCMC chain rejects the step.
 
     Raises
     ------
     ValueError
-        If shapes disagree, a side is not the box's, or the model has no closed form. Compiled code
-        finds the last two as it runs, and JAX then wraps the message in an error of its own.
+        If the shapes disagree, if the box has no such side, or if the model has no closed form.
+        Compiled code finds the last two only when it runs, and JAX then wraps the message in an
+        error of its own.
 
     Examples
     --------

@@ -10,7 +10,7 @@ import numpy as np
 
 from wedgeflow_jax._trials import AXES, Trials
 
-_FEW = 10  # as many coordinates as trials is a coincidence up to here, and beyond it a mistake
+_FEW = 10  # above this, as many coordinates as trials is taken to be a mistake
 
 
 def aligned(*arguments: Any) -> Trials:
@@ -68,7 +68,7 @@ def _with_columns(arrays: dict[str, jax.Array]) -> dict[str, jax.Array]:
 
 
 def _shown(arrays: dict[str, jax.Array]) -> set[int]:
-    """The lengths of those last axes that cannot be meant for the trials."""
+    """The lengths of the last axes that must hold coordinates, since they follow other axes."""
     return {each.shape[-1] for name, each in arrays.items() if AXES[name] and each.ndim > 1}
 
 

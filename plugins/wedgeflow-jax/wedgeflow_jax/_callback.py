@@ -18,7 +18,7 @@ from wedgeflow_jax._trials import Array, Trials
 
 @jax.custom_jvp
 def likelihood(trials: Trials) -> jax.Array:
-    """The value alone, which is all that runs unless a derivative is taken."""
+    """The log-likelihood alone. The score is computed only if a derivative is taken."""
     return _evaluated((), trials)[0]
 
 
@@ -62,8 +62,8 @@ def _evaluated(names: tuple[str, ...], trials: Trials) -> list[jax.Array]:
 def _second_derivative(*_: Any) -> NoReturn:
     raise NotImplementedError(
         "wedgeflow_jax.log_likelihood has no second derivatives. For a Hessian, take finite "
-        "differences of the gradient; for standard errors, the outer product of the trials' "
-        "gradients, from jax.jacfwd, will do."
+        "differences of the gradient. For standard errors, use the outer product of the trials' "
+        "gradients, which jax.jacfwd gives."
     )
 
 

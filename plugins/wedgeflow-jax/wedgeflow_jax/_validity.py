@@ -1,4 +1,4 @@
-"""Which trials wedgeflow can take. It would refuse them all for one that it cannot.
+"""Finding the trials with invalid parameters. One of those would make wedgeflow refuse all.
 
 Each array has the trials along its last axis, which has length 1 if they share the value.
 """
@@ -17,7 +17,7 @@ _LOPSIDED = 1e14  # two distances in a larger ratio put the start on a side of t
 
 
 def check_sides(side: Array, count: int) -> None:
-    """Sides are data, so a wrong one is a mistake that no step of a chain could mend."""
+    """Raise on a side that the box lacks. Sides are data, so this is never a chain's bad step."""
     if (wrong := side[(side < -1) | (side >= count) | (np.rint(side) != side)]).size:
         raise ValueError(
             f"side must be from 0 to {count - 1}, or -1 for a censored trial; got {wrong[0]:g}. "

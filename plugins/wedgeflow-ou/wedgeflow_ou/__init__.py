@@ -23,7 +23,10 @@ class _ForAll(tuple[float, ...]):
 def _numbers(value: ArrayLike) -> tuple[float, ...]:
     array = np.asarray(value, dtype=float)
     if array.ndim > 1 or not array.size or not np.isfinite(array).all():
-        raise ValueError(f"Expected a finite number, or one for each coordinate; got {value!r}.")
+        raise ValueError(
+            "rate and mean must each be a finite number, or one for each coordinate; "
+            f"got {value!r}."
+        )
     kind = _ForAll if isinstance(value, _ForAll) or not array.ndim else tuple
     return kind(array.tolist() if array.ndim else [float(array)] * 2)
 
@@ -37,14 +40,15 @@ def _covariance(value: ArrayLike | None) -> tuple[tuple[float, ...], ...]:
 
 @attrs.frozen
 class OrnsteinUhlenbeck(wf.Process):
-    """``dX = rate·(mean − X) dt + σ dW``, with σσᵀ = ``covariance``.
+    """The mean-reverting process ``dX = rate·(mean − X) dt + σ dW``, with σσᵀ = ``covariance``.
 
     Parameters
     ----------
     rate, mean : array_like, optional
-        One number, or one for each coordinate.
+        The speed of reversion, and the level that the process reverts to. Each is one number, or
+        has one for each coordinate.
     covariance : array_like, optional
-        A d×d matrix, or one variance for each coordinate.
+        A d×d matrix, or a single variance that every coordinate has.
 
     Examples
     --------

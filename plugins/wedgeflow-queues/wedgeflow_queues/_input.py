@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 
 ROUNDING = 1e-6
-"""By which a row of probabilities may miss a sum of 1, as it does in single precision."""
+"""How far the sum of a row of probabilities may be from 1, as it is in single precision."""
 
 _LARGEST = 1e50
 
@@ -41,7 +41,7 @@ def arrays(given: Mapping[str, Any]) -> dict[str, Array]:
 
 
 def stations(at_fault: Array) -> str:
-    """Such as "station 2", or "stations 0, 1 and 4"."""
+    """Name the stations at which a mask holds, such as "station 2" or "stations 0, 1 and 4"."""
     *others, last = np.flatnonzero(at_fault).tolist()
     return f"stations {', '.join(map(str, others))} and {last}" if others else f"station {last}"
 

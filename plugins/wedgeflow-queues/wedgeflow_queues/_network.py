@@ -20,8 +20,8 @@ _FULL_LOAD = 1 - 1e-12  # a load of 1 may come out of the traffic equations just
 class Network:
     """An open network of single-server stations, and the Brownian model of its queue lengths.
 
-    The model is that of heavy traffic: it is the closer to the network, the busier the stations
-    are. Stations are numbered from 0, and a number in place of a sequence stands for each of them.
+    The model is the heavy-traffic approximation, so it is most accurate when the stations are busy.
+    Stations are numbered from 0. In place of a sequence, you can give one number for all stations.
 
     Parameters
     ----------
@@ -30,14 +30,15 @@ class Network:
     services : array_like
         The rate at which each station serves while it is busy.
     routing : array_like, shape (d, d), optional
-        Entry i, j is the chance of going to station j after a service at i. What a row lacks of 1
-        is the chance of leaving. By default everyone leaves after one service.
+        Entry i, j is the probability of going to station j after a service at station i. If a row
+        adds up to less than 1, the rest is the probability of leaving the network. By default,
+        every customer leaves after one service.
     arrival_scv, service_scv : array_like, optional
         The squared coefficients of variation of the times between outside arrivals, and of the
         service times. They are 1 for exponential times, and 0 for fixed ones.
     buffers : array_like, optional
-        The most that each station holds, with ``inf`` or None for no limit. A full station loses
-        what arrives.
+        The most customers that each station can hold, with ``inf`` or None for no limit. A customer
+        who arrives at a full station is lost.
 
     Examples
     --------
@@ -71,7 +72,7 @@ class Network:
             value = _tuples(found[field.name]) if field.name in found else None
             object.__setattr__(self, field.name, value)
         _traffic.check_flows(found["arrivals"], self._routing)
-        _ = self.process  # refuses at once
+        _ = self.process  # so that bad input is refused now
 
     def __repr__(self) -> str:
         lines = (
@@ -83,26 +84,30 @@ class Network:
 
     @property
     def throughput(self) -> Array:
-        """The rate of services at each station: what it is offered, or else its capacity.
+        """The rate of services at each station: the rate offered to it, or its capacity if lower.
 
-        It solves the traffic equations, and so leaves out the losses that chance causes at a
-        buffer. Those are among the local-time rates of the `steady_state`.
+        This solves the traffic equations, so it ignores the random losses at a full buffer. Those
+        are given by the ``local_time_rate`` of the `steady_state`.
         """
         return _traffic.throughput(np.array(self.arrivals), np.array(self.services), self._routing)
 
     @property
     def load(self) -> Array:
-        """The rate at which work is offered to each station, over its capacity. It may exceed 1."""
+        """The rate of work offered to each station, divided by its capacity. It may exceed 1."""
         return np.asarray((self.arrivals + self.throughput @ self._routing) / self.services)
 
     @property
     def domain(self) -> wf.Box:
-        """Station i of d is empty on side i; and given ``buffers``, it is full on side d + i."""
+        """The box of queue lengths. Station i is empty on side i, and full on side d + i."""
         return wf.Box(np.zeros(len(self.arrivals)), self.buffers)
 
     @cached_property
     def process(self) -> wf.Reflected:
-        """The queue lengths. Local time counts the services missed in idleness, and the losses."""
+        """The reflected Brownian motion that models the queue lengths.
+
+        The local time on side i counts the services that station i misses while it is idle. With
+        ``buffers``, the local time on side d + i counts the customers that it loses.
+        """
         arrivals, routing = np.array(self.arrivals), self._routing
         scvs = np.array(self.arrival_scv), np.array(self.service_scv)
         covariance = _traffic.covariance(arrivals, self.throughput, routing, *scvs)
@@ -116,8 +121,9 @@ class Network:
     def steady_state(self, **options: Any) -> wf.StationaryLaw:
         """The stationary law of the queue lengths.
 
-        There is a formula for one station, and without buffers for two stations and for Jackson
-        networks. Otherwise name a solver: ``"fem"`` for two stations, or ``"long-run"`` for any.
+        There is a formula for one station. Without buffers, there is also one for two stations and
+        for Jackson networks. For any other network, name a solver: ``"fem"`` for two stations, or
+        ``"long-run"`` for any number.
 
         Parameters
         ----------
@@ -138,7 +144,8 @@ class Network:
             loads = " and ".join(f"{each:.6g}" for each in load[overloaded])
             raise ValueError(
                 f"There is no steady state, since the load is 1 or more at {stations(overloaded)} "
-                f"({loads}), with no buffer. Serve faster there, or give buffers=."
+                f"({loads}), with no limit on the queue. Raise the service rate there, or set a "
+                "limit with buffers=."
             )
         model = wf.Model(self.domain, self.process)
         if options.get("solver") is None and wf.ClosedForms().objection(model):
@@ -152,7 +159,7 @@ class Network:
     @property
     def _advice(self) -> str:
         if len(self.arrivals) > 2:
-            return 'Pass solver="long-run", or wf.LongRun(rng=0) for answers that repeat.'
+            return 'Pass solver="long-run", or solver=wf.LongRun(rng=0) for reproducible answers.'
         return 'Pass solver="fem", which the plugin wedgeflow-fem provides.'
 
 

@@ -39,7 +39,7 @@ def throughput(arrivals: Array, services: Array, routing: Array) -> Array:
 def covariance(
     arrivals: Array, flow: Array, routing: Array, arrival_scv: Array, service_scv: Array
 ) -> Array:
-    """Reiman's (1984), from the variability of arrivals, of services and of routing.
+    """The covariance of Reiman (1984), from the variability of arrivals, services and routing.
 
     Services count at the rate at which they happen, and not at capacity. The two agree in the
     limit, but only the first gives a Jackson network its exact means at any load.
@@ -53,8 +53,9 @@ def covariance(
     if (still := values <= 1e-13 * max(1.0, values.max())).any():
         at_fault = np.abs(vectors[:, still]).max(axis=1) > 1e-6
         raise ValueError(
-            f"Nothing random changes the work at {stations(at_fault)}, or some total of it, so the "
-            "covariance is singular. Give a small scv there, such as 0.01, in place of 0."
+            f"The covariance is singular, because the work at {stations(at_fault)}, or a weighted "
+            "sum of it, has no randomness. Give a small arrival_scv or service_scv there, such as "
+            "0.01, in place of 0."
         )
     return total
 

@@ -39,7 +39,7 @@ class TooMuchWork(Exception):
 
 
 class Lines(NamedTuple):
-    """Integrals along lines, with a row for each line and a column for each of the payoff's.
+    """Integrals along lines, with a row for each line and a column for each payoff column.
 
     Attributes
     ----------
@@ -149,7 +149,7 @@ class Cubature:
         line, old = np.repeat(panels.line[chosen], 2), panels.weights[chosen]
         cuts = np.linspace(panels.left[chosen], panels.right[chosen], 3, axis=1)
         left, right = cuts[:, :2].ravel(), cuts[:, 1:].ravel()
-        # The density is far dearer than a payoff, and is interpolated once it has been resolved.
+        # The density costs far more than a payoff, so it is interpolated once it is resolved.
         weights = (old @ _RULE.to_halves).reshape(len(line), _COUNT)
         rough = indices(np.repeat(np.abs(old @ _TAIL.T).sum(axis=1) > _NOISE * old.min(axis=1), 2))
         if rough.size:
@@ -210,7 +210,7 @@ def _weights(variable: Variable, ends: Ends, line: Array, left: Array, right: Ar
 
 
 def _overhang(sizes: Array) -> Array:
-    """Twice the integral of the exponential through the last two nodes, if that is falling."""
+    """Estimate what lies past each end of a panel, from an exponential through two nodes."""
     rim = sizes[..., _RIM]
     fall = np.log(sizes[..., _NEXT] / rim) / (_RULE.nodes[1] + 1)
     return np.asarray(2 * rim / np.fmax(fall, 1e-3))

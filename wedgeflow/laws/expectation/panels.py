@@ -19,7 +19,7 @@ _AROUND = np.array([-64, -8, 0, 8, 64])  # edges about a sliver, in its own widt
 
 
 class Panels(NamedTuple):
-    """Each array has a row for each panel, and the sums a column for each of the payoff's.
+    """Intervals of integration. Arrays have a row for each, and sums have the payoff's columns.
 
     Attributes
     ----------
@@ -36,7 +36,7 @@ class Panels(NamedTuple):
     rims : ndarray
         The inner integrals at the two end nodes, and their errors.
     slivers : ndarray
-        Those of the inner lines at the first, the middle and the last node.
+        The slivers of the inner lines at the first, the middle and the last node.
     """
 
     line: Array
@@ -64,7 +64,7 @@ class Panels(NamedTuple):
         return merged
 
     def disagreement(self) -> Array | float:
-        """Where two panels differ about the line between them, one may have missed a sliver."""
+        """An error for neighbours that differ at a shared node, as if one missed a sliver."""
         if not self.slivers.size:
             return 0.0
         before, doubt = np.moveaxis(self.rims[:-1, ..., 1], 1, 0)

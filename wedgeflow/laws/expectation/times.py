@@ -34,7 +34,7 @@ class Window(NamedTuple):
         span: tuple[float, float],
         reach: float,
     ) -> Window:
-        """Where t·exp(log_weight(t, row)) is within exp(−reach²/2) of its peak, within a span."""
+        """Find the times in a span where t·exp(log_weight) is within exp(−reach²/2) of its peak."""
         centre, limits = np.log(np.clip(typical, *span))[:, None], np.log(span)
         low, high = np.arcsinh(np.clip(limits - centre, -LONGEST, LONGEST) / 3).T
         x = centre + 3 * np.sinh(np.linspace(low, high, _NODES, axis=1))
@@ -57,7 +57,7 @@ class Window(NamedTuple):
         return cls(rows, np.sort(np.hstack([edges, usual])), span)
 
     def variable(self, log_weight: Callable[[Array, Array], Array]) -> Variable:
-        """Time, with a weight that may leave a factor of the first to the inner variables."""
+        """Time as a `Variable`. Inner variables may carry part of the weight given to `of`."""
 
         def place(ends: Ends, x: Array) -> Ends:
             return ends._replace(time=np.minimum(np.exp(x), self.span[1]))

@@ -21,13 +21,19 @@ _POINTS = 3e7  # for one row in one pass
 _PASSES = 12
 _PILOT, _CLOSER = -1, 2  # two degrees of fineness
 _ANY_ERROR = np.full(1, np.inf)
-_ROUGH = "The payoff has too many breaks for the work allowed, or is not a function of the end."
+_ROUGH = (
+    "The payoff has too many breaks (jumps or kinks), or depends on more than the end of the path. "
+    "Ask for a larger rtol, or use Simulation.estimate."
+)
 _HEAVY = "Too much of the mean lies far out in a tail, so it may not be finite."
-_ROUNDED = "The densities have about ten digits, and a mean that cancels has fewer."
+_ROUNDED = (
+    "The densities are accurate to about ten digits, and a mean whose positive and negative parts "
+    "cancel has fewer. Ask for a larger rtol."
+)
 
 
 class Part(NamedTuple):
-    """An integral for each of some ends, which counts for a ``factor``, over some variables."""
+    """Integrals of a payoff over some variables, one for each end, each weighted by a factor."""
 
     variables: Sequence[Variable]
     payoff: Callable[[Ends], Array]
@@ -50,7 +56,8 @@ def total(
 ) -> Solution:
     """The sum of ``parts(read, reach)``, for a payoff that reads some columns of the position.
 
-    ``trial(read)`` gives the payoff at a few points. Either may find that it `Reads` more.
+    ``trial(read)`` gives the payoff at a few points. Either function may raise `Reads` if the
+    payoff uses further columns, and the sum then starts again.
     """
     read = frozenset[int]()
     while True:
@@ -69,14 +76,17 @@ def total(
 
 
 def _converge(parts_within: Callable[[float], list[Part]], rtol: float) -> _Sum:
-    """The variables first span nine standard deviations, since a payoff may overflow far beyond."""
+    """Add up the parts, widening their range until the tails are negligible.
+
+    The range is nine standard deviations at first, since a payoff may overflow far beyond that.
+    """
     for reach in _REACHES:
         parts = parts_within(reach)
         if (count := _most_variables(parts)) > _MOST_VARIABLES:
             raise ValueError(
                 f"This mean is an integral over {count} variables, counting the time and each "
-                f"coordinate that is read, and the closed forms take {_MOST_VARIABLES}. Read "
-                "single coordinates, as in position[:, 2]; or else sample, with "
+                f"coordinate that is read, but the closed forms take at most {_MOST_VARIABLES}. "
+                "Read only the coordinates that you need, as in position[:, 2], or sample with "
                 "Simulation.estimate or StationaryLaw.rvs."
             )
         found = _one_pass(parts, _ANY_ERROR, _PILOT)
@@ -103,9 +113,9 @@ def _target(found: _Sum, rtol: float) -> Array:
 
 
 def _refined(parts: list[Part], found: _Sum, rtol: float, fineness: int) -> _Sum:
-    """Each pass takes its absolute tolerance from the one before.
+    """Repeat the integration until it meets rtol, taking each tolerance from the last pass.
 
-    A pass that runs out of work is lost, so with three variables they tighten gradually.
+    A pass that exceeds its budget is wasted, so with three variables the tolerance tightens slowly.
     """
     allowed = np.full(len(found.value), np.inf)
     for turn in range(_PASSES):
@@ -125,7 +135,7 @@ def _refined(parts: list[Part], found: _Sum, rtol: float, fineness: int) -> _Sum
 
 
 def _one_pass(parts: list[Part], allowed: Array, fineness: int) -> _Sum:
-    """Each unit of ``fineness`` halves the first panels of two variables."""
+    """Integrate each part once. With two variables, ``fineness`` halves the first panels."""
     sums = [np.zeros((4, 1))]
     for variables, payoff, ends, factor in parts:
         # With one variable there is time for a fine first grid, and with three only a coarse one.

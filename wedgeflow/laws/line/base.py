@@ -45,14 +45,14 @@ class Line(Group):
         return self.log_density(np.full((1, len(t)), self.levels[self.sides.index(side)]), t, row)
 
     def log_survival_from(self, x: Array, t: Array, row: Array) -> Array:
-        """That of paths that start afresh at other points."""
+        """The log of survival for paths that start afresh at the points ``x``."""
         length, duration, drift = (take(v, row) for v in (self.length, self.duration, self.drift))
         gaps = [np.maximum(np.abs((x - level) / length), 1e-100) for level in self.levels]
         restarted = attrs.evolve(self, length=length, duration=duration, gaps=gaps, drift=drift)
         return restarted.log_survival(t, np.arange(len(t)))
 
     def score(self, side: int, t: Array, row: Array) -> Score:
-        """Both units move with the walls and the variance, and the chain rule does the rest."""
+        """The score, by the chain rule, since both units depend on the walls and the variance."""
         length, duration, v = (take(each, row) for each in (self.length, self.duration, self.drift))
         value, by_time, by_x, by_v = self._standard_score(side, t / duration, row)
         # This is the derivative in the log of the rate at which standard time passes.
@@ -103,7 +103,7 @@ class Line(Group):
 
     @abstractmethod
     def _log_density(self, heights: list[Array], t: Array, row: Array) -> Array:
-        """In standard units, at points with these distances from the walls."""
+        """The log density in standard units, at points with these distances from the walls."""
 
     @abstractmethod
     def _standard_score(self, side: int, t: Array, row: Array) -> Array:

@@ -19,7 +19,7 @@ _CANCELS = 3e-3  # a smaller log of a ratio has lost digits, and is integrated i
 
 @attrs.frozen(eq=False)
 class HalfLine(Line):
-    """Its unit of time is the user's own."""
+    """A coordinate with one wall. Its standard unit of time is the user's own."""
 
     def exit_time_logpdf(self, side: int, t: Array, row: Array) -> Array:
         gap, drift = self._seen_from(side, row)
@@ -27,7 +27,7 @@ class HalfLine(Line):
         return logs
 
     def log_survival(self, t: Array, row: Array) -> Array:
-        """It is the free motion's chance of ending inside, less the share that has been outside."""
+        """Survival is the chance that a free path ends inside, less that of having been outside."""
         gap, drift = self._seen_from(self.sides[0], row)
         root = np.sqrt(np.minimum(t, 1e300))
         height, depth = gap / root + drift * root, np.broadcast_to(2 * gap / root, t.shape)

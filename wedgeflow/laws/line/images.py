@@ -87,7 +87,7 @@ def log_mixed(x: list[Array], y: list[Array], v: Array, t: Array) -> Array:
 
 
 def log_mixed_flux(x: list[Array], v: Array, t: Array) -> Array:
-    """The exit-time density in that case, which is minus half the density's slope at 1."""
+    """The exit-time density if 0 reflects and 1 absorbs: minus half the density's slope at 1."""
     terms, factors = [log_killed_flux(x[1], x[0], -v, t)], [np.array(1.0)]
     for sign, detour in ((1, 0.0), (-1, 2 * x[1])):
         image = log_free(x[1], v, t) - (2 * x[0] + detour) * (2 + detour) / (2 * t)

@@ -23,7 +23,7 @@ _KILLED_EARLY = 0.09  # where the two forms of the likelihood take the fewest te
 
 @attrs.frozen(eq=False)
 class Interval(Line):
-    """Its unit of length is its width. If just one wall reflects, that is the first."""
+    """A coordinate between two walls, in units of its width. A lone reflecting wall is first."""
 
     def exit_time_logpdf(self, side: int, t: Array, row: Array) -> Array:
         duration = take(self.duration, row)
@@ -38,7 +38,7 @@ class Interval(Line):
         return np.asarray(np.exp(np.minimum(logs, 0)))
 
     def log_survival(self, t: Array, row: Array) -> Array:
-        """From the exits that are still to come, unless that is nearly all of them."""
+        """Add up the exits still to come, or subtract the exits so far if those are very few."""
         t = np.maximum(t / take(self.duration, row), 1e-200)  # so that quadrature cannot underflow
 
         def log_exits(rows: Array, after: Array, until: Array) -> Array:
@@ -53,7 +53,7 @@ class Interval(Line):
     def mean_exit_time(self, row: Array) -> Array:
         """From Green's function, as a sum of positive terms."""
 
-        def crossing(side: int) -> Array:  # the mean time to that wall, were the start a mirror
+        def crossing(side: int) -> Array:  # the mean time to that wall, if the start reflected
             gap, drift = self._seen_from(side, row)
             return np.asarray(2 * np.log(gap) + log_exprel2(2 * drift * gap))
 
@@ -140,7 +140,7 @@ class Interval(Line):
         return _either(t < EARLY, early, late, 4)
 
     def _survivors(self, t: Array, row: Array) -> Array:
-        """From the modes, unless it is early or hardly any path has left."""
+        """The score table for survivors: from the modes, unless it is early or few have left."""
         stays = self.log_survival(t * take(self.duration, row), row)
 
         def early(i: Array) -> Array:
@@ -172,7 +172,7 @@ class Interval(Line):
         return _either((t < EARLY) | (stays > -1e-3), early, late, 4)
 
     def _log_mass(self, side: int, after: Array, until: Array, row: Array) -> Array:
-        """Its integral over (after, until]: by quadrature while it is early, and then by modes."""
+        """The log chance of an exit in (after, until], by quadrature early and by modes late."""
         typical = self.time_scale(row) / take(self.duration, row)
         logs = log_time_integral(
             lambda i, t: self._log_flux(side, t, row[i]), typical, after, np.minimum(until, EARLY)
@@ -186,7 +186,7 @@ class Interval(Line):
         return logs
 
     def _log_chance(self, side: int, row: Array) -> Array:
-        """That of ever leaving by a side, which is the gambler's ruin."""
+        """The log of the chance of ever leaving by a side, which is the gambler's ruin formula."""
         if len(self.absorbing) == 1:
             return np.array(0.0)
         (gap, drift), other = self._seen_from(side, row), self._start(row)[side == self.sides[0]]
@@ -215,7 +215,7 @@ class Interval(Line):
 def _either(
     is_early: Array, early: Callable[[Array], Array], late: Callable[[Array], Array], *rows: int
 ) -> Array:
-    """Each of two functions of the cases' indices, at its own cases. They may give ``rows``."""
+    """Evaluate ``early`` and ``late`` at the indices of their own cases, and merge the values."""
     values = np.empty((*rows, len(is_early)))
     for chosen, form in ((indices(is_early), early), (indices(~is_early), late)):
         if chosen.size:

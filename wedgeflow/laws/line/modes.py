@@ -25,12 +25,12 @@ _COTANGENT = 2 * zeta(np.arange(2, 18, 2)) / np.pi ** np.arange(2, 18, 2)  # see
 
 @attrs.frozen(eq=False)
 class Modes(ABC):
-    """Arrays have a row for each mode, and a column for each case or one for all."""
+    """The eigenfunctions of an interval. Arrays have a row for each, and a column for each case."""
 
     drift: Array
 
     def log_density(self, x: list[Array], y: list[Array], t: Array, row: Array) -> Array:
-        """Each point is given by its distances from the two walls."""
+        """The log density from x to y, each given by its distances from the two walls."""
         (first, start), (second, end) = self._at(x, row), self._at(y, row)
         scale = first + second - np.exp(self._log_rates(row)) * t
         return np.asarray(log_sum(scale, start * end) + take(self.drift, row) * (y[0] - x[0]))
@@ -41,7 +41,7 @@ class Modes(ABC):
         return log_sum(scale - np.exp(self._log_rates(row)) * t, shape)
 
     def log_mass(self, wall: int, x: list[Array], after: Array, t: Array, row: Array) -> Array:
-        """Its integral over (after, t]."""
+        """The log of the chance of an exit at a wall during (after, t]."""
         (scale, shape), logs = self._exits(wall, x, row), self._log_rates(row)
         span = np.log(t - after) + logs  # the first rate may be too small for a float
         share = np.where(span < -40, span, np.log(-np.expm1(-np.exp(span))))
@@ -70,7 +70,7 @@ class Modes(ABC):
         """The scales and shapes of the ψₙ."""
 
     def _at_wall(self, wall: int, row: Array) -> tuple[Array, Array]:
-        """The same for their inward slopes at an absorbing wall."""
+        """The scales and shapes of the inward slopes of the ψₙ at an absorbing wall."""
         raise NotImplementedError
 
     def _log_changes(self, x: list[Array], row: Array) -> tuple[Array, Array, Array]:

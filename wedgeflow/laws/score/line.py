@@ -47,7 +47,7 @@ def early_killed_exits(value: Array, gap: Array, v: Array, t: Array) -> Array:
 def early_mixed_exits(value: Array, x: list[Array], v: Array, t: Array) -> Array:
     """For exits through the wall 1, if 0 reflects; see `images.log_mixed_flux`.
 
-    Apart from the drift's factor, a route of length L by way of the mirror adds
+    Apart from the drift's factor, a route of length L by way of the reflecting wall adds
     R = 2·(φ·(L/t − v) + v²·ψ), with ψ = φ·√t·M((L + vt)/√t) for the normal density φ at L.
     """
     killed = images.log_killed_flux(x[1], x[0], -v, t)

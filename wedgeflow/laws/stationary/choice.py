@@ -23,7 +23,7 @@ from wedgeflow.laws.stationary.wedge import StationaryWedge
 def stationary_formula(
     domain: Domain, drift: Array, diffusion: Array, reflection: Reflection | None
 ) -> Callable[[float], StationaryWedge | ProductForm]:
-    """What makes the law for a given ``rtol``, or finds it unstable. Every side must reflect."""
+    """A function from ``rtol`` to the law, which raises if it is unstable. All sides reflect."""
     corner, sides = corner_within(domain)
     if corner is None or sides[0] == sides[1]:  # a box's one line has a free coordinate
         heights = Heights.of(domain, (np.zeros(domain.dimension), drift, diffusion), reflection)
@@ -31,11 +31,11 @@ def stationary_formula(
         return partial(ProductForm.of, heights)
     frame = Frame.of(corner, diffusion)
     if not corner.convex:
-        raise NoFormula("in a reflex wedge: it must be convex, with an angle of at most π")
+        raise NoFormula("in a reflex wedge. The wedge must be convex, with an angle of at most π")
     if frame.angle < THINNEST * (1 - 1e-9):
         raise NoFormula(
-            f"in so thin a wedge: it needs an angle of at least {THINNEST:g} after whitening, and "
-            f"this domain and covariance give {frame.angle:.3g}"
+            f"in so thin a wedge: it needs an angle of at least {THINNEST:g} once the noise is "
+            f"made standard, and this domain and covariance give {frame.angle:.3g}"
         )
     assert reflection is not None
     pushes = reflection._among(sides).directions

@@ -102,7 +102,7 @@ def _series(values: Array) -> Array:
 
 
 class Density:
-    """The table of one problem."""
+    """The stationary density of one problem, as a table of patches that are built on demand."""
 
     def __init__(self, transform: Transform) -> None:
         self.transform, self.width = transform, band_width(transform.shape)
@@ -123,7 +123,7 @@ class Density:
         return value, error
 
     def look_up(self, points: Array) -> tuple[Array, Array]:
-        """The same at ``(2, n)`` points (log r, angle)."""
+        """The log of the density and its error, at ``(2, n)`` points (log r, angle)."""
         value, error = np.empty((2, points.shape[1]))
         bands = np.floor(points[0] / self.width).astype(int)
         order = bands.argsort(kind="stable")

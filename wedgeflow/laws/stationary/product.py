@@ -24,7 +24,7 @@ from wedgeflow.laws.stationary.phases import exponential_sum_sf
 from wedgeflow.laws.variables import Ends, Variable, deviations
 from wedgeflow.solution import Solution, held_to
 
-_ROUNDING = 1e-11  # by which parameters that were worked out from a network may miss the condition
+_ROUNDING = 1e-11  # how far a network's computed parameters may miss the condition
 
 NO_WALL = (
     "There is no stationary law, since some direction has no wall to hold the paths. Leave that "
@@ -49,8 +49,9 @@ def check_skew_symmetry(heights: Heights) -> None:
     excess = (2 * heights.covariance - scaled - scaled.T) / np.outer(deviation, deviation)
     if np.abs(excess).max() > _ROUNDING:
         raise NoFormula(
-            "of this motion: outside a wedge it needs a product form, which is when "
-            "2Σ = R·D⁻¹V + V·D⁻¹Rᵀ for the diagonals D of R and V of Σ"
+            "of this motion. Outside a wedge the formulas need a product form, which holds when "
+            "2Σ = R·D⁻¹V + V·D⁻¹Rᵀ for the covariance Σ, the matrix of pushes R, and their "
+            "diagonals V and D"
         )
 
 
@@ -64,7 +65,7 @@ def _unit_pushes(heights: Heights) -> Array:
 
 @attrs.frozen(eq=False)
 class ProductForm:
-    """The methods that `Solver.stationary_law` lists.
+    """A stationary law with independent coordinates; see `Solver.stationary_law`.
 
     Coordinate i is ``origin[i] + sign[i]·Y``, where Y has a density like exp(−rate[i]·y) on
     (0, width[i]). The origin is the wall at which the density is highest, so no rate is negative.
@@ -138,7 +139,7 @@ class ProductForm:
 
     @np.errstate(all="ignore")
     def sf(self, level: Array, direction: Array) -> Array:
-        """Exact for one coordinate, and for any sum of those that have one wall."""
+        """The tail: a formula for one coordinate or a sum of half-lines, or else cubature."""
         chance, excess = np.empty(len(level)), level - direction @ self.origin
         vectors, which = np.unique(direction, axis=0, return_inverse=True)
         for number, vector in enumerate(vectors):
@@ -210,13 +211,13 @@ def _log_mass(rate: Array, width: Array) -> Array:
     return np.where(np.isinf(width), endless, np.log(width) + log_exprel(-rate * width))
 
 
-def unstable(rates: dict[int, float]) -> ValueError:
-    """The refusal of a motion whose drift some sides would have to undo at these ``rates``."""
+def unstable(rates: dict[int, float], detail: str = "") -> ValueError:
+    """The error for a motion whose drift needs these local time ``rates``, by side."""
     faults = " and ".join(
         f"side {side}'s local time rate is not positive ({rate + 0:.6g})"
         for side, rate in rates.items()
     )
     return ValueError(
-        f"This motion is unstable, so it has no stationary law: {faults}. Turn the drift towards "
-        "such a side: in a network, give that station more capacity than load."
+        f"This motion is unstable, so it has no stationary law: {faults}. {detail}Turn the drift "
+        "towards such a side: in a network, give that station more capacity than load."
     )

@@ -16,6 +16,7 @@ from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, determinant, solve
 from wedgeflow.domains.base import angle_in_wedge
 from wedgeflow.domains.frame import Frame
+from wedgeflow.laws.stationary.product import unstable
 from wedgeflow.laws.stationary.transform import Transform
 
 THINNEST = 1e-4
@@ -94,8 +95,8 @@ def standardise(frame: Frame, drift: Array, pushes: Array) -> Standard:
         raise _crossed(frame, pushes)
     if first - second >= math.pi - _CRITICAL:
         raise ValueError(
-            "The pushes are opposite after whitening, to rounding, so they cannot move a path out "
-            "of the corner. Turn the directions towards the normals."
+            "The two pushes point in opposite directions, up to rounding, so they cannot move a "
+            "path out of the corner. Turn the directions towards the normals."
         )
     rates, speed = np.array(solve(pushes, -drift)), math.hypot(x, y)
     margins = np.sin([load - second, first - load]) * (speed > 0)
@@ -141,14 +142,8 @@ def _crossed(frame: Frame, pushes: Array) -> ValueError:
 
 
 def _unstable(rates: Array, drift: Array) -> ValueError:
-    faults = " and ".join(
-        f"side {side}'s local time rate is not positive ({rate:.6g})"
-        for side, rate in enumerate(rates)
-        if rate <= 0
-    )
-    return ValueError(
-        f"This motion is unstable, so it has no stationary law: {faults}. The rates at which the "
-        f"pushes balance the drift, -inv(directions) @ drift, are [{rates[0]:.6g}, {rates[1]:.6g}] "
-        f"for drift {drift.tolist()}, and both must be positive. Turn the drift towards such a "
-        "side: in a network, give that station more capacity than load."
+    return unstable(
+        {side: rate for side, rate in enumerate(rates) if rate <= 0},
+        "The rates at which the pushes balance the drift, -inv(directions) @ drift, are "
+        f"[{rates[0]:.6g}, {rates[1]:.6g}] for drift {drift.tolist()}, and both must be positive. ",
     )

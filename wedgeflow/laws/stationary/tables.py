@@ -33,7 +33,7 @@ class Tables:
     @staticmethod
     @np.errstate(all="ignore")
     def of(frame: Frame, drift: Array, pushes: Array) -> Tables:
-        """Those of a problem; a ValueError says why it is unstable."""
+        """The tables of a problem. If it is unstable, a ValueError says why."""
         return _shared(frame, checks.nested(np.vstack([drift, pushes])))
 
     def offset(self) -> Array:
@@ -42,7 +42,7 @@ class Tables:
         return offset
 
     def envelope(self) -> Envelope:
-        """What draws need. The first thread to ask builds it, and the others wait."""
+        """The envelope for rejection sampling. The first thread builds it, and the others wait."""
         with self._lock, np.errstate(all="ignore"):
             if self._envelope is None:
                 radius = float(norm(*self.standard.frame.whiten_vector(self.offset())))

@@ -23,7 +23,7 @@ _MOMENTS, _DENSITIES, _TAILS = 1e-10, 1e-9, 1e-8  # relative errors above which 
 
 @attrs.frozen(eq=False)
 class StationaryWedge:
-    """The methods that `Solver.stationary_law` lists.
+    """The stationary law in a convex wedge, with the methods of `Solver.stationary_law`.
 
     ``sides`` are the domain's numbers for the two rays, among the ``count`` that it has.
     """
@@ -60,7 +60,7 @@ class StationaryWedge:
         return logs
 
     def pdf(self, points: Array) -> Array:
-        """It warns on its own, since an error that is slight in a logarithm may not be here."""
+        """The density. It has its own warning, since exp magnifies the error of a large log."""
         logs, errors = self._log_density(points)
         with np.errstate(all="ignore"):
             density: Array = np.exp(logs)
