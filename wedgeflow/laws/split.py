@@ -124,7 +124,7 @@ def split(
         try:
             wedge = WedgeGroup.of((0, 1), sides, corner, motion, own)
             # A right angle is also two half-lines, which keep each distance whatever its size.
-            if not (wedge.has_lost_angle.any() and wedge.is_square):
+            if not (wedge.absorbing and wedge.has_lost_angle.any() and wedge.is_square):
                 return Heights.through(np.eye(2), [], domain, motion, reflection), [wedge]
         except NoFormula:
             if corner.flat or not corner.convex:  # any other wedge may be two half-lines

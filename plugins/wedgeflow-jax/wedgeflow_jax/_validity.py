@@ -13,7 +13,7 @@ _LARGEST = 1e100  # wedgeflow takes no larger number, and no length below its in
 _SINGULAR = 1e-14  # a smaller share of a variance is lost in rounding
 _ASYMMETRY = 0.01  # room for rounding and finite differences, but not for a Cholesky factor
 _FAR = 1e4  # times as far as a path would go; it has a chance of about exp(−5e7) to get there
-_LOPSIDED = 1e14  # two distances in a larger ratio put the start on a side of their wedge
+_LOPSIDED = 5e13  # wedgeflow may refuse a start whose two distances are in a larger ratio
 
 
 def check_sides(side: Array, count: int) -> None:
