@@ -161,7 +161,7 @@ def test_a_picture_shows_two_coordinates_or_one_against_time():
     assert ax.collections[0].get_segments()[0][0].tolist() == [22, 11]
     labels = {"start", "side 2, reflects", "side 1, absorbs", "side 5, absorbs"}
     assert set(ax.get_legend_handles_labels()[1]) == labels
-    with pytest.raises(ValueError, match="two different ones of the domain's 3"):
+    with pytest.raises(ValueError, match=r"two different indices.*dimension 3"):
         wf.plot.domain(box, coordinates=(0, 3))
 
     ruin = wf.Simulation(wf.Box(0, 3), PLAIN, 1, 5.0)

@@ -265,8 +265,8 @@ def pushed(drift, directions=None):
         (wf.Quadrant(), wf.Reflected(Jumping(INWARD)), "it jumps"),
         (wf.Quadrant(), pushed(-np.ones((3, 2))), "one law for each row"),
         (wf.Quadrant(), wf.Reflected(wf.BrownianMotion((-1, -1), [np.eye(2)])), "each row"),
-        (wf.Quadrant(), wf.Piecewise([1], [pushed((-1, -1)), pushed((-1, -2))]), "varies"),
-        (wf.Quadrant(), wf.Piecewise([1], [pushed((-1, -1)), INWARD]), "no formula"),
+        (wf.Quadrant(), wf.Piecewise([1], [pushed((-1, -1)), pushed((-1, -2))]), "in time"),
+        (wf.Quadrant(), wf.Piecewise([1], [pushed((-1, -1)), INWARD]), "change in time"),
         (wf.Quadrant(), wf.Watched(pushed((-1, -1))), "Watched"),
     ],
 )

@@ -21,11 +21,12 @@ def cone_pdf(
 ) -> Array:
     """The density of standard Brownian motion in a cone whose apex is at the origin.
 
-    The density per unit volume is ``(r·r₀)^(1 − d/2)/t · exp(−(r² + r₀²)/2t) · Σ
-    I_νⱼ(r·r₀/t)·mⱼ(x/r)·mⱼ(x₀/r₀)``. Here r and r₀ are the radii of the point x and the start x₀,
-    and ``νⱼ² = λⱼ + (d/2 − 1)²``. You supply the eigenvalues λⱼ and eigenfunctions mⱼ of the cone's
-    cross-section, up to ν ≈ 10 + 9·√(r·r₀/t). Neumann eigenpairs give reflected motion, and
-    Dirichlet eigenpairs give killed motion.
+    The density per unit volume is
+    ``(r·r₀)^(1 − d/2)/t · exp(−(r² + r₀²)/2t) · Σ I_νⱼ(r·r₀/t)·mⱼ(x/r)·mⱼ(x₀/r₀)``.
+    Here r and r₀ are the radii of the point x and the start x₀, and ``νⱼ² = λⱼ + (d/2 − 1)²``. You
+    supply the eigenvalues λⱼ and eigenfunctions mⱼ of the cone's cross-section, up to
+    ν ≈ 10 + 9·√(r·r₀/t). Neumann eigenpairs give reflected motion, and Dirichlet eigenpairs give
+    killed motion.
 
     The error is small relative to the peak of the density, so the far tails are not accurate. A
     negative sum is returned as 0.

@@ -111,7 +111,7 @@ def test_a_network_with_no_formula_says_which_solver_to_name():
         ({"services": [2, np.inf, 2]}, "finite; station 1 has inf"),
         ({"arrival_scv": [np.nan, 1, 1]}, "arrival_scv.*station 0 has nan"),
         ({"buffers": [5, 0, 5]}, "buffers must be positive.*station 1"),
-        ({"service_scv": [1, 0, 0]}, "Nothing random changes the work at station 2,"),
+        ({"service_scv": [1, 0, 0]}, "work at station 2,.*no randomness"),
     ],
 )
 def test_refusals_name_the_station(changes, message):
