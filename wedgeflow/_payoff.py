@@ -42,7 +42,7 @@ def weighted_payoff(f: Payoff, samples: Samples, keep: bool) -> Array:
     # f may return one buffer every time.
     values = np.array(values.T, order="C") if keep else np.ascontiguousarray(values.T)
     # A path of weight 0 counts for nothing even where f is NaN, as it may be on a side.
-    if np.any(weight != 1):
+    if np.count_nonzero(weight != 1):
         with np.errstate(all="ignore"):
             values = np.where(weight == 0, 0.0, values * weight)
     if not np.isfinite(values).all():

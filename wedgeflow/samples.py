@@ -18,6 +18,7 @@ from wedgeflow.domains.stages import by_stage
 
 _NEEDS = {"x": "position", "y": "position", "radius": "position", "angle": "position"}
 _NEEDS["exited"] = "side"
+_STORED = [(name, f"_{name}") for name in ("position", "time", "side", "local_time")]
 
 
 class NotKnown(ValueError):
@@ -91,12 +92,13 @@ class Samples:
     local_time: Array | None = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
+        unknown = self._unknown
         for name in ("_time", "_side", "weight", "iterations"):
             if (value := getattr(self, name)).ndim == 0:
                 object.__setattr__(self, name, repeated(value, len(self._position)))
-        for name in ("position", "time", "side", "local_time"):
-            if name not in self._unknown:
-                object.__setattr__(self, name, getattr(self, f"_{name}"))
+        for name, stored in _STORED:
+            if name not in unknown:
+                object.__setattr__(self, name, getattr(self, stored))
 
     if not TYPE_CHECKING:  # a type checker would take this to allow any name
 
@@ -247,10 +249,12 @@ def _angle(domain: Domain, points: Array) -> Array:
     return domain.angle_of(points)
 
 
+_ARGUMENTS = [(str(each.alias), each.name) for each in attrs.fields(Samples) if each.init]
+
+
 def arguments(samples: Samples) -> dict[str, Any]:
     """What the constructor was given, by keyword, whether it may be read or not."""
-    fields = attrs.fields(Samples)
-    return {str(each.alias): getattr(samples, each.name) for each in fields if each.init}
+    return {keyword: getattr(samples, name) for keyword, name in _ARGUMENTS}
 
 
 def hiding(samples: Samples, unknown: Mapping[str, str]) -> Samples:

@@ -27,7 +27,7 @@ def columns(*values: Array) -> Array:
     stacked = np.empty((len(values), *np.broadcast(*values).shape))
     for row, value in enumerate(values):
         stacked[row] = value
-    return stacked.transpose(*range(1, stacked.ndim), 0)
+    return stacked.T if stacked.ndim <= 2 else stacked.transpose(*range(1, stacked.ndim), 0)
 
 
 def indices(mask: Array) -> Array:
@@ -61,8 +61,10 @@ def within(rows: Rows, subset: Array) -> Array:
 
 
 def repeated(value: Array, n: int) -> Array:
-    """One number for ``n`` paths, as `numpy.broadcast_to` gives it but with less overhead."""
-    return read_only(np.ndarray((n,), value.dtype, value, strides=(0,)))
+    """A number or point for ``n`` paths, as `numpy.broadcast_to` gives it with more overhead."""
+    view: Array = np.ndarray((n, *value.shape), value.dtype, value, 0, (0, *value.strides))
+    view.setflags(write=False)
+    return view
 
 
 def cycled(rows: Array, n: int) -> Array:
@@ -86,17 +88,23 @@ def combine(a: Array, x: Array, b: Array, y: Array) -> Array:
     return total
 
 
+def entries(matrix: Array) -> tuple[Array, ...]:
+    """Those of a ``(2, 2)`` matrix, or of each in a stack, row by row."""
+    if matrix.ndim == 2:  # NumPy's scalars are ten times quicker than its arrays of no dimension
+        return matrix[0, 0], matrix[0, 1], matrix[1, 0], matrix[1, 1]
+    return matrix[..., 0, 0], matrix[..., 0, 1], matrix[..., 1, 0], matrix[..., 1, 1]
+
+
 def transform(matrix: Array, x: Array, y: Array) -> tuple[Array, Array]:
     """Apply a ``(2, 2)`` matrix, or an ``(n, 2, 2)`` stack, without going through BLAS."""
-    return (
-        combine(matrix[..., 0, 0], x, matrix[..., 0, 1], y),
-        combine(matrix[..., 1, 0], x, matrix[..., 1, 1], y),
-    )
+    a, b, c, d = entries(matrix)
+    return combine(a, x, b, y), combine(c, x, d, y)
 
 
 def determinant(matrix: Array) -> Array:
     """Determinant of a ``(2, 2)`` matrix or of each in a stack."""
-    value: Array = matrix[..., 0, 0] * matrix[..., 1, 1] - matrix[..., 0, 1] * matrix[..., 1, 0]
+    a, b, c, d = entries(matrix)
+    value: Array = a * d - b * c
     return value
 
 

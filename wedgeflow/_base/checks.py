@@ -11,7 +11,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wedgeflow._base.arrays import Array, determinant, independence, norm
+from wedgeflow._base.arrays import Array, entries, independence, norm
 from wedgeflow._base.values import frozen_copy
 
 Point: TypeAlias = tuple[float, ...]
@@ -24,6 +24,7 @@ LARGEST = 1e100
 
 _SINGULAR = 1e-10
 _FEW = 64  # a longer list holds numbers, not columns
+_PLAIN = frozenset({int, float, np.float64})
 
 
 class NotFinite(ValueError):
@@ -32,8 +33,8 @@ class NotFinite(ValueError):
 
 def unmasked(name: str, value: object) -> None:
     """Refuse masked entries, whose hidden values NumPy would use without a word."""
-    if isinstance(value, list | tuple) and len(value) <= _FEW:
-        for each in value:
+    if isinstance(value, (list, tuple)) and len(value) <= _FEW:
+        for each in () if _PLAIN.issuperset(map(type, value)) else value:
             unmasked(name, each)
     elif isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
         raise TypeError(
@@ -75,7 +76,10 @@ def not_nan(name: str, value: object) -> Array:
 
 def shaped(name: str, value: object, shape: tuple[int, ...], expected: str) -> Array:
     """Like `finite`, with a fixed shape."""
-    array = finite(name, value, expected)
+    return _of_shape(name, finite(name, value, expected), shape, expected)
+
+
+def _of_shape(name: str, array: Array, shape: tuple[int, ...], expected: str) -> Array:
     if array.shape != shape:
         raise ValueError(f"{name} must be {expected}; got shape {array.shape}.")
     return array
@@ -83,6 +87,8 @@ def shaped(name: str, value: object, shape: tuple[int, ...], expected: str) -> A
 
 def number(name: str, value: object) -> float:
     """One finite number."""
+    if isinstance(value, (int, float)) and abs(value) <= LARGEST:
+        return float(value)
     return float(shaped(name, value, (), "a single number"))
 
 
@@ -133,8 +139,8 @@ def count(name: str, value: object, most: float) -> int:
 def point(name: str, value: object, dimension: int = 2) -> Point:
     """One finite number for each coordinate. In one dimension a number is a point."""
     expected = "a pair of numbers (x, y)" if dimension == 2 else f"of shape ({dimension},)"
-    array = finite(name, value, expected)
-    return tuple(shaped(name, _along_one_axis(array, dimension), (dimension,), expected).tolist())
+    array = _along_one_axis(finite(name, value, expected), dimension)
+    return tuple(_of_shape(name, array, (dimension,), expected).tolist())
 
 
 def point_or_rows(name: str, value: object) -> Point | Array:
@@ -148,7 +154,7 @@ def point_or_rows(name: str, value: object) -> Point | Array:
 
 def in_dimension(name: str, value: ArrayLike, dimension: int, axes: int = 1) -> None:
     """Insist that the last axes of a point, of a matrix or of their rows fit a domain."""
-    shape, own = np.shape(value), (dimension,) * axes
+    shape, own = np.asarray(value).shape, (dimension,) * axes
     if shape[-axes:] != own:
         raise ValueError(
             f"{name} has shape {shape}, but the domain has dimension {dimension}. It must have "
@@ -161,7 +167,7 @@ def for_each_path(name: str, value: object, shape: tuple[int, ...], expected: st
     array = finite(name, value, expected)
     if array.size == math.prod(shape) == shape[0] and array.shape[:1] == shape[:1]:
         return array.reshape(shape)
-    return array if array.shape == shape else shaped(name, array, shape, expected)
+    return _of_shape(name, array, shape, expected)
 
 
 def common_rows(**values: object) -> int | None:
@@ -230,11 +236,11 @@ def invertible(name: str, matrix: Array) -> Array:
     if size == 1:
         singular = matrix[..., 0, 0] == 0
     elif size == 2:
-        lengths = norm(matrix[..., 0], matrix[..., 1])
-        singular = np.abs(determinant(matrix)) <= _SINGULAR * lengths[..., 0] * lengths[..., 1]
+        a, b, c, d = entries(matrix)
+        singular = abs(a * d - b * c) <= _SINGULAR * norm(a, b) * norm(c, d)
     else:
         singular = ~(independence(matrix) > _SINGULAR)
-    if singular.any():
+    if np.count_nonzero(singular):
         raise ValueError(
             f"{name} is singular: {reprlib.repr(matrix[singular][0].tolist())}. It must be an "
             f"invertible {size}×{size} matrix, with no row that is zero or a sum of multiples of "

@@ -40,7 +40,8 @@ class Unsized(tuple[Any, ...]):
 
     @classmethod
     def identity(cls, scale: float, dimension: int = 2) -> Unsized:
-        return cls(map(tuple, np.diag([scale] * dimension).tolist()))
+        zeros = (0.0,) * (dimension - 1)
+        return cls([(*zeros[:axis], scale, *zeros[axis:]) for axis in range(dimension)])
 
 
 def overrides(value: object, base: type, name: str) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from operator import mul, sub
 from typing import Any, final
 
 import attrs
@@ -13,8 +14,11 @@ from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, columns
+from wedgeflow._base.checks import Point
 from wedgeflow.domains.ring import encloses, is_dented, is_ring
 from wedgeflow.domains.side import ROUNDING, Side, image, middle, neighbours, opening
+
+_CLEAR = 1e-9  # a relative distance from a side that is far beyond rounding
 
 
 class Domain(ABC):
@@ -163,7 +167,7 @@ class Domain(ABC):
     @property
     def _finite_sides(self) -> tuple[int, ...]:
         """The numbers of the sides that can be met."""
-        return tuple(number for number, side in enumerate(self.sides) if side.finite)
+        return tuple([number for number, side in enumerate(self.sides) if side.finite])
 
     @property
     def _in_plane(self) -> tuple[Domain, tuple[int, ...]] | None:
@@ -176,13 +180,27 @@ class Domain(ABC):
     @property
     def _reach(self) -> float:
         """The size of the coordinates that enter a height, beside those of the point."""
-        return max((math.hypot(*side.origin) for side in self.sides if side.finite), default=0.0)
+        return max([0.0] + [math.hypot(*side.origin) for side in self.sides if side.finite])
 
     @property
     def _inner_point(self) -> Array:
         """A point just inside the first side."""
         side = self.sides[0]
         return np.asarray(middle(side) + np.multiply(side.normal, 1e-9 * min(side.length, 1.0)))
+
+    def _is_clear_of_sides(self, points: Point | Array) -> bool:
+        """Whether points are all well above every side's line, as starts usually are.
+
+        They are then inside and on no side, which is several times slower to find in general.
+        """
+        sides, reach = [side for side in self.sides if side.finite], self._reach
+        if isinstance(points, np.ndarray) and points.ndim > 1:
+            margin = _CLEAR * (np.abs(points).max(initial=0.0) + reach)
+            return all(side.height(points).min(initial=np.inf) > margin for side in sides)
+        # For one point, plain Python is the quicker.
+        point = points.tolist() if isinstance(points, np.ndarray) else points
+        margin = _CLEAR * (math.hypot(*point) + reach)
+        return all(sum(map(mul, s.normal, map(sub, point, s.origin))) > margin for s in sides)
 
     def _slack(self, points: Array, side: int) -> Array:
         """How far rounding may have put points from a side that they are on; here, any side."""
@@ -233,6 +251,6 @@ def polar(r: ArrayLike, theta: ArrayLike) -> Array:
     [2.0, 0.0]
     """
     radius, angle = checks.finite("r", r), checks.finite("theta", theta)
-    if (radius < 0).any():
+    if np.count_nonzero(radius < 0):
         raise ValueError(f"r must not be negative; got {radius.min():g}. Add π to theta instead.")
     return columns(radius * np.cos(angle), radius * np.sin(angle))

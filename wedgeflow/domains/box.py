@@ -141,6 +141,10 @@ class Box(Domain):
         return tuple(i for i, side in enumerate(self.sides) if side.finite)
 
     @cached_property
+    def _reach(self) -> float:
+        return max((math.hypot(*self.sides[i].origin) for i in self._finite_sides), default=0.0)
+
+    @cached_property
     def _sides(self) -> tuple[Side, ...]:
         (low, high), size, is_planar = self._limits, self.dimension, self._is_planar
         corner = [next(filter(math.isfinite, ends), 0.0) for ends in zip(low, high, strict=True)]

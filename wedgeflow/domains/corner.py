@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
 from typing import final
 
@@ -33,6 +34,14 @@ class Corner(Domain):
     @property
     def _opening(self) -> float:
         return self.angle
+
+    @property
+    def _finite_sides(self) -> tuple[int, ...]:
+        return 0, 1
+
+    @property
+    def _reach(self) -> float:
+        return math.hypot(*self.apex)
 
 
 @final

@@ -31,9 +31,11 @@ def trapping_walls(gains: Array, axes: Array) -> Array | None:
 
     ``gains`` is R, and ``axes`` gives the coordinate of each wall. Walls with the same never meet.
     """
+    gains = _between_meeting_walls(gains, axes)
+    if _dies_out(np.maximum(-gains, 0), axes):  # as in any open network
+        return None
     from scipy.sparse.csgraph import connected_components  # here, since it is slow to import
 
-    gains = _between_meeting_walls(gains, axes)
     # In a smallest set that fails, each wall is pushed against by the others, directly or in turn.
     count, labels = connected_components(gains < 0, connection="strong")
     for group in (np.flatnonzero(labels == label) for label in range(count)):
@@ -69,6 +71,8 @@ def _dies_out(passed_on: Array, axes: Array) -> bool:
     """Whether what walls pass on to each other shrinks, whichever wall of each axis is met."""
     worst = np.zeros((axes.max() + 1,) * 2)
     np.maximum.at(worst, (axes[:, None], axes), passed_on)
+    if worst.sum(axis=0).max() < 1 - PARALLEL:  # this bounds the eigenvalues, and is far quicker
+        return True
     return bool(np.abs(np.linalg.eigvals(worst)).max() < 1 - PARALLEL)
 
 

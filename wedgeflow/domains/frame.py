@@ -138,4 +138,4 @@ def _whiten(domain: Corner, diffusion: Array) -> Frame:
         v = np.sin(domain.angle) / across_scale
         cosine = tangent @ domain.sides[1].direction  # exactly 0 in a quadrant, unlike cos(π/2)
         angle = np.arctan2(v, (cosine - shear * v) / along_scale) % (2 * np.pi)
-    return Frame(domain, angle, *(np.moveaxis(m, (0, 1), (-2, -1)) for m in (matrix, inverse)))
+    return Frame(domain, angle, *(m.T.swapaxes(-1, -2) for m in (matrix, inverse)))

@@ -6,7 +6,7 @@ The answers are cached by the sides, which are values, so a domain need not be h
 from __future__ import annotations
 
 import math
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any, final
 
 import attrs
@@ -78,7 +78,7 @@ class Side:
         """The least and the greatest coordinate `along` the side."""
         return -math.inf if self.whole else 0.0, self.length
 
-    @cached_property
+    @property
     def finite(self) -> bool:
         """Whether the side can be met. An infinite wall of a `Box` cannot."""
         return all(map(math.isfinite, self.origin))
@@ -96,7 +96,7 @@ class Side:
         if self.whole or not self.finite:
             return np.abs(self.height(points))
         along = self.along(points)
-        return norm(along - np.clip(along, *self.extent), self.height(points))
+        return norm(along - along.clip(*self.extent), self.height(points))
 
     def at(self, along: Array) -> Array:
         """The points at given coordinates along the side."""

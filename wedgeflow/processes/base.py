@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 from wedgeflow._base.arrays import Array
@@ -70,9 +70,10 @@ class Process(ABC):
 
         A process that objects to `Exact` has no closed-form laws either.
         """
-        return next(
-            filter(None, (each.objection(scheme) for each in self._wrapped_processes())), None
-        )
+        for each in self._wrapped_processes():
+            if reason := each.objection(scheme):
+                return reason
+        return None
 
     def schemes(self) -> Sequence[Any]:
         """`Scheme` instances to try first; a simulation given none takes an exact one."""
@@ -94,7 +95,10 @@ class Process(ABC):
         >>> wf.Reflected(wf.BrownianMotion((1, 0))).find(wf.BrownianMotion).drift
         (1.0, 0.0)
         """
-        return next((each for each in within(self) if isinstance(each, kind)), None)
+        for each in within(self):
+            if isinstance(each, kind):
+                return each
+        return None
 
     @property
     def _checks_itself(self) -> bool:
@@ -110,11 +114,12 @@ class Process(ABC):
         return self
 
 
-def within(process: Process) -> Iterator[Process]:
+def within(process: Process) -> list[Process]:
     """A process and all that it wraps, outermost first."""
-    yield process
+    found = [process]
     for each in process._wrapped_processes():
-        yield from within(each)
+        found += within(each)
+    return found
 
 
 def _is_stale(kind: type, constant: str, method: str) -> bool:

@@ -129,7 +129,8 @@ class BrownianMotion(Process):
 
     @cached_property
     def _factor(self) -> Array:
-        return cholesky(np.asarray(self.covariance))
+        covariance = np.asarray(self.covariance)
+        return np.sqrt(covariance) if isinstance(self.covariance, Unsized) else cholesky(covariance)
 
     def _sized(self, dimension: int) -> dict[str, Unsized]:
         """The coefficients that state no dimension and have another, as they are in this one."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from typing import final
 
 import attrs
@@ -79,7 +81,7 @@ class Reflected(Wrapper):
                 f"directions must have shape {shape}: one row for each coordinate, and one column "
                 f"for each of the {len(every)} sides; got shape {directions.shape}."
             )
-        reflects = np.isin(every, sides)
+        reflects = np.array([side in sides for side in every])
         reflection = Reflection(reflects, directions * reflects)
         if self.directions is not None:
             _check_inward(domain, reflection)
@@ -88,16 +90,26 @@ class Reflected(Wrapper):
             (_check_edges if has_no_vertices else _check_corners)(domain, reflection)
         return reflection
 
+    def _wrapped_processes(self) -> Sequence[Process]:
+        return (self.process,)  # it was checked when this was built
+
+    @property
+    def _checks_itself(self) -> bool:
+        return self.process._checks_itself
+
 
 def _check_inward(domain: Domain, reflection: Reflection) -> None:
-    for side in reflection._walls(domain):
-        push, normal = reflection.directions[:, side], domain.normals[side]
-        inward, slack = push @ normal, PARALLEL * np.linalg.norm(push)
+    pushes, normals = reflection.directions.T.tolist(), domain.normals
+    gains = (normals * reflection.directions.T).sum(axis=1).tolist()
+    for side in reflection._walls(domain).tolist():
+        push, inward = pushes[side], gains[side]
+        slack = PARALLEL * math.hypot(*push)
         if inward <= slack:
             fault = "points outward from" if inward < -slack else "is tangent to"
             raise ValueError(
-                f"Column {side} of directions, {push.tolist()}, {fault} side {side}. It needs a "
-                f"positive component along that side's inward normal, {(normal + 0).tolist()}."
+                f"Column {side} of directions, {push}, {fault} side {side}. It needs a "
+                f"positive component along that side's inward normal, "
+                f"{(normals[side] + 0).tolist()}."
             )
 
 
@@ -117,14 +129,14 @@ def _check_corners(domain: Domain, reflection: Reflection) -> None:
     if domain.flat:
         return
     sides, convex = domain.sides, domain.convex
-    for side, neighbours in enumerate(domain.neighbours):
-        for pair in ([side, int(other)] for other in neighbours if other > side):
+    for side, neighbours in enumerate(domain.neighbours.tolist()):
+        for pair in ([side, other] for other in neighbours if other > side):
             if not convex and sides[side].height(middle(sides[pair[1]])) <= 0:
                 continue  # no pushes can hold a path in a reflex corner
             normals, pushes = domain.normals[pair], reflection.directions[:, pair]
             matrix = normals @ pushes
             opposed = matrix[0, 1] < 0 and not has_one_solution(normals, pushes)
-            if reflection.reflects[pair].all() and opposed:
+            if opposed and reflection.reflects[pair].all():
                 raise ValueError(
                     f"directions must be able to push a path out of each corner: R must be "
                     f"completely-S, where R[i, j] = normal i · direction j. Sides {pair} give "

@@ -14,8 +14,10 @@ from wedgeflow.processes.brownian import BrownianMotion
 def parameters_with_rows(process: Process) -> dict[str, Array]:
     """Those parameters, by names fit for a message."""
     motions = [each for each in within(process) if isinstance(each, BrownianMotion)]
+    if len(motions) == 1:
+        return _arrays(motions[0])
     return {
-        name + f" of piece {index}" * (len(motions) > 1): values
+        f"{name} of piece {index}": values
         for index, motion in enumerate(motions)
         for name, values in _arrays(motion).items()
     }

@@ -18,7 +18,9 @@ def in_plane(step: Step) -> Step:
     if step.domain._in_plane is None:
         return step
     (domain, numbers), reflection = step.domain._in_plane, step.reflection
-    return attrs.evolve(step, domain=domain, reflection=reflection and reflection._among(numbers))
+    if reflection is not None and numbers != tuple(range(len(reflection.reflects))):
+        reflection = reflection._among(numbers)
+    return attrs.evolve(step, domain=domain, reflection=reflection)
 
 
 @attrs.frozen(repr=False)

@@ -101,8 +101,9 @@ class Step:
         """Covariance per unit time of the motion's components along two vectors."""
         if self.diffusion.shape[-1] != 2:
             return np.asarray(((first @ self.diffusion) * (second @ self.diffusion)).sum(axis=-1))
-        transposed = np.swapaxes(self.diffusion, -1, -2)
-        a, b = transform(transposed, *first), transform(transposed, *second)
+        transposed = self.diffusion.swapaxes(-1, -2)
+        a = transform(transposed, first[0], first[1])
+        b = a if second is first else transform(transposed, second[0], second[1])
         return combine(a[0], b[0], a[1], b[1])
 
     def take_noise(self) -> Array | None:

@@ -45,7 +45,7 @@ class Exact(Scheme):
         return problem.is_constant
 
     def request(self, problem: Problem, t: float, position: Array, duration: float) -> Step:
-        return attrs.evolve(problem.step(t, position, duration), refinable=False)
+        return problem._step(t, position, duration, problem.drift(t, position), on_grid=False)
 
     def samplers(self, problem: Problem) -> Sequence[Sampler]:
         return WindingSampler(), *super().samplers(problem)

@@ -16,7 +16,7 @@ from wedgeflow.domains.reflection import Reflection
 from wedgeflow.processes.base import Process
 from wedgeflow.processes.rows import parameters_with_rows, with_rows
 from wedgeflow.processes.watched import watched_sides
-from wedgeflow.processes.wrapper import acting_wrappers
+from wedgeflow.processes.wrapper import Wrapper, acting_wrappers
 from wedgeflow.samplers.shared_noise import SharedNoise
 from wedgeflow.samplers.step import Step
 from wedgeflow.termination import Termination
@@ -80,13 +80,14 @@ class Problem:
     @property
     def is_constant(self) -> bool:
         """Whether drift and diffusion are both declared constant."""
-        return not any(constant is None for constant in self._constants)
+        drift, diffusion = self._constants
+        return drift is not None and diffusion is not None
 
     def drift(self, t: float, position: Array) -> Array | None:
         """The drift as a `Step` holds it: ``(d,)``, ``(n, d)``, or None if declared zero."""
         constant = self._constants[0]
         if constant is not None:
-            return self._by_path(constant, 1, position) if constant.any() else None
+            return self._by_path(constant, 1, position) if np.count_nonzero(constant) else None
         drift = self._by_path_process(position).drift_at(t, read_only(position))
         expected = f"an array like x in drift(t, x), here of shape {position.shape}"
         return shared(
@@ -121,11 +122,14 @@ class Problem:
             side = np.where(self.domain.touches(points, index), index, side)
         return side
 
-    def _step(self, t: float, position: Array, duration: float, drift: Array | None) -> Step:
+    def _step(
+        self, t: float, position: Array, duration: float, drift: Array | None, on_grid: bool = True
+    ) -> Step:
         diffusion, noise = self.diffusion(t, position), self._moving and self._moving.noise
         if noise is not None and not noise.serves(len(position)):
             noise = None
-        return Step(self.domain, position, duration, drift, diffusion, self.reflection, True, noise)
+        reflection = self.reflection
+        return Step(self.domain, position, duration, drift, diffusion, reflection, on_grid, noise)
 
     def _given_diffusion(self, t: float, position: Array) -> Array:
         name, process = f"The diffusion at t={t:g}", self._by_path_process(position)
@@ -155,7 +159,7 @@ class Problem:
         """The process with a row for each path, for a wrapper that asks it for a coefficient."""
         if not self._has_rows:
             return self.process
-        rows = np.arange(len(next(iter(parameters_with_rows(self.process).values()))))
+        rows = np.arange(len(next(iter(self._parameters_with_rows.values()))))
         return with_rows(self.process, self._by_path(rows, 0, position))
 
     @property
@@ -169,6 +173,9 @@ class Problem:
         if whole := self._whole:
             return whole._constants
         drift, diffusion = self.process.constant_drift, self.process.constant_diffusion
+        fits = drift is not None and drift.shape[-1] == self.domain.dimension
+        if self.process._checks_itself and fits:
+            return drift, diffusion
         if drift is not None:
             drift = self._constant("constant_drift", drift, 1)
         if diffusion is not None:
@@ -187,6 +194,7 @@ class Problem:
     def _try_callbacks(self, t: float, position: Array) -> None:
         """A σ that vanishes even where paths start is taken for a mistake."""
         if self.process._checks_itself:
+            _ = self.reflection  # this is all that depends on the domain
             return
         self.step(t, position, self.until.horizon)
         if self._constants[1] is None:
@@ -200,9 +208,25 @@ class Problem:
             return self
         return Problem(domain, self.process, self.until, moving=_Moving(self, paths, noise))
 
-    @cached_property
+    def _rows_with(self, start: object) -> int | None:
+        """How many rows of parameters the process and a start have, if either has any."""
+        if not (self._has_rows or isinstance(start, np.ndarray)):
+            return None
+        return checks.common_rows(start=start, **self._parameters_with_rows)
+
+    @property
     def _has_rows(self) -> bool:
-        return self._whole._has_rows if self._whole else bool(parameters_with_rows(self.process))
+        return bool(self._parameters_with_rows)
+
+    @cached_property
+    def _parameters_with_rows(self) -> dict[str, Array]:
+        whole = self._whole
+        return whole._parameters_with_rows if whole else parameters_with_rows(self.process)
+
+    @cached_property
+    def _wrappers(self) -> list[Wrapper]:
+        """Those that act on the paths, outermost first."""
+        return acting_wrappers(self.process)
 
     @cached_property
     def _watched_sides(self) -> tuple[int, ...]:
@@ -218,9 +242,9 @@ class Problem:
     def _discards_exits(self) -> bool:
         return self.until.discards_exits(self.domain)
 
-    @cached_property
+    @property
     def _has_jumps(self) -> bool:
-        return any(each.makes_jumps for each in acting_wrappers(self.process))
+        return bool(self._wrappers) and any(each.makes_jumps for each in self._wrappers)
 
 
 def _with_faint_noise(diffusion: Array) -> Array:

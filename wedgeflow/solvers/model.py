@@ -42,16 +42,6 @@ def _start(value: ArrayLike | None) -> Array | None:
     return None if value is None else np.atleast_1d(np.asarray(value, dtype=float))
 
 
-def _is_clear(domain: Domain, start: Array) -> bool:
-    """A quick test that all starts are well inside every side's line, as they usually are."""
-    sides = [side for side in domain.sides if side.finite]
-    if not sides:
-        return True
-    normals, origins = np.array([(side.normal, side.origin) for side in sides]).swapaxes(0, 1)
-    heights = normals @ np.atleast_2d(start).T - (normals * origins).sum(axis=1, keepdims=True)
-    return bool(heights.min() > 1e-9 * (np.abs(start).max() + domain._reach))
-
-
 @final
 @attrs.frozen(eq=False)
 class Model:
@@ -110,7 +100,7 @@ class Model:
     def start_side(self) -> Array:
         """For each row, the absorbing side that its start lies on or beyond, or −1."""
         side, domain = np.array(-1), self.pieces[0][1].domain
-        if self.start is not None and not _is_clear(domain, self.start):
+        if self.start is not None and not domain._is_clear_of_sides(self.start):
             for index in reversed(self.pieces[0][1].absorbing_sides):
                 beyond = (domain.sides[index].height(self.start) < 0) & domain.convex
                 side = np.where(domain.touches(self.start, index) | beyond, index, side)

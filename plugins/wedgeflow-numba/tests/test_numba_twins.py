@@ -87,6 +87,10 @@ def random_step(alpha, seed, n, *, conormal=False):
     return attrs.evolve(step, noise=rng.standard_normal((n, 2))), rng
 
 
+def every_path(step, end, rng):
+    return np.arange(len(step)), np.full(len(step), -1)
+
+
 def compare(sampler, step, draws, seed):
     found = sampler.advance(step, Lanes(seed))
     expected = sampler.twin.advance(step, Replay(draws(Lanes(seed))))
@@ -109,7 +113,9 @@ def test_winding(alpha):
 
 @pytest.mark.parametrize("endless", [False, True], ids=["horizon", "first exit"])
 @pytest.mark.parametrize("alpha", ANGLES)
-def test_bridge(alpha, endless):
+def test_bridge(alpha, endless, monkeypatch):
+    # The kernel runs every path, so its twin must not first pick those that touch a line.
+    monkeypatch.setattr("wedgeflow.samplers.bridge._candidates", every_path)
     for seed in range(24):
         step, rng = random_step(alpha, seed, WIDTH - seed % 5)
         step = attrs.evolve(step, drift=rng.normal(size=(len(step), 2) if seed % 3 else 2))

@@ -27,10 +27,10 @@ class Moments:
         """From ``(columns, n)`` values, in two passes."""
         with np.errstate(all="ignore"):
             deviation = values - values[:, :1]  # a constant payoff then has no spread at all
-            shift = deviation.mean(axis=1)
+            shift = deviation.sum(axis=1) / values.shape[1]
             deviation -= shift[:, None]
             spread = _lengths(deviation)
-            if (unsafe := ~((spread < _SAFE) & (spread > 1 / _SAFE))).any():
+            if unsafe := [i for i, s in enumerate(spread.tolist()) if not 1 / _SAFE < s < _SAFE]:
                 size = np.abs(deviation[unsafe]).max(axis=1).clip(np.finfo(float).tiny)
                 spread[unsafe] = size * _lengths(deviation[unsafe] / size[:, None])
             return cls(values.shape[1], values[:, 0] + shift, spread)

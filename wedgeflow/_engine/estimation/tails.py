@@ -15,6 +15,8 @@ _KEPT = 2048
 _FEWEST = 50
 _BLOCKS = 2039  # a prime, since Sobol points that are a power of 2 apart are close neighbours
 _FAR_TAIL = 64  # paths
+_SLOPES = np.geomspace(1e-3, 1e3, 400)  # values of ξ/scale, in units of the median excess
+_COARSE_SLOPES = _SLOPES[::21].copy()
 _MANY = 100  # degrees of freedom, from which Student's law is taken to be normal
 
 
@@ -79,14 +81,11 @@ class Extremes:
         top = np.sort(_largest(self.values, max(_KEPT_FROM_CHUNK, self.values.shape[-1] // 2)))
         for sign, tails, floors in zip((1, -1), top, self.floor, strict=True):
             for column, tail in enumerate(tails):
-                threshold = max(tail[0], floors[column])
-                excess = tail[tail > threshold] - threshold
-                distance = abs(tail[-1] - sign * moments.mean[column])
-                # A fit needs distinct values, and a tail that carries little variance does no harm.
-                if len(np.unique(excess)) < _FEWEST or distance < 0.14 * moments.spread[column]:
+                # A tail that carries little variance does no harm.
+                if abs(tail[-1] - sign * moments.mean[column]) < 0.14 * moments.spread[column]:
                     continue
-                shape = _pareto_shape(excess)
-                if shape > 0.5 + 2 / math.sqrt(len(excess)):
+                threshold = max(tail[0], floors[column])
+                if shape := _heavy_shape(tail[tail > threshold] - threshold):
                     which = f"Column {column} of the payoff" if len(tails) > 1 else "The payoff"
                     return [
                         f"{which} is heavy-tailed (tail index about {1 / shape:.1f}; a variance "
@@ -102,9 +101,23 @@ def _largest(values: Array, count: int) -> Array:
     return np.partition(values, -count, axis=-1)[..., -count:].copy()
 
 
-def _pareto_shape(excess: Array) -> float:
-    """The maximum-likelihood ξ ≥ 0 of a generalised Pareto law, by its profile in ξ/scale."""
+def _heavy_shape(excess: Array) -> float | None:
+    """The ξ of some increasing excesses, if that is clearly above ½."""
+    n = len(excess)
+    if 1 + np.count_nonzero(excess[1:] != excess[:-1]) < _FEWEST:  # a fit needs distinct values
+        return None
+    most = 0.5 + 2 / math.sqrt(n)
     with np.errstate(all="ignore"):
-        slopes = np.geomspace(1e-3, 1e3, 400)
-        shapes = np.log1p(slopes[:, None] * (excess / np.median(excess))).mean(axis=1)
-        return float(shapes[np.argmax(np.log(slopes / shapes) - shapes)])
+        scaled = excess / ((excess[n // 2] + excess[(n - 1) // 2]) / 2)
+        # ξ grows with the slope, so the next after the best of a few slopes bounds it.
+        shapes, best = _pareto_profile(scaled, _COARSE_SLOPES)
+        if shapes[: best + 2][-1] <= most:
+            return None
+        shapes, best = _pareto_profile(scaled, _SLOPES)
+    return float(shapes[best]) if shapes[best] > most else None
+
+
+def _pareto_profile(excess: Array, slopes: Array) -> tuple[Array, int]:
+    """The likeliest ξ ≥ 0 of a generalised Pareto law at each ξ/scale, and which is best."""
+    shapes = np.log1p(slopes[:, None] * excess).sum(axis=1) / len(excess)
+    return shapes, int((np.log(slopes / shapes) - shapes).argmax())

@@ -100,7 +100,8 @@ class _Task(Generic[Result]):
     root: np.random.SeedSequence
     chunks: Chunks
     numbers: range
-    stop: _Stop = attrs.field(factory=_Stop)
+    stop: _Stop | None = None
+    """Only a task that goes to a worker needs one."""
 
     def compute(self, index: int) -> Result:
         _keep_heap()
@@ -113,6 +114,7 @@ class _Task(Generic[Result]):
 
 def _perform(task: _Task[Result]) -> tuple[list[Result], float]:
     """What a worker calls. Returns the chunks' results and the seconds that they took."""
+    assert task.stop is not None
     began, token = time.perf_counter(), stop_signal.set(task.stop.event)
     try:
         results = [task.compute(index) for index in task.numbers if not task.stop.event.is_set()]
@@ -135,6 +137,7 @@ class _Pipeline(Generic[Result]):
         self, executor: Executor, whole: _Task[Result], most_chunks: int, window: int | None = None
     ) -> None:
         self.executor, self.whole, self.most_chunks = executor, whole, most_chunks
+        self.stop = _Stop()
         self.window = window or 2 * min(_cores(), 8) + 2
         self.flying: deque[Future[tuple[list[Result], float]]] = deque()
 
@@ -143,7 +146,7 @@ class _Pipeline(Generic[Result]):
         return self._results()
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        self.whole.stop.event.set()
+        self.stop.event.set()
         running = [future for future in reversed(self.flying) if not future.cancel()]
         wait(running, _GRACE_SECONDS if isinstance(error, KeyboardInterrupt) else None)
         pickling.explain(error, self.executor, self.whole.job)
@@ -154,7 +157,7 @@ class _Pipeline(Generic[Result]):
         while waiting or self.flying:
             while waiting and len(self.flying) < self.window:
                 job = self.whole.job.part(*chunks.span(waiting[0], size))
-                task = attrs.evolve(self.whole, job=job, numbers=waiting[:size])
+                task = attrs.evolve(self.whole, job=job, numbers=waiting[:size], stop=self.stop)
                 self.flying.append(self.executor.submit(_perform, task))
                 waiting = waiting[size:]
             # Only the oldest task is awaited, so the order of the sums never depends on timing. It

@@ -42,7 +42,7 @@ def choose(
     for each in (*request.problem.process.schemes(), Exact()):
         found = _with_scheme(request, sampler, each, conditional)
         # Nothing is approximated unasked, so only a sampler that the user named may be inexact.
-        if isinstance(found, Plan) and adds_no_bias(request, each) and (found.exact or sampler):
+        if isinstance(found, Plan) and (found.exact or (sampler and adds_no_bias(request, each))):
             return found
         objections += (
             found if isinstance(found, list) else [Objection(each, "it is not exact here")]
@@ -79,12 +79,13 @@ def _with_scheme(
         steps = [scheme.request(problem, stretch.since, stretch.points, each) for each in durations]
         if not steps[0].refinable and (name := request.record_on_grid) is not None:
             return [Objection(scheme, f"it has no time grid for record {name!r}")]
-        if reason := wrappers_objection(request, stretch, durations):
+        if problem._wrappers and (reason := wrappers_objection(request, stretch, durations)):
             return [Objection(scheme, reason)]
         # A domain's own samplers go first, as they know it best.
         usual: list[Sampler] = [ConditionalSampler()] * conditional
         usual += [*problem.domain.samplers(), *scheme.samplers(problem)]
-        usual = [each for each in usual if not _planar_objection(each, dimension)] or usual
+        if dimension != 2:
+            usual = [each for each in usual if each.any_dimension] or usual
         candidates = usual if asked is None else asked.stands_for(usual)
         # A sampler is named for the stages that have walls, and need not take one that has none.
         if problem.domain is not request.problem.domain and not problem.domain._finite_sides:
@@ -104,7 +105,7 @@ def _with_scheme(
             return objections or [Objection(asked, "it stands for no sampler that fits")]
         pieces.append(piece)
         exact &= unbiased
-        admitted += caveats(stretch, durations)
+        admitted += caveats(stretch, durations) if problem._wrappers else []
     rows = None if request.rows is None else np.arange(request.rows)
     records, cycle = dict(request.records), request.rows or 1
     notes = tuple(dict.fromkeys(admitted))

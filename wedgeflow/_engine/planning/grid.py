@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import lru_cache
 
 import attrs
 import numpy as np
@@ -52,13 +53,16 @@ class Grid:
         steps = getattr(scheme, "steps", None)
         steps = checked_steps(steps, f"The steps attribute of {type(scheme).__name__}")
         count = FIRST_AUTOMATIC if steps == AUTO else steps
-        length = fraction(horizon) / count if 0 < horizon < math.inf else None
+        length = _part(horizon, count) if 0 < horizon < math.inf else None
         return cls(length, horizon, inside, automatic=steps == AUTO)
 
     @property
     def steps(self) -> int:
         """How many steps reach the end; the last may be short."""
-        return 1 if self.length is None else max(1, math.ceil(self.end / SAME / self.length))
+        if self.length is None:
+            return 1
+        whole, parts = self.length.as_integer_ratio()
+        return max(1, math.ceil(self.end / SAME / (whole / parts)))
 
     @property
     def typical_span(self) -> float:
@@ -77,8 +81,15 @@ class Grid:
         """
         if self.length is None:
             return self.end
-        whole, parts = index * self.length.numerator, self.length.denominator
+        whole, parts = self.length.as_integer_ratio()
+        whole *= index
         time = whole / parts
         if parts < 2**40 and time * parts < whole:
             time = math.nextafter(time, math.inf)
         return time if time * SAME < self.end else self.end
+
+
+@lru_cache(maxsize=64)
+def _part(horizon: float, count: int) -> Fraction:
+    """Arithmetic on fractions is slow, and a fit asks for the same grid at each of its steps."""
+    return fraction(horizon) / count

@@ -15,7 +15,7 @@ from wedgeflow._engine.planning.grid import Grid
 from wedgeflow._engine.planning.starts import FEW, Start, opening, probe, starting_points
 from wedgeflow.domains.base import Domain
 from wedgeflow.processes.rows import with_rows
-from wedgeflow.processes.wrapper import WrapperStepper, acting_wrappers
+from wedgeflow.processes.wrapper import WrapperStepper
 from wedgeflow.records.base import Record
 from wedgeflow.records.recorder import Recorder
 from wedgeflow.samplers.base import Sampler
@@ -39,7 +39,7 @@ class Piece:
     problem: Problem
     sampler: Sampler
 
-    @cached_property
+    @property
     def fitted(self) -> Sampler:
         """The sampler, for steps in the problem's own domain."""
         is_direct = self.sampler.any_dimension or self.problem.domain._in_plane is None
@@ -50,7 +50,7 @@ class Piece:
         problem, conditional = self.problem, self.sampler.conditional
         innermost = ConditionalStepper if conditional else SchemeStepper
         stepper: Stepper = innermost(problem, scheme, self.fitted, for_event or problem._has_jumps)
-        for wrapper in reversed(acting_wrappers(problem.process)):
+        for wrapper in reversed(problem._wrappers):
             stepper = WrapperStepper(stepper, wrapper)
         # Watching goes outside the wrappers, wherever it was written, so that it notes a line that
         # any of them crosses. A conditional sampler stops at no line, and needs no help to go on.
@@ -62,7 +62,7 @@ class Piece:
         """Whether nothing but the sampler needs to know which sides each path has met."""
         problem = self.problem
         # Without a horizon, a wrapper may look at the sides to tell when a path has escaped.
-        looks = math.isinf(problem.until.horizon) and acting_wrappers(problem.process)
+        looks = math.isinf(problem.until.horizon) and problem._wrappers
         can = self.sampler.passing_through(np.zeros((0, 0), dtype=bool)) is not None
         return can and scheme._is_one_step(problem) and not looks
 

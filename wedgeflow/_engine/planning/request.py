@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import numbers
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 
 import attrs
-import numpy as np
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import ALL, Array
@@ -24,7 +22,6 @@ from wedgeflow._engine.planning.starts import (
     opening,
     probe,
 )
-from wedgeflow.processes.rows import parameters_with_rows
 from wedgeflow.records.base import Record
 from wedgeflow.records.recorder import Recorder
 from wedgeflow.samples import NotKnown, Samples
@@ -36,20 +33,25 @@ from wedgeflow.termination import checked_stops
 _OF_SHAPES = re.compile(r"^(?!directions).*(shape|mismatch|unpack|second coordinate|plane)")
 
 
-@contextlib.contextmanager
-def planar_parts_refused(dimension: int) -> Iterator[None]:
+class planar_parts_refused:
     """Outside the plane, a part that fails on its first few paths may have been written for it."""
-    try:
-        yield
-    except (IndexError, ValueError) as error:
-        is_of_shapes = isinstance(error, IndexError) or _OF_SHAPES.search(str(error))
-        if dimension == 2 or isinstance(error, NotKnown) or not is_of_shapes:
-            raise
-        raise ValueError(
-            f"{str(error).rstrip('.')}. The domain has dimension {dimension}, so points have shape "
-            f"(n, {dimension}). A process, record or rule written for two, of shape (n, 2), "
-            "cannot run in it."
-        ) from error
+
+    def __init__(self, dimension: int) -> None:
+        self.dimension = dimension
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is None or (dimension := self.dimension) == 2 or isinstance(error, NotKnown):
+            return
+        is_of_shapes = isinstance(error, ValueError) and _OF_SHAPES.search(str(error))
+        if is_of_shapes or isinstance(error, IndexError):
+            raise ValueError(
+                f"{str(error).rstrip('.')}. The domain has dimension {dimension}, so points have "
+                f"shape (n, {dimension}). A process, record or rule written for two, of shape "
+                "(n, 2), cannot run in it."
+            ) from error
 
 
 @attrs.frozen(eq=False)
@@ -78,8 +80,9 @@ class Request:
         dimension = problem.domain.dimension
         if not callable(start):
             checks.in_dimension("start", start, dimension)
-        problem = attrs.evolve(problem, process=problem.process.in_dimension(dimension))
-        rows = checks.common_rows(start=start, **parameters_with_rows(problem.process))
+        if (process := problem.process.in_dimension(dimension)) is not problem.process:
+            problem = Problem(problem.domain, process, problem.until)
+        rows = problem._rows_with(start)
         (pieces, events), stretches = cut(problem, problem.until.horizon), []
         for since, own in pieces:
             points = probe(start, own, problem.domain)
@@ -88,8 +91,9 @@ class Request:
                 own._try_callbacks(since, points)
         request = cls(problem, start, records, tuple(stretches), tuple(events), rows)
         request._check_sides()
-        with planar_parts_refused(dimension):
-            request._check_records()
+        if records or problem.until.needs_grid:
+            with planar_parts_refused(dimension):
+                request._check_records()
         if events:
             check_events(events, stretches[0].points[:FEW], records)
         return request
@@ -127,12 +131,12 @@ class Request:
 
     def _check_sides(self) -> None:
         first = self.stretches[0].problem
-        if any(each._watched_sides != first._watched_sides for each in self.problems):
+        if len({each._watched_sides for each in self.problems}) > 1:
             raise ValueError(
                 "Every piece must watch the same sides: write wf.Watched(wf.Piecewise(...))."
             )
         if not callable(self.start):
-            check_inside(opening(first, self.problem.domain), np.atleast_2d(self.start))
+            check_inside(opening(first, self.problem.domain), self.start)
         check_resolved(first, self.stretches[0].points)
 
     def _check_records(self) -> None:

@@ -10,14 +10,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
-from wedgeflow._base.arrays import Array, cycled, read_only
+from wedgeflow._base.arrays import Array, cycled, read_only, repeated
 from wedgeflow._base.checks import Point
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.corner import as_corner
 from wedgeflow.domains.half_plane import region_left
 from wedgeflow.domains.side import ROUNDING
 from wedgeflow.domains.stages import stage_at, stages_of
-from wedgeflow.processes.rows import parameters_with_rows
 from wedgeflow.schemes.problem import Problem
 
 RandomStart: TypeAlias = Callable[[int, np.random.Generator], ArrayLike]
@@ -48,13 +47,12 @@ def starting_points(start: Start, problem: Problem, n: int, rng: np.random.Gener
 def _fixed(start: Point | Array, n: int) -> Array:
     if isinstance(start, np.ndarray):
         return read_only(cycled(start, n))
-    return np.broadcast_to(start, (n, len(start)))
+    return repeated(np.array(start), n)
 
 
 def probe(start: Start, problem: Problem, domain: Domain) -> Array:
     """Points on which to ask a piece's parts: a start for each row of parameters, or else a few."""
-    rows = checks.common_rows(start=start, **parameters_with_rows(problem.process))
-    n = max(FEW, rows or 0)
+    n = max(FEW, problem._rows_with(start) or 0)
     if callable(start):
         points = starting_points(start, opening(problem, domain), n, np.random.default_rng(0))
     else:
@@ -70,10 +68,13 @@ def within_stage(problem: Problem, points: Array) -> Array:
     return read_only(np.asfortranarray(chosen))
 
 
-def check_inside(problem: Problem, points: Array) -> None:
+def check_inside(problem: Problem, start: Point | Array) -> None:
     """Insist that points lie in the domain, or else beyond watched lines only."""
     # If the walls change at time 0, a start may be one from before the change or from after it.
     times, (domain, *_) = stages_of(problem.domain)
+    if domain._is_clear_of_sides(start):
+        return
+    points = np.atleast_2d(start)
     inside = _is_inside(problem, domain, points)
     if times[:1] == (0,):
         domain = stage_at(problem.domain, 0.0)

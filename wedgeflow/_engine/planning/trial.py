@@ -16,7 +16,6 @@ from wedgeflow._engine.planning.request import Request, planar_parts_refused
 from wedgeflow._engine.planning.starts import FEW
 from wedgeflow.domains.base import Domain
 from wedgeflow.domains.half_plane import region_left
-from wedgeflow.processes.wrapper import acting_wrappers
 from wedgeflow.records.recorder import Recorder
 from wedgeflow.samplers.step import Step
 from wedgeflow.samples import NotKnown, Samples
@@ -31,13 +30,15 @@ _BRIEF = 1e-3
 def needs_trial(request: Request) -> bool:
     """Whether `trial_objection` would move any paths."""
     problems = [each.problem for each in request.stretches]
-    wrapped = any(each._watched_sides or acting_wrappers(each.process) for each in problems)
+    wrapped = any(each._watched_sides or each._wrappers for each in problems)
     return wrapped or any(each._may_object for each in request.records.values())
 
 
 def trial_objection(request: Request, piece: Piece, scheme: Scheme, step: Step) -> str | None:
     """Why a scheme and a sampler that have accepted a ``step`` still will not do; or None."""
     problem, duration = piece.problem, float(min(step.duration, _BRIEF) or _BRIEF)
+    if not (problem._wrappers or problem._watched_sides or request.records):
+        return None
     step = step.select(slice(FEW))  # what a trial shows does not depend on the row
     legs = [(problem.domain, "between jumps needs a step")] if problem._has_jumps else []
     if problem._watched_sides and not piece.sampler.conditional:
@@ -51,7 +52,7 @@ def trial_objection(request: Request, piece: Piece, scheme: Scheme, step: Step) 
 
     records = {name: each for name, each in request.records.items() if each._may_object}
     dimension = problem.domain.dimension
-    if not (records or acting_wrappers(problem.process) or (dimension != 2 and request.records)):
+    if not (records or problem._wrappers or (dimension != 2 and request.records)):
         return None
     # Any other error is a fault in a wrapper, and its author is better served by the traceback.
     try:

@@ -11,7 +11,7 @@ import attrs
 from wedgeflow._engine.planning.request import Request, Stretch
 from wedgeflow.domains.half_plane import region_left
 from wedgeflow.domains.skorokhod import push_back_objection
-from wedgeflow.processes.wrapper import Wrapper, acting_wrappers
+from wedgeflow.processes.wrapper import Wrapper
 from wedgeflow.samplers.step import Step
 from wedgeflow.schemes.base import Scheme
 from wedgeflow.schemes.problem import Problem
@@ -39,7 +39,7 @@ def caveats(stretch: Stretch, durations: list[float]) -> list[str]:
 
 def _questions(stretch: Stretch, durations: list[float]) -> Iterator[tuple[Wrapper, Step]]:
     """Each wrapper with each kind of step: of every row, and beyond each watched line too."""
-    problem, wrappers = stretch.problem, acting_wrappers(stretch.problem.process)
+    problem, wrappers = stretch.problem, stretch.problem._wrappers
     for depth, wrapper in enumerate(wrappers):
         step, domain = problem.step(stretch.since, stretch.points, 1.0), problem.domain
         regions = [domain, *(region_left(domain, (side,))[0] for side in problem._watched_sides)]
@@ -56,7 +56,7 @@ def survival_objection(request: Request, problem: Problem, scheme: Scheme) -> st
     # A scheme that does more than step may stop a path at a line, as if it were not watched.
     if not scheme.keeps_survival or (problem._watched_sides and not scheme._is_one_step(problem)):
         return f"it carries a chance of survival, which {scheme!r} would lose here"
-    for wrapper in acting_wrappers(problem.process):
+    for wrapper in problem._wrappers:
         if not wrapper.keeps_survival:
             name = type(wrapper).__name__
             return f"it carries a chance of survival, and {name} does not set keeps_survival"

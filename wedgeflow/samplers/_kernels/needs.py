@@ -34,7 +34,8 @@ def no_drift(step: Step) -> str | None:
 
 
 def horizon(step: Step) -> str | None:
-    return None if np.ndim(step.duration) or step.duration < np.inf else "it needs a finite horizon"
+    duration = np.asarray(step.duration)
+    return None if duration.ndim or duration[()] < np.inf else "it needs a finite horizon"
 
 
 def absorbing(step: Step) -> str | None:
@@ -43,7 +44,7 @@ def absorbing(step: Step) -> str | None:
 
 def foldable(step: Step) -> str | None:
     """Reflection that amounts to folding a free path: on both sides, and normal once whitened."""
-    if step.reflection is None or not step.reflection.reflects.all():
+    if step.reflection is None or not all(step.reflection.reflects.tolist()):
         return "it needs both sides to reflect"
     if not _is_conormal(step, step.reflection):
         return "it needs reflection that is normal after whitening (directions along Σ·normal)"
