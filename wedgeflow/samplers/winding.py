@@ -40,6 +40,7 @@ from wedgeflow.samplers.step import Step
 from wedgeflow.samples import Samples
 
 _THINNEST_MIRRORED = np.pi / 12  # a thinner wedge would need more than three rounds of mirrors
+_SAMPLE = 256  # paths
 
 
 @final
@@ -57,7 +58,7 @@ class WindingSampler(Sampler):
         return needs.corner(step) or needs.foldable(step) or needs.no_drift(step)
 
     def move(self, step: Step, rng: np.random.Generator) -> Samples:
-        if step.start.ndim == 1 and step.noise is None:
+        if step.noise is None and _most_are_near(step):
             frame = step.frame
             x, y = frame.whiten(step.start)
             u, v = noise = rng.standard_normal((2, len(step)))
@@ -113,6 +114,14 @@ def fold(angle: Array, opening: Array) -> Array:
     return folded
 
 
+def _most_are_near(step: Step) -> bool:
+    """Whether to fold every path without picking out any. A few of a large batch show that."""
+    if step.start.ndim == 1 or len(step) < 32 * _SAMPLE:
+        return step.start.ndim == 1
+    few = step.select(slice(None, None, len(step) // _SAMPLE))
+    return near_a_side(few, few.position) is ALL
+
+
 def _reflect(
     start: tuple[Array, Array],
     end: tuple[Array, Array],
@@ -122,7 +131,8 @@ def _reflect(
 ) -> tuple[Array, Array]:
     """Turn whitened free end points into reflected ones. ``end`` may be overwritten."""
     (x, y), (u, v) = start, end
-    dot = x * u + y * v
+    dot = x * u
+    dot += y * v
     slack = rng.standard_exponential(len(u))
     slack *= duration
     slack -= dot

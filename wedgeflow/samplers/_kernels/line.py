@@ -14,20 +14,30 @@ NEGLIGIBLE = 38.0
 def near_a_side(step: Step, end: Array) -> Rows:
     """The paths whose bridge to ``end`` might touch a side; the others move freely.
 
-    A bridge of variance v from height d to height e touches a line with probability
-    exp(−2de/v). Where most paths are near, or all share a start, picking them out costs more
-    than it saves, and the answer is all of them.
+    Where most paths are near, or all share a start, picking them out costs more than it saves, and
+    the answer is all of them.
     """
     if step.start.ndim == 1:
         return ALL
-    near = []
+    first, second = (each < NEGLIGIBLE for each in touching_exponents(step, end))
+    rows = indices(first | second if step.domain.convex else first & second)
+    return rows if rows.size < 0.8 * len(step) else ALL
+
+
+def touching_exponents(step: Step, end: Array) -> list[Array]:
+    """For each side, the x such that a bridge to ``end`` touches its line with chance exp(−x).
+
+    That is 2de/v for a bridge of variance v from height d to height e. It is 0 or less for a bridge
+    that begins or ends beyond the line.
+    """
+    exponents = []
     for side in step.domain.sides:
         normal = np.array(side.normal)
-        threshold = 0.5 * NEGLIGIBLE * step.duration * step.covariance(normal, normal)
-        before = side.height(step.position)
-        near.append((before * side.height(end) < threshold) | (before <= 0))
-    rows = indices(near[0] | near[1] if step.domain.convex else near[0] & near[1])
-    return rows if rows.size < 0.8 * len(step) else ALL
+        exponent = side.height(end)
+        exponent *= side.height(step.position).clip(0.0)
+        exponent /= step.duration * (0.5 * step.covariance(normal, normal))
+        exponents.append(exponent)
+    return exponents
 
 
 def hit_probability(height: Array, climb: Array) -> Array:
