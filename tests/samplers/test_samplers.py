@@ -85,6 +85,11 @@ def test_several_tries_at_once_keep_the_law(monkeypatch, horizon):
     assert p_value(Case(0.9, 1.5, 0.3, horizon, (0.6, 0.4))) > P_VALUE
 
 
+def test_rounds_in_blocks_keep_the_law(monkeypatch):
+    monkeypatch.setattr(first_exit, "_LARGEST_ROUND", 5000)
+    assert p_value(Case(0.9, 1.5, 0.3, 1.0, (0.6, 0.4))) > P_VALUE
+
+
 @pytest.mark.parametrize("name", ["bridge", "images", "bessel", "metzler"])
 def test_loops_stop_when_the_run_has_ended(name):
     step = wf.Step(wf.Wedge(0.9), np.ones((100, 2)), math.inf if name == "metzler" else 1.0)

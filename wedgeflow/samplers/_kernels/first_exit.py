@@ -15,6 +15,7 @@ such rounds few, retries and new legs share one loop, and the last paths get sev
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from wedgeflow.samplers._kernels.line import hit_probability, hit_time
 _HAIR = 1e-30  # a start on a line is moved off it by this angle, so that no time is zero
 _SMALL_ROUND = 4096
 _MOST_TRIES = 6
+_LARGEST_ROUND = 2**17  # with more, a round's arrays outgrow the heap that a thread retains
 
 
 class Exits(NamedTuple):
@@ -54,6 +56,20 @@ class _Paths(NamedTuple):
 
     def select(self, rows: Rows) -> _Paths:
         return _Paths(*[take(values, rows) for values in self])
+
+    def blocks(self) -> list[_Paths]:
+        if self.rows.size <= _LARGEST_ROUND:
+            return [self]
+        parts = (slice(k, k + _LARGEST_ROUND) for k in range(0, self.rows.size, _LARGEST_ROUND))
+        return [_Paths(*[each[part] if each.ndim else each for each in self]) for part in parts]
+
+    @staticmethod
+    def join(blocks: Sequence[_Paths]) -> _Paths:
+        going = [each for each in blocks if each.rows.size] or blocks[:1]
+        if len(going) == 1:
+            return going[0]
+        fields = zip(*going, strict=True)
+        return _Paths(*[np.concatenate(each) if each[0].ndim else each[0] for each in fields])
 
 
 class _SubWedges(NamedTuple):
@@ -125,13 +141,15 @@ def first_exit(
 
     Returns the exits, and each path's number of legs.
     """
-    legs, found = np.ones(size, dtype=np.int64), []
+    legs = np.ones(size, dtype=np.int64)
+    found: list[Exits] = []
     radius, clock, retrying = np.maximum(radius, 1e-120), np.zeros(()), np.zeros((), dtype=bool)
     paths = _Paths(np.arange(size), radius, angle, *drift, opening, clock, retrying)
     while paths.rows.size:
         checkpoint()
-        exits, paths = _round(paths, rng)
-        found.append(exits)
+        exits, going = zip(*[_round(each, rng) for each in paths.blocks()], strict=True)
+        found += exits
+        paths = _Paths.join(going)
         legs[paths.rows] += ~paths.retrying
     return Exits(*map(np.concatenate, zip(*found, strict=True))), legs
 
