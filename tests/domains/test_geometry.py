@@ -40,6 +40,17 @@ def test_quadrant_numbers_its_sides_by_coordinate(corner, signs, point):
     assert [side.height(np.array(point)) for side in quadrant.sides] == offsets.tolist()
 
 
+@given(domains, st.sampled_from([0, 1]), st.floats(0, 1e9), st.integers(-20, 1))
+def test_a_point_that_is_clear_of_the_sides_is_inside_and_on_none(domain, number, along, power):
+    side = domain.sides[number]
+    point = side.at(np.array(along)) + np.multiply(side.normal, 10.0**power)
+    is_clear = domain._is_clear_of_sides(point)
+    if is_clear or domain._is_clear_of_sides(point[None]):
+        assert domain.contains(point)
+        assert not any(domain.touches(point, each) for each in (0, 1))
+    assert is_clear or min(each.height(point) for each in domain.sides) < 1e-7 * (1 + along)
+
+
 @given(domains, matrices, points)
 def test_image_under_a_linear_map(domain, matrix, point):
     image = domain.transformed(matrix)
