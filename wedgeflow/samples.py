@@ -121,7 +121,7 @@ class Samples:
                 "samples.columns()."
             )
         given = arguments(self)
-        given |= {k: v[chosen] for k, v in given.items() if isinstance(v, np.ndarray | Columns)}
+        given |= {k: v[chosen] for k, v in given.items() if isinstance(v, (np.ndarray, Columns))}
         given["recorded"] = {name: values[chosen] for name, values in self._recorded.items()}
         return Samples(**given)
 

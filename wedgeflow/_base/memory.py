@@ -8,11 +8,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 _ROOT = Path("/")
+_TRIFLE = 2**20  # bytes
 _UNREADABLE = AttributeError, ImportError, OSError, ValueError
 
 
 def require(request: str, size: int) -> None:
     """Raise unless ``size`` bytes are within every limit that can be read."""
+    if size < _TRIFLE:  # reading the limits would take longer than the request
+        return
     limit = min(2**44, *_machine(), *_process(), *_control_groups())
     if size > limit:
         raise ValueError(

@@ -112,10 +112,16 @@ class Side:
 
     def _component(self, axis: Point, points: Array) -> Array:
         # Most sides are along the axes, and the origin of one that is never met is infinite.
-        terms = [(index, weight) for index, weight in enumerate(axis) if weight]
-        parts = [weight * points[..., index] for index, weight in terms]
-        component: Array = sum(parts[1:], parts[0]) if parts else 0 * points[..., 0]
-        offset = sum(weight * self.origin[index] for index, weight in terms)
+        component, offset = None, 0.0
+        for index, weight in enumerate(axis):
+            if weight:
+                offset += weight * self.origin[index]
+                if component is None:
+                    component = weight * points[..., index]
+                else:
+                    component += weight * points[..., index]
+        if component is None:
+            return 0 * points[..., 0]
         return component - offset if offset else component
 
 

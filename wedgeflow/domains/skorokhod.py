@@ -119,16 +119,17 @@ def _push_over(domain: Domain, reflection: Reflection, numbers: Array, points: A
     """As `push_back`, over one side or two in the plane."""
     normals, pushes = domain.normals[numbers], reflection.directions[:, numbers]
     heights = [domain.sides[number].height(points) for number in numbers]
-    rows = indices(np.minimum(heights[0], heights[-1]) < 0)
+    rows = indices((heights[0] < 0) | (heights[-1] < 0))
     local = local_times(normals, pushes, *(-height[rows] for height in heights))
     pushed = (take_points(points, rows).T + pushes @ local).T
     local_time, meet = np.zeros((len(domain.sides), len(points))).T, _meet(normals)
-    for number, own in zip(numbers, local, strict=True):
+    walls, neighbours = numbers.tolist(), domain.neighbours
+    for number, own in zip(walls, local, strict=True):
         local_time[:, number][rows] = own
         # A long push leaves a rounding error that is large beside the point that it leads to.
         side, on_it = domain.sides[number], indices(own > 0)
         # That error must not take it past the two sides' vertex; it may truly pass another end.
-        is_vertex = np.isin(domain.neighbours[number], numbers) if meet else False
+        is_vertex = [meet and other in walls for other in neighbours[number].tolist()]
         along = side.along(pushed)[on_it].clip(*np.where(is_vertex, side.extent, (-np.inf, np.inf)))
         put_points(points, rows[on_it], side.at(along))
     return local_time

@@ -81,7 +81,7 @@ class Step:
             return self
 
         def part(values: Any, shared_axes: int) -> Any:
-            if np.ndim(values) <= shared_axes:
+            if values is None or np.asarray(values).ndim <= shared_axes:
                 return values
             return values[rows] if isinstance(rows, slice) else take_points(values, rows)
 

@@ -174,7 +174,7 @@ def _gains(moved: Samples) -> dict[str, Array]:
     for name, (_, neutral) in _TOTALS.items():
         if (values := getattr(moved, name)) is not None:
             values = shared(values) if values.ndim == 1 else values
-            if values.ndim or values != neutral:
+            if values.ndim or values != neutral[()]:
                 gains[name] = values.astype(neutral.dtype, copy=False)
     return gains
 

@@ -135,7 +135,7 @@ class Legs:
             expected = f"one point for each path that is still going, of shape {shape}"
             moved = self._inner.jump(self.rest, checks.shaped("target", target, shape, expected))
             self._cohort.add(moved, self._elapsed)
-            if np.any(shared(moved._side) >= 0):
+            if np.count_nonzero(shared(moved._side) >= 0):
                 self._retire(np.array(False), moved, self._elapsed)
             else:  # the times stand as they were
                 self._rest = attrs.evolve(self.rest, position=read_only(moved._position))
@@ -203,7 +203,7 @@ class Legs:
         ends = finished | (side >= 0) if side.ndim or side >= 0 else finished
         remaining: Callable[..., Array] = np.asarray
         if ends.any():
-            ended = indices(np.broadcast_to(ends, len(self)))
+            ended = indices(ends) if ends.ndim else np.arange(len(self))
             began, elapsed, side, limit = (
                 take(each, ended) for each in (began, shared(moved._time), side, self._limit)
             )

@@ -85,7 +85,7 @@ class Assessment:
 
     def estimate(self) -> Estimate:
         total, plans = self.total, [each.plan for each in self.job.families]
-        exact, zero = all(plan.exact for plan in plans), np.zeros_like(self.value)
+        exact, zero = all(plan.exact for plan in plans), np.zeros(self.value.shape)
 
         def shaped(values: Array) -> Array:
             return values.reshape(total.shape)[()]

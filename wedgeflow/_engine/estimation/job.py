@@ -52,16 +52,17 @@ class Summarise:
         return self._with_plans(lambda plan: plan.part(first, n))
 
     def __call__(self, first: int, n: int, rng: np.random.Generator) -> Summary:
-        scramble, blocks, cycle = None, Chunks(n, n, n), self.chunks.cycle
+        scramble, blocks, cycle = None, [(0, n)], self.chunks.cycle
         if self.block is not None:
             # The Sobol points go to the grid that matters most to the estimate.
             plans = [each.plans()[-1] if self.extrapolate else each.plan for each in self.families]
             dimension = max(plan.dimension for plan in plans)
             scramble = Scramble([plan.grid for plan in plans], dimension, n // cycle, rng)
-            blocks = Chunks(n, self.block, self.block, cycle)
+            parts = Chunks(n, self.block, self.block, cycle)
+            blocks = [parts.span(index) for index in parts.numbers]
         summaries = (
             job._try(size, compared, scramble, rng)
-            for start, count in map(blocks.span, blocks.numbers)
+            for start, count in blocks
             for job, size, compared in self._split(first + start, count, rng)
         )
         total = functools.reduce(operator.add, summaries)
