@@ -9,12 +9,22 @@ from support.sampler_suite import TANDEM
 
 import wedgeflow as wf
 from benchmarks.compiled import installed, target
-from benchmarks.timing import pair_seconds
+
+UNIT = 8192  # pairs
 
 
 def call_in_pairs(function):
-    """The least of many times, since a call this short is seldom interrupted."""
-    return min(timeit.repeat(function, number=1, repeat=1000)) / pair_seconds()
+    """The least of many times, over the least time of about as much work in drawing normals.
+
+    Calls this short are seldom interrupted, so the figure holds on a busy machine too.
+    """
+    normals = partial(np.random.default_rng(0).standard_normal, out=np.empty(2 * UNIT))
+    times = [
+        [min(timeit.repeat(each, number=1, repeat=20)) for each in (function, normals)]
+        for _ in range(50)
+    ]
+    call, unit = np.min(times, axis=0)
+    return call / unit * UNIT
 
 
 def allowed(pairs):
