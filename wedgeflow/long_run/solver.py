@@ -78,8 +78,6 @@ class LongRun(Solver):
     def objection(self, model: Model) -> str | None:
         if model.start is not None:
             return "it gives only steady states, through wf.StationaryLaw"
-        if len(model.pieces) > 1:
-            return "there is no steady state, since the coefficients change in time"
         if model.complication:
             return model.complication
         if model.pieces[0][1].absorbing_sides or not model.domain._finite_sides:

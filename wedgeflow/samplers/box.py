@@ -55,7 +55,7 @@ class BoxSampler(Sampler):
             return "it needs a reflecting side"
         bounded, endless = Bounded(step), needs.horizon(step)
         # A run asks at every step, and most steps are short.
-        if step.refinable and not endless and np.all(step.duration <= bounded.window):
+        if step.refinable and not endless and (step.duration <= bounded.window).all():
             return None
         if not bounded.decouples:
             return endless or (
@@ -63,6 +63,8 @@ class BoxSampler(Sampler):
             )
         if endless and not bounded.confining.size:
             return "it needs a horizon, or a coordinate between two walls of which one absorbs"
+        if not endless and (step.duration <= _MOST_WINDOWS * bounded.window).all():
+            return None
         windows = np.max(np.minimum(step.duration, bounded.lifetime) / bounded.window)
         if windows > _MOST_WINDOWS:
             return (

@@ -81,9 +81,9 @@ class SkorokhodSampler(Sampler):
             return True
         assert step.reflection is not None
         pushes = step.reflection.directions
-        sideways = (step.domain.normals @ pushes)[[1, 0], [0, 1]]
-        independent = np.all(np.abs(side_correlation(step)) <= PARALLEL)
-        return bool(independent and np.all(np.abs(sideways) <= PARALLEL * norm(*pushes)))
+        sideways = (step.domain.normals @ pushes)[::-1].diagonal()
+        is_straight = (np.abs(sideways) <= PARALLEL * norm(*pushes)).all()
+        return bool(is_straight and (np.abs(side_correlation(step)) <= PARALLEL).all())
 
     def order(self, step: Step) -> float:
         """The weak order of the bias, which is min(1 − α/2, π/2β) and at most 2.

@@ -25,7 +25,8 @@ class Clock:
         if not self.on_step or self.grid.length is None:
             return 0
         until = min(self.next_date, self.grid.end, limit)
-        return math.floor(until * SAME / self.grid.length) - self._steps_taken
+        whole, parts = self.grid.length.as_integer_ratio()  # dividing by a Fraction is slow
+        return math.floor(until * SAME / (whole / parts)) - self._steps_taken
 
     def after(self, steps: int) -> float:
         """The time when so many more steps have been taken."""

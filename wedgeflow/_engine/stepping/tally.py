@@ -32,7 +32,8 @@ class Tally:
             sums = (
                 (len(weight), float(weight.sum()), float((weight**2).sum())) if are_ratios else ()
             )
-        return cls(bool(np.any(shared(weight) != 1)), cut_off, now if cut_off else math.inf, *sums)
+        weighted = bool(np.count_nonzero(shared(weight) != 1))
+        return cls(weighted, cut_off, now if cut_off else math.inf, *sums)
 
     def __add__(self, other: Tally) -> Tally:
         return Tally(

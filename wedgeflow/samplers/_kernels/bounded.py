@@ -40,7 +40,8 @@ class Bounded:
 
     @cached_property
     def axes(self) -> Array:
-        return np.flatnonzero(np.isfinite(self.box._bounds).any(axis=0))
+        box = self.box
+        return np.array(sorted({wall % box.dimension for wall in box._finite_sides}), dtype=np.intp)
 
     @cached_property
     def mirrors(self) -> Array:
@@ -50,10 +51,13 @@ class Bounded:
     @cached_property
     def reflects(self) -> Array:
         """Whether each has a reflecting wall below it, and whether above it."""
-        normals = self.box.normals[self.mirrors][:, self.axes]
-        return np.array([(normals > 0).any(axis=0), (normals < 0).any(axis=0)])
+        box, found = self.box, np.zeros((2, self.box.dimension), dtype=bool)
+        for wall in self.mirrors.tolist():
+            axis = wall % box.dimension
+            found[int(box.sides[wall].normal[axis] < 0), axis] = True
+        return found.take(self.axes, axis=1)
 
-    @property
+    @cached_property
     def width(self) -> Array:
         low, high = self.box._bounds[:, self.axes, None]
         return np.asarray(high - low)
@@ -75,17 +79,21 @@ class Bounded:
     @cached_property
     def decouples(self) -> bool:
         """Whether each that reflects is independent of the others, and pushes none of them."""
+        if len(self.axes) == 1:
+            return True
         pushes = self.reflection.directions[:, self.mirrors]
         sideways = np.abs(pushes[self.axes]) * (self.box.normals[self.mirrors].T[self.axes] == 0)
-        if np.any(sideways > PARALLEL * np.abs(pushes).max(axis=0)):
+        if np.count_nonzero(sideways > PARALLEL * np.abs(pushes).max(axis=0)):
             return False
         unit = self.diffusion / np.linalg.norm(self.diffusion, axis=-1, keepdims=True)
         excess = unit @ np.swapaxes(unit, -1, -2) - np.eye(len(self.axes))
-        return bool(np.all(np.abs(excess[..., self.reflects.any(axis=0), :]) <= PARALLEL))
+        return bool(np.abs(excess[..., self.reflects.any(axis=0), :]).max(initial=0) <= PARALLEL)
 
     @cached_property
     def window(self) -> Array:
         """The least time t at which |drift|·t + _RANGE·deviation·√t is a width that reflects."""
+        if len(self.box._finite_sides) == len(self.axes):  # no wall faces another
+            return np.array(math.inf)
         own = indices(self.reflects.any(axis=0) & (self.width[:, 0] < math.inf))
         spread, speed = (
             each[own] / self.width[own] for each in (_RANGE * self.deviation, self.drift)
