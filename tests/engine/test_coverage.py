@@ -14,7 +14,7 @@ from wedgeflow._engine.estimation import bias, tails
 from wedgeflow._engine.estimation.differences import Differences
 from wedgeflow._engine.estimation.moments import Moments
 from wedgeflow._engine.estimation.richardson import GridFamily
-from wedgeflow._engine.stepping import sobol
+from wedgeflow._engine.stepping import sobol, sobol_points
 
 FREE = wf.Simulation(coverage.FAR, PLAIN, (0, 0), 1.0)
 
@@ -109,7 +109,7 @@ def test_sobol_intervals_cover_a_jump_at_the_edge_of_a_stratum(runs):
 
 
 def test_undithered_points_do_not(monkeypatch):
-    monkeypatch.setattr(sobol.Scramble, "_dithered", lambda self, points: points + 2.0**-31)
+    monkeypatch.setattr(sobol.Scramble, "_dither", lambda self, count: np.full(count, 2.0**-31))
     assert covered_by_sobol_points("asset or nothing", EDGES, range(30)).min() < 0.7
 
 
@@ -143,22 +143,25 @@ def test_smooth_payoffs_keep_their_gain():
 
 
 def test_dithered_points_are_uniform_up_to_the_ends():
-    rng = np.random.default_rng(0)
-    moved = sobol.Scramble([FREE._plan.grid], 2, 2, rng)._dithered(rng.random(100_000))
-    assert stats.kstest(moved, "uniform").pvalue > 1e-4
+    """With one point a scramble, the moves are as wide as they can be, and most are folded."""
+    scramble = sobol.Scramble([FREE._plan.grid], 2, 1, np.random.default_rng(0))
+    x, y = scramble.noise(100_000, 1).normals(0.0, 1.0, [slice(None)])
+    assert stats.kstest(x[::2], "norm").pvalue > 1e-4
+    assert stats.kstest((x[::2] - y[::2]) / 2**0.5, "norm").pvalue > 1e-4
 
 
 def test_sobol_engines_are_built_one_at_a_time(monkeypatch):
     inside, most, build = [], [], stats.qmc.Sobol.__init__
 
-    def slowly(self, d, *, bits, **seed):
+    def slowly(self, d, **options):
         inside.append(threading.get_ident())
         time.sleep(0.005)
         most.append(len(inside))
-        build(self, d, bits=bits, seed=seed.popitem()[1])
+        build(self, d, **options)
         inside.pop()
 
     monkeypatch.setattr(stats.qmc.Sobol, "__init__", slowly)
+    monkeypatch.setattr(sobol_points, "_directions", sobol_points._directions.__wrapped__)
     FREE.estimate(lambda s: s.x, 1024, rng=0, qmc=True, workers=4)
     assert most == [1] * 16
 

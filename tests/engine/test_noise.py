@@ -12,6 +12,7 @@ from support.oracle import P_VALUE
 from support.problems import PLAIN, REFLECTED, assert_law, assert_near, setting_a, square
 
 import wedgeflow as wf
+from wedgeflow._engine.stepping.sobol_points import BITS, SobolPoints
 from wedgeflow._special.normal import normal_quantiles
 
 FAR = wf.Quadrant((-50, -50))
@@ -62,7 +63,11 @@ def test_sobol_paths_are_brownian_on_any_grid(dates):
     seen = seen_by_payoff([simulation], 4096, rng=0, qmc=True)
     rises = np.diff(np.concatenate([s.recorded["at"] for s in seen]), axis=1, prepend=0)
     normals = (rises / np.sqrt(np.diff(times, prepend=0))[:, None]).reshape(4096, -1)
-    assert np.abs(np.cov(normals.T) - np.eye(2 * dates)).max() < 5.5 * (2 / 4096) ** 0.5
+    # Among so few points two coordinates can share their first digit, so that some products vary
+    # far more from scramble to scramble than those of independent draws would.
+    products = np.array([each.T @ each / len(each) for each in np.split(normals, 16)])
+    variance = np.maximum(products.var(axis=0, ddof=1) / 16, 2 / 4096)
+    assert np.all(np.abs(products.mean(axis=0) - np.eye(2 * dates)) < 5.5 * variance**0.5)
     assert_law(normals.ravel(), stats.norm.cdf)
 
 
@@ -70,6 +75,37 @@ def test_normal_quantiles():
     tails = np.geomspace(1e-15, 0.5, 10_000)
     uniforms = np.concatenate([np.random.default_rng(0).random(200_000), tails, 1 - tails])
     assert np.abs(normal_quantiles(uniforms) - stats.norm.ppf(uniforms)).max() < 1e-10
+
+
+def test_normal_quantiles_fold_what_strays_and_stay_finite():
+    found = normal_quantiles(np.array([-0.7, -1e-9, 1.25, 0.0, 1.0]))
+    np.testing.assert_allclose(found, stats.norm.ppf([0.7, 1e-9, 0.75, 2.0**-53, 1 - 2.0**-53]))
+
+
+def test_sobol_points_are_as_even_as_scipys():
+    """A scramble only permutes the boxes of any dyadic partition, so their counts are the same."""
+    ours = SobolPoints(12, np.random.default_rng(0)).take(2**10)
+    plain = (stats.qmc.Sobol(12, scramble=False).random(2**10).T * 2**BITS).astype(int)
+    rng = np.random.default_rng(1)
+    for _ in range(100):
+        digits = rng.multinomial(10, rng.dirichlet(np.full(12, 0.2)))
+        boxes = [each >> (BITS - digits[:, None]) for each in (ours, plain)]
+        counts = [np.unique(each, axis=1, return_counts=True)[1] for each in boxes]
+        assert sorted(counts[0]) == sorted(counts[1])
+
+
+def test_sobol_points_do_not_depend_on_how_they_are_handed_out():
+    whole, parts = (SobolPoints(3, np.random.default_rng(0)) for _ in range(2))
+    taken = [parts.take(n) for n in (1, 254, 1, 3, 700, 4000)]
+    np.testing.assert_array_equal(np.hstack(taken), whole.take(4959))
+
+
+def test_each_sobol_point_is_uniform_and_the_scramble_is_more_than_a_shift():
+    rng = np.random.default_rng(0)
+    points = np.array([SobolPoints(2, rng).take(2) for _ in range(1000)])
+    assert_law(points[:, 0, 0] / 2**BITS, stats.uniform.cdf)
+    assert_law((points[:, 0, 1] - points[:, 1, 1]) / 2**BITS % 1, stats.uniform.cdf)
+    assert_law((points[:, 0, 0] ^ points[:, 0, 1]) / 2**BITS, stats.uniform(0.5, 0.5).cdf)
 
 
 def test_equal_simulations_cancel_and_shapes_are_kept():

@@ -6,33 +6,32 @@ import functools
 import math
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
+from numpy.polynomial.polynomial import polyfit, polyval
 from scipy.special import erfcx, ndtri
 
 from wedgeflow._base.arrays import Array, indices
 
-_CELLS = 2**14
-_TAIL = 2.4
+_CELLS = 2**13
+_TAIL = 2.3
 _MILLS_SERIES = -np.cumprod(-np.arange(1.0, 22, 2))  # 1, −3, 15, −105 and so on
 
 
 def normal_quantiles(uniforms: Array) -> Array:
-    """`scipy.special.ndtri` to 1e-10 in a third of its time, by Taylor's series from a table."""
-    centres, slopes = _quantile_table()
-    step = uniforms * _CELLS
-    cell = step.astype(np.intp)
-    centre = centres.take(cell)
-    step -= cell
-    step -= 0.5
-    step *= slopes.take(cell)
-    lean = centre * step
-    normals: Array = lean * (1 / 3) + 0.5  # x + s·(1 + xs/2 + (xs)²/3 + s²/6)
-    normals *= lean
-    normals += step * step * (1 / 6) + 1
-    normals *= step
-    normals += centre
-    tails = indices(np.abs(centre) > _TAIL)
-    normals[tails] = ndtri(uniforms[tails])
+    """`scipy.special.ndtri` to 1e-10 in a third of its time, from a table of cubics.
+
+    A number that has strayed beyond 0 or 1 is folded back, and every quantile is finite.
+    """
+    place = uniforms * _CELLS
+    cell = place.astype(np.intp)
+    place -= np.floor(place)
+    highest, *others = _quantile_table()
+    normals: Array = highest.take(cell, mode="clip")
+    for coefficients in others:
+        normals *= place
+        normals += coefficients.take(cell, mode="clip")
+    tails = indices(np.isnan(normals))
+    far = np.abs(uniforms[tails])
+    normals[tails] = ndtri(np.minimum(far, 2 - far).clip(2.0**-53, 1 - 2.0**-53))
     return normals
 
 
@@ -48,6 +47,12 @@ def log_mills_slope(s: Array) -> Array:
 
 
 @functools.cache
-def _quantile_table() -> tuple[Array, Array]:
-    centres = ndtri((np.arange(_CELLS) + 0.5) / _CELLS)
-    return centres, math.sqrt(2 * math.pi) * np.exp(centres**2 / 2) / _CELLS
+def _quantile_table() -> Array:
+    """A cubic for each cell, highest power first, in the place from 0 to 1; NaN in the tails.
+
+    It is exact at Chebyshev's nodes.
+    """
+    nodes = np.sin(np.pi * np.arange(1, 8, 2) / 16) ** 2
+    exact = ndtri((nodes[:, None] + np.arange(_CELLS)) / _CELLS)
+    cubics = np.where(np.abs(exact[0]) < _TAIL, polyfit(nodes, exact, 3), np.nan)
+    return np.ascontiguousarray(cubics[::-1])

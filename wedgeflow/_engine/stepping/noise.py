@@ -39,8 +39,10 @@ class Noise:
 class KnottedNoise(Noise):
     """Motion with given increments up to some times, the knots, and Brownian bridges between."""
 
-    def __init__(self, knots: Sequence[float], rises: Array, rng: np.random.Generator) -> None:
-        super().__init__(rises.shape[1], rises.shape[2], rng)
+    def __init__(
+        self, knots: Sequence[float], rises: Sequence[Array], rng: np.random.Generator
+    ) -> None:
+        super().__init__(rises[0].shape[0], rises[0].shape[1], rng)
         self._ahead = list(zip(knots, rises, strict=True))[::-1]
 
     def normals(self, began: float, ended: float, live: Sequence[Rows]) -> Array:
@@ -59,5 +61,5 @@ class KnottedNoise(Noise):
             rest -= rise if self._ahead else 0
             parts.append(rise)
         total: Array = sum(parts[1:], parts[0])
-        total /= math.sqrt(ended - began)
+        total *= 1 / math.sqrt(ended - began)
         return total

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import inspect
 import math
-import threading
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -14,16 +11,12 @@ from wedgeflow._base.arrays import Array
 from wedgeflow._base.times import SAME
 from wedgeflow._engine.planning.grid import Grid
 from wedgeflow._engine.stepping.noise import KnottedNoise, Noise
+from wedgeflow._engine.stepping.sobol_points import BITS, SobolPoints
 from wedgeflow._special.normal import normal_quantiles
 
 _KNOTS = 32  # times at which Sobol points set the motion; more dimensions would not help
 _COORDINATES = 128  # of a Sobol point, at most, unless one knot needs more
 _ENDLESS_REACH = 256  # the steps that those times span, where there is no horizon
-_BITS = 30
-
-# SciPy up to 1.14 loads its direction numbers on first use, and two threads that do so at once can
-# read a table that is half filled.
-_BUILDING = threading.Lock()
 
 
 class Scramble:
@@ -36,46 +29,37 @@ class Scramble:
     def __init__(
         self, grids: Sequence[Grid], dimension: int, size: int, rng: np.random.Generator
     ) -> None:
-        from scipy.stats.qmc import Sobol  # here, since scipy.stats is slow to import
-
         self.dimension, self.size, self.rng = dimension, size, rng
         self.knots = _knots(grids, min(_KNOTS, max(1, _COORDINATES // dimension)))
-        # SciPy renamed this argument in version 1.15.
-        keyword = "rng" if "rng" in inspect.signature(Sobol).parameters else "seed"
-        seed: dict[str, Any] = {keyword: rng.integers(2**63)}
-        with _BUILDING:
-            self._engine = Sobol(dimension * max(1, len(self.knots)), bits=_BITS, **seed)
+        self._points = SobolPoints(dimension * max(1, len(self.knots)), rng)
 
     def noise(self, n: int, cycle: int) -> Noise:
         """The motions of the next ``n`` paths. They have ``cycle`` rows of parameters."""
         if not self.knots:
             return Noise(self.dimension, n, self.rng)
-        if n & (n - 1) and not self._engine.num_generated:  # SciPy would warn of this size
-            points = np.concatenate([self._engine.random(1), self._engine.random(n - 1)])
-        else:
-            points = self._engine.random(n)
+        points = self._points.take(n)
         # Every m-th Sobol point makes a poor sequence, so each row gets consecutive ones instead.
         if cycle > 1 and n % cycle == 0:
-            points = points.reshape(cycle, n // cycle, -1).swapaxes(0, 1).reshape(n, -1)
-        normals = np.array(points.T, order="C")
-        for row in normals:
-            row[:] = normal_quantiles(self._dithered(row))
+            points = points.reshape(-1, cycle, n // cycle).swapaxes(1, 2).reshape(-1, n)
+        normals, moves = np.empty(points.shape), self._dither(n + len(points))
+        # The coordinates of one point need independent moves, but different points may share them.
+        for k, coordinate in enumerate(points):
+            uniforms = coordinate.astype(float)
+            uniforms *= 2.0**-BITS
+            uniforms += moves[k : k + n]
+            normals[k] = normal_quantiles(uniforms)
         rises = _rises(self.knots, normals.reshape(-1, self.dimension, n))
         return KnottedNoise(self.knots, rises, self.rng)
 
-    def _dithered(self, points: Array) -> Array:
-        """Move each point at random by up to one stratum, folding it back at 0 and 1.
+    def _dither(self, count: int) -> Array:
+        """Random moves of up to one stratum. A point that passes 0 or 1 is then folded back.
 
         Otherwise a jump of the payoff near the edge of a stratum would fall on the same side of
         that stratum's point in nearly every scramble. They would all agree, and all be wrong. The
         points stay exactly uniform, since the move is a whole number of their lattice's cells.
         """
-        moved = self.rng.random(len(points))
-        moved *= 2 / self.size
-        moved += 2.0**-_BITS / 2 - 1 / self.size
-        moved += points
-        np.minimum(np.abs(moved), 2 - moved, out=moved)
-        return moved.clip(2.0**-53, 1 - 2.0**-53, out=moved)
+        centre = 2.0**-BITS / 2
+        return self.rng.uniform(centre - 1 / self.size, centre + 1 / self.size, count)
 
 
 def _knots(grids: Sequence[Grid], most: int) -> list[float]:
@@ -92,13 +76,13 @@ def _knots(grids: Sequence[Grid], most: int) -> list[float]:
     return ordered[chosen].tolist() if len(ordered) else []
 
 
-def _rises(knots: Sequence[float], normals: Array) -> Array:
+def _rises(knots: Sequence[float], normals: Array) -> list[Array]:
     """Increments between knots, by Lévy's construction: the whole first, then halves of halves.
 
     So the first coordinates, in which Sobol points are the most even, carry most of the variance.
     """
-    times, rises = [0.0, *knots], np.empty_like(normals)
-    rises[0] = normals[0] * math.sqrt(times[-1])
+    times, rises = [0.0, *knots], list(normals)  # each rise takes the memory of some normals
+    rises[0] *= math.sqrt(times[-1])
     spans = [(0, len(knots))] * (len(knots) > 1)
     for (low, high), normal in zip(spans, normals[1:], strict=False):  # `spans` grows meanwhile
         middle = (low + high) // 2
@@ -106,7 +90,7 @@ def _rises(knots: Sequence[float], normals: Array) -> Array:
         # Given the rise over a span, that over its first part is a Brownian bridge's.
         normal *= math.sqrt((times[middle] - times[low]) * (1 - share))
         normal += share * rises[low]
-        np.subtract(rises[low], normal, out=rises[middle])
-        rises[low] = normal
+        rises[low] -= normal
+        rises[low], rises[middle] = normal, rises[low]
         spans += [(a, b) for a, b in ((low, middle), (middle, high)) if b - a > 1]
     return rises
