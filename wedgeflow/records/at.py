@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wedgeflow._base.arrays import Array, Rows, indices, put_points
+from wedgeflow._base.arrays import Array, Rows, indices, put_points, shared
 from wedgeflow._base.times import SAME, increasing
 from wedgeflow.records.base import Record
 from wedgeflow.samples import Samples
@@ -63,7 +63,7 @@ class At(Record):
             put_points(kept[:, column], paths, moved.position)
 
     def finish(self, kept: Array, ends: Samples) -> Array:
-        for column in range(self._reached(ends.time.min()), len(self.times)):
+        for column in range(self._reached(shared(ends.time).min()), len(self.times)):
             over = indices(ends.time * SAME < self.times[column])
             put_points(kept[:, column], over, ends.position[over])
         return kept

@@ -20,8 +20,15 @@ from wedgeflow.samples import Samples, arguments
 class Recorder:
     """What some records have kept of a batch so far."""
 
-    def __init__(self, records: Mapping[str, Record], horizon: float, start: Array) -> None:
-        self._records, self._horizon = records, horizon
+    def __init__(
+        self,
+        records: Mapping[str, Record],
+        horizon: float,
+        start: Array,
+        unknown: Mapping[str, str] | None = None,
+    ) -> None:
+        """``unknown`` is what the method cannot tell a record of a span, with the reasons."""
+        self._records, self._horizon, self._unknown = records, horizon, unknown
         self._dates = {name: sorted(each.dates) for name, each in records.items()}
         self._kept = {name: each.begin(read_only(start)) for name, each in records.items()}
         for name, kept in self._kept.items():
@@ -49,7 +56,8 @@ class Recorder:
         rng: np.random.Generator,
         arrived: Samples | None = None,
     ) -> None:
-        paths, moved = paths if isinstance(paths, slice) else read_only(paths), _locked(moved)
+        paths = paths if isinstance(paths, slice) else read_only(paths)
+        moved = _locked(moved, self._unknown)
         for name, record in self._records.items():
             began, ended = (self._as_given(time, self._dates[name]) for time in times)
             span = RecordedSpan.of(began, ended, coefficients, rng, arrived)
@@ -114,6 +122,9 @@ class _Lazy(Mapping[str, Array]):
         return len(self.names)
 
 
-def _locked(samples: Samples) -> Samples:
-    given = arguments(samples).items()
-    return Samples(**{k: read_only(v) if isinstance(v, np.ndarray) else v for k, v in given})  # type: ignore[arg-type]
+def _locked(samples: Samples, unknown: Mapping[str, str] | None = None) -> Samples:
+    given = arguments(samples)
+    for name, value in given.items():
+        if isinstance(value, np.ndarray) and value.flags.writeable:
+            given[name] = read_only(value)
+    return Samples(**given if unknown is None else given | {"unknown": unknown})

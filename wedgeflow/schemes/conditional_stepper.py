@@ -85,8 +85,8 @@ class ConditionalStepper(SchemeStepper):
         self, span: Span, moved: Samples, survival: Array, alive: Array | None
     ) -> Samples:
         position, side = moved.position, np.array(-1)
-        dead = (survival if alive is None else alive) == 0
-        if self.problem._stopping_sides and dead.any():
+        chance = survival if alive is None else alive
+        if self.problem._stopping_sides and (dead := chance == 0).any():
             # A dead path stays where it last was, so that no callback sees a point outside.
             position = np.require(position, requirements="W")
             rows = indices(np.broadcast_to(dead, len(span)))

@@ -45,7 +45,7 @@ class Batch:
         self._live_at_review = math.inf
         # A path may start on a side, or where the rule stops it, and must not take a step first.
         begun = plan.stepper._begin(self.span(0.0, seed=seed), rng)
-        self._recorder = Recorder(plan.records, self.until.horizon, begun._position)
+        self._recorder = Recorder(plan.records, self.until.horizon, begun._position, self._unknown)
         self._recorder.count_time_zero(begun)
         self.paths.add(begun)
         self._retire(begun, 0.0)
@@ -97,8 +97,8 @@ class Batch:
         # The records go before any path is retired, so that they see each path's last span too.
         if self.plan.records:
             coefficients = functools.partial(stepper.coefficients, span)
-            shown, times = hiding(moved, self._unknown), (began, self.clock.now)
-            given = self.paths.live, times, span.position, shown, coefficients, self.rng
+            times = began, self.clock.now
+            given = self.paths.live, times, span.position, moved, coefficients, self.rng
             self._recorder.update(*given, None if moved is arrived else arrived)
         self.paths.add(moved, began, stepper._reflects(span), self.clock.now)
         if self.clock.finished and not self._asks_rule:

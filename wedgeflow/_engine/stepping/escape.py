@@ -23,8 +23,8 @@ _LOOKS = 256
 def may_escape(plan: Plan) -> bool:
     """Whether only a side can end a path, and nothing needs to see the steps on its way there."""
     plain = not (plan.records or plan.scheme.weighted or plan.problem.until.needs_grid)
-    wrapped = any(acting_wrappers(piece.problem.process) for piece in plan.pieces)
-    return plain and not wrapped and plan.grid.patience < np.inf
+    wrappers = (acting_wrappers(piece.problem.process) for piece in plan.pieces)
+    return plain and plan.grid.patience < np.inf and not any(wrappers)
 
 
 def have_escaped(plan: Plan, span: Span) -> bool:
