@@ -5,9 +5,20 @@ import numba
 import numpy as np
 import pytest
 
-from wedgeflow_numba._kernels.elementary import above_exp, exp, expm1, log, log1p, phase, unit
+from wedgeflow_numba._kernels.elementary import (
+    above_exp,
+    exp,
+    exp2,
+    expm1,
+    log,
+    log1p,
+    phase,
+    right_unit,
+    unit,
+)
 
 RNG = np.random.default_rng(0)
+NAMES = ["log", "log1p", "exp", "cospi", "sinpi", "phase", "above_exp", "expm1", "exp2", "c", "s"]
 
 
 @numba.njit(error_model="numpy", fastmath={"contract"})
@@ -16,12 +27,13 @@ def evaluate(x, y, out):
         out[0, i], out[1, i], out[2, i] = log(x[i]), log1p(x[i]), exp(x[i])
         out[3, i], out[4, i] = unit(x[i]).real, unit(x[i]).imag
         out[5, i], out[6, i], out[7, i] = phase(x[i], y[i]), above_exp(x[i]), expm1(x[i])
+        out[8, i], out[9, i], out[10, i] = exp2(x[i]), right_unit(x[i]).real, right_unit(x[i]).imag
 
 
 def values(name, x, y=1.0):
     x, y = (np.array(each, float) for each in np.broadcast_arrays(x, y))
-    evaluate(x, y, out := np.empty((8, len(x))))
-    return out[["log", "log1p", "exp", "cospi", "sinpi", "phase", "above_exp", "expm1"].index(name)]
+    evaluate(x, y, out := np.empty((len(NAMES), len(x))))
+    return out[NAMES.index(name)]
 
 
 def around(points):
@@ -64,6 +76,18 @@ ARGUMENTS = {
 def test_within_four_units_in_the_last_place(name):
     x = np.concatenate(ARGUMENTS[name])
     assert worst_error(values(name, x), getattr(mpmath, name), x) <= 4
+
+
+def test_exp2_likewise():
+    x = np.concatenate([RNG.uniform(-720, 1000, 2000), around(np.arange(-20, 20) / 2), [-720]])
+    assert worst_error(values("exp2", x), lambda x: 2**x, x) <= 4
+    assert values("exp2", [-np.inf, -721]).tolist() == values("exp2", [-720, -720]).tolist()
+
+
+def test_the_right_half_of_the_circle_likewise():
+    x = np.concatenate([RNG.uniform(-0.5, 0.5, 2000), spread(1e-300, 0.5), [-0.5, 0]])
+    assert worst_error(values("c", x), mpmath.cospi, x) <= 4
+    assert worst_error(values("s", x), mpmath.sinpi, x) <= 4
 
 
 def test_phase_likewise():

@@ -174,7 +174,7 @@ def _seat(work: Record, i: np.uint64, lane: np.uint64, first: int, differ: bool)
     paths, desk, fresh, frame = work.legs.paths, work.desk, work.fresh, work.frame
     paths.x[i], paths.y[i], paths.uniform[i] = fresh.x[lane], fresh.y[lane], fresh.uniform[lane]
     paths.u[i], paths.v[i], paths.outcome[i] = fresh.u[lane], fresh.v[lane], GOING
-    desk.path[i] = first + int(lane)
+    paths.clock[i], paths.changes[i], desk.path[i] = 0.0, 0.0, first + int(lane)
     if differ:
         desk.duration[i], desk.rate[i] = work.block.duration[lane], work.block.rate[lane]
         desk.opening[i] = frame.opening[lane]
@@ -195,7 +195,6 @@ def _dismiss(desk: Record, paths: Record, corner: Corner, ends: _Ends) -> int:
         desk.x[i] = corner.apex.real + (on_first * one.real + on_second * other.real)
         desk.y[i] = corner.apex.imag + (on_first * one.imag + on_second * other.imag)
         desk.time[i], desk.legs[i] = min(clock * shrink, duration), changes + 1
-        paths.clock[i], paths.changes[i] = (clock, changes) if outcome == GOING else (0.0, 0.0)
         done |= (outcome >= NEVER) << i
         changed |= ((outcome >= NEVER) & (changes > 0)) << i
         exited |= (outcome >= 0) << i

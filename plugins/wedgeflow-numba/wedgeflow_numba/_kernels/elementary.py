@@ -12,7 +12,7 @@ import math
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from wedgeflow_numba._kernels.jit import bits_of, formula, from_bits, rint
+from wedgeflow_numba._kernels.jit import Array, bits_of, every_lane, formula, from_bits, rint, stage
 
 
 def _shortened(series: list[float], low: float, high: float, terms: int) -> tuple[float, ...]:
@@ -31,6 +31,8 @@ _SINE = _shortened(
 _EXPM1 = _shortened([1 / math.factorial(k + 1) for k in range(18)], -0.35, 0.35, 11)
 
 _LN2 = math.log(2)
+_EXP2 = _shortened([_LN2**k / math.factorial(k) for k in range(18)], -0.5, 0.5, 11)
+LOG2_E = 1 / _LN2
 _LN2_HEAD = float(np.float32(_LN2))  # its product with an exponent is exact
 _LN2_TAIL = -1.904654299957768e-09
 MANTISSA = np.uint64(52)
@@ -77,7 +79,7 @@ def log1p(x: float) -> float:
 def _exp_parts(x: float) -> tuple[float, float]:
     """2ᵏ and exp(x)/2ᵏ − 1, for the nearest k."""
     x = min(max(x, -500.0), 100.0)
-    whole = x * (1 / _LN2) + (_WHOLE + 2.0**51)
+    whole = x * LOG2_E + (_WHOLE + 2.0**51)
     k = whole - (_WHOLE + 2.0**51)
     rest = x - k * _LN2_HEAD - k * _LN2_TAIL
     return from_bits(bits_of(whole) << MANTISSA), rest * polynomial(rest, _EXPM1)
@@ -98,9 +100,25 @@ def expm1(x: float) -> float:
 
 
 @formula
+def exp2(x: float) -> float:
+    """2ˣ, for x up to 1,000, and clipped below as `exp` is. It takes two thirds of that time."""
+    x = max(x, -720.0)
+    whole = x + 1.5 * 2.0**52  # its lowest bits are the nearest integer, which joins the exponent
+    rest = x - (whole - 1.5 * 2.0**52)
+    return from_bits(bits_of(polynomial(rest, _EXP2)) + (bits_of(whole) << MANTISSA))
+
+
+@stage
+def powers_of_two(values: Array) -> None:
+    """Replace each lane by its `exp2`. In so short a loop, the processor overlaps several lanes."""
+    for i in every_lane():
+        values[i] = exp2(values[i])
+
+
+@formula
 def above_exp(x: float) -> float:
     """A cheap bound on `exp`, at most 7% above it: the chords between powers of 2."""
-    fixed_point = min(max(x, -500.0), 100.0) * (1 / _LN2) + (2.0**32 + 1023 + 2.0**-18)
+    fixed_point = min(max(x, -500.0), 100.0) * LOG2_E + (2.0**32 + 1023 + 2.0**-18)
     return from_bits(bits_of(fixed_point) << np.uint64(32))
 
 
@@ -119,6 +137,13 @@ def principal_unit(angle: float) -> complex:
 
 
 @formula
+def right_unit(angle: float) -> complex:
+    """`unit`, for an angle from −½ to ½."""
+    a = 0.5 - abs(angle)
+    return complex(a * polynomial(a * a, _SINE), angle * polynomial(angle * angle, _SINE))
+
+
+@formula
 def phase(x: float, y: float) -> float:
     """atan2(y, x)/π; 0 at the origin."""
     small, large = min(abs(x), abs(y)), max(abs(x), abs(y))
@@ -127,6 +152,18 @@ def phase(x: float, y: float) -> float:
     angle = t * polynomial(t * t, _ATAN) + (0.25 if turned else 0.0)
     angle = 0.5 - angle if abs(y) > abs(x) else angle
     return math.copysign(1 - angle if x < 0 else angle, y)
+
+
+@formula
+def only_if(holds: bool, value: float) -> float:
+    """The value or 0, in one instruction. Written as a choice, it may become a slow masked move."""
+    return from_bits(bits_of(value) & np.uint64(-np.int64(holds)))
+
+
+@formula
+def flag(holds: bool) -> float:
+    """1 or 0. Converting the boolean would take four instructions."""
+    return only_if(holds, 1.0)
 
 
 @formula

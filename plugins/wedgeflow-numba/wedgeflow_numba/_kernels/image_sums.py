@@ -10,16 +10,25 @@ from __future__ import annotations
 
 import math
 
-from wedgeflow_numba._kernels.elementary import exp, log1p, norm
+from wedgeflow_numba._kernels.elementary import (
+    LOG2_E,
+    exp,
+    exp2,
+    flag,
+    log1p,
+    norm,
+    only_if,
+    powers_of_two,
+)
 from wedgeflow_numba._kernels.jit import Record, every_lane, few_lanes, formula, layout, rint, stage
 
-SUMS = layout("along height slide climb speed uniform wanted total cos sin")
+SUMS = layout("along height slide climb speed uniform wanted total cos sin one other nearer")
 """A point and a drift, seen from one side; the speed of a hit along that side; a uniform to test;
-whether a lane still wants terms; their total, which ends positive if the test is passed; and the
-cosine and sine of kΘ."""
+whether a lane still wants terms; their total, which ends positive if the test is passed; the
+cosine and sine of kΘ; and the exponentials of a pair of images, with the larger's exponent."""
 
 _FEW_IMAGES = 12
-_DEAD = -45.0  # exponent below which a term, and all after it, cannot matter
+_DEAD = -65.0  # the power of 2 below which a term, and all after it, cannot matter
 _FAILED = -1e300
 
 
@@ -45,13 +54,13 @@ def escapes(sums: Record, cuts: Record) -> None:
         wanting = 0
         for i in few_lanes():
             along, height = sums.along[i], sums.height[i]
-            slide, climb = sums.slide[i], sums.climb[i]
+            slide, climb = LOG2_E * sums.slide[i], LOG2_E * sums.climb[i]
             versine, sine = 2 * sums.sin[i] * sums.sin[i], 2 * sums.sin[i] * sums.cos[i]
             lengthwise, crosswise = slide * along, climb * height
             a, b = -versine * (lengthwise + crosswise), abs(sine * (climb * along - slide * height))
             c = -versine * (lengthwise - crosswise) - 2 * crosswise
             d = abs(sine * (climb * along + slide * height))
-            term = exp(a + b) + exp(a - b) - exp(c + d) - exp(c - d)
+            term = exp2(a + b) + exp2(a - b) - exp2(c + d) - exp2(c - d)
             wanting += _add(sums, cuts, i, k, term, max(a + b, c + d))
         k += 1
 
@@ -62,9 +71,14 @@ def hits_first(sums: Record, cuts: Record) -> None:
 
     That is Σ (heightₖ/height)·exp(speed·(alongₖ − along)).
     """
-    thin = wanting = 0
+    even = thin = wanting = 0
     for i in every_lane():
-        opposite = exp(-2 * sums.along[i] * sums.speed[i]) if _is_even(cuts.order[i]) else 0.0
+        sums.one[i] = -2 * LOG2_E * sums.along[i] * sums.speed[i]
+        even += _is_even(cuts.order[i])
+    if even:
+        powers_of_two(sums.one)
+    for i in every_lane():
+        opposite = only_if(_is_even(cuts.order[i]), sums.one[i])
         sums.total[i] = (1 - opposite - sums.uniform[i]) * sums.height[i]
         wanting += _begin(sums, cuts, i)
         thin += cuts.order[i] > _FEW_IMAGES
@@ -76,12 +90,17 @@ def hits_first(sums: Record, cuts: Record) -> None:
     while wanting:
         wanting = 0
         for i in every_lane():
-            along, height, speed = sums.along[i], sums.height[i], sums.speed[i]
+            along, height, speed = sums.along[i], sums.height[i], LOG2_E * sums.speed[i]
             versine, sine = 2 * sums.sin[i] * sums.sin[i], 2 * sums.sin[i] * sums.cos[i]
-            middle, nearer = height * (1 - versine), speed * (height * sine - along * versine)
-            term = (middle - along * sine) * exp(nearer)
-            term += (middle + along * sine) * exp(nearer - 2 * speed * height * sine)
-            wanting += _add(sums, cuts, i, k, term, nearer)
+            nearer = sums.nearer[i] = speed * (height * sine - along * versine)
+            sums.one[i], sums.other[i] = nearer, nearer - 2 * speed * height * sine
+        powers_of_two(sums.one)
+        powers_of_two(sums.other)
+        for i in every_lane():
+            versine, sine = 2 * sums.sin[i] * sums.sin[i], 2 * sums.sin[i] * sums.cos[i]
+            middle, aside = sums.height[i] * (1 - versine), sums.along[i] * sine
+            term = (middle - aside) * sums.one[i] + (middle + aside) * sums.other[i]
+            wanting += _add(sums, cuts, i, k, term, sums.nearer[i])
         k += 1
 
 
@@ -95,7 +114,7 @@ def _begin(sums: Record, cuts: Record, i: int) -> bool:
     """Turn to the first pair of rotations. Returns whether that is wanted."""
     sums.cos[i], sums.sin[i] = cuts.turn_cos[i], cuts.turn_sin[i]
     wanted: bool = (sums.wanted[i] > 0) & (cuts.order[i] > 2)
-    sums.wanted[i] = wanted
+    sums.wanted[i] = flag(wanted)
     return wanted
 
 
@@ -103,11 +122,11 @@ def _begin(sums: Record, cuts: Record, i: int) -> bool:
 def _add(sums: Record, cuts: Record, i: int, k: int, term: float, exponent: float) -> bool:
     """Count the k-th pair of rotations, and turn to the next. Returns whether that is wanted."""
     wanted = sums.wanted[i] > 0
-    sums.total[i] += term if wanted else 0.0
+    sums.total[i] += only_if(wanted, term)
     turned = complex(sums.cos[i], sums.sin[i]) * complex(cuts.turn_cos[i], cuts.turn_sin[i])
     sums.cos[i], sums.sin[i] = turned.real, turned.imag
     more: bool = wanted & (cuts.order[i] > 2 * k + 2) & (exponent > _DEAD)
-    sums.wanted[i] = more
+    sums.wanted[i] = flag(more)
     return more
 
 

@@ -72,14 +72,18 @@ def exponential(streams: Record, i: int) -> float:
 def exponentials(streams: Record, values: Array) -> None:
     """Draw one in each lane."""
     for i in every_lane():
-        values[i] = exponential(streams, i)
+        values[i] = uniform(streams, i)
+    for i in every_lane():
+        values[i] = -log(values[i])
 
 
 @stage
 def normals(streams: Record, first: Array, second: Array) -> None:
     """Draw two in each lane, by the method of Box and Muller."""
     for i in every_lane():
-        first[i], second[i] = 2 * exponential(streams, i), 2 * uniform(streams, i) - 1
+        first[i], second[i] = uniform(streams, i), 2 * uniform(streams, i) - 1
     for i in every_lane():
-        radius, direction = math.sqrt(first[i]), principal_unit(second[i])
+        first[i] = log(first[i])
+    for i in every_lane():
+        radius, direction = math.sqrt(-2 * first[i]), principal_unit(second[i])
         first[i], second[i] = radius * direction.real, radius * direction.imag
