@@ -1,17 +1,20 @@
 """The conditional sampler, compiled. wedgeflow's manual derives the method.
 
 Where one side's line is out of reach, the other gives the chance. The remaining paths queue until
-they fill the heat kernel's lanes. The few that it leaves go to the NumPy twin, whose series keeps
-the digits of very small chances.
+they fill the heat kernel's lanes. It works for as long as any lane needs, which is longest near the
+apex, so paths that need about as much share a queue. The few that it leaves go to the NumPy twin,
+whose series keeps the digits of very small chances.
 """
 
 from __future__ import annotations
+
+import math
 
 import attrs
 import numpy as np
 
 import wedgeflow as wf
-from wedgeflow_numba._kernels.elementary import expm1
+from wedgeflow_numba._kernels.elementary import dot, expm1
 from wedgeflow_numba._kernels.frame import FRAME, Corner, corner_of, find_frame, whiten
 from wedgeflow_numba._kernels.heat_kernel import HEAT, survive
 from wedgeflow_numba._kernels.jit import (
@@ -25,6 +28,7 @@ from wedgeflow_numba._kernels.jit import (
     layout,
     lowest_bit,
     run,
+    scratch,
     stage,
 )
 from wedgeflow_numba._kernels.paths import (
@@ -32,6 +36,7 @@ from wedgeflow_numba._kernels.paths import (
     Paths,
     blocks,
     displace,
+    fill,
     load,
     occupied,
     own,
@@ -40,19 +45,24 @@ from wedgeflow_numba._kernels.paths import (
 )
 from wedgeflow_numba._kernels.random import STREAMS, seeded, warm_up
 
-_FRESH = layout("x y chance start_u start_v u v")
-"""The free end, the chance if the lines alone give it, and both ends whitened."""
+_FRESH = layout("x y chance start_u start_v u v queue")
+"""The free end, the chance if the lines alone give it, both ends whitened, and a path's queue."""
 
-_WORK = group(
-    streams=STREAMS, block=BLOCK, frame=FRAME, fresh=_FRESH, heat=HEAT, queue=layout(path=np.uint64)
+_QUEUE = group(
+    bridges=layout("start_u start_v u v rate opening", path=np.uint64), length=(np.uint64, 8)
 )
+"""Only the first length is used; the rest keep the next queue on a cache line."""
+
+_QUEUES = 12
+
+_WORK = group(streams=STREAMS, block=BLOCK, frame=FRAME, fresh=_FRESH, heat=HEAT)
 _DEPTH, _TINY = 27.0, 1e-5  # as in the NumPy twin: a line is out of reach at exp(−27), or exp(−39)
 
 
 def move(step: wf.Step, rng: np.random.Generator, twin: wf.Sampler) -> wf.Samples:
     end, chance = np.empty((2, len(step))), np.empty(len(step))
     corner, work = corner_of(step.domain), seeded(_WORK, rng)
-    run(_weigh, blocks(step), paths_of(step), corner, work, *end, chance)
+    run(_weigh, blocks(step), paths_of(step), corner, work, scratch(_QUEUE, _QUEUES), *end, chance)
     rows = np.flatnonzero(np.isnan(chance))
     if rows.size:
         rest = step.select(rows)
@@ -69,12 +79,13 @@ def _weigh(
     paths: Paths,
     corner: Corner,
     workspace: Array,
+    queues: Array,
     x: Array,
     y: Array,
     chance: Array,
 ) -> int:
     """A tick is one block of paths."""
-    work, queued = workspace[0], 0
+    work = workspace[0]
     block, frame, fresh = work.block, work.frame, work.fresh
     warm_up(work.streams)
     for first in range(tick * WIDTH, stop * WIDTH, WIDTH):
@@ -87,18 +98,19 @@ def _weigh(
         store(y, fresh.y, first)
         store(chance, fresh.chance, first)
         while unsure:
-            _enqueue(work, np.uint64(queued), lowest_bit(unsure), first)
-            unsure, queued = unsure & unsure - 1, (queued + 1) % WIDTH
-            if not queued:
-                _serve(work, WIDTH, chance)
-    _serve(work, queued, chance)
+            lane, unsure = lowest_bit(unsure), unsure & unsure - 1
+            queue = queues[int(fresh.queue[lane])]
+            if _enqueue(queue, work, lane, first) == WIDTH:
+                _serve(queue, work.heat, chance)
+    for queue in queues:
+        if queue.length[0]:
+            _serve(queue, work.heat, chance)
     return stop
 
 
 @stage
 def _by_lines(fresh: Record, block: Record, frame: Record, corner: Corner) -> int:
     """Returns the lanes in which both lines are within reach."""
-    unsure, convex, flat = 0, corner.opening.imag >= 0, corner.opening.imag == 0
     for i in every_lane():
         start = complex(block.x[i], block.y[i])
         end = start + complex(block.dx[i], block.dy[i])
@@ -107,7 +119,10 @@ def _by_lines(fresh: Record, block: Record, frame: Record, corner: Corner) -> in
         end = whiten(frame, i, corner, end - corner.apex)
         fresh.start_u[i], fresh.start_v[i] = start.real, start.imag
         fresh.u[i], fresh.v[i] = end.real, end.imag
-
+        fresh.queue[i] = _queue_for(start, end, block.rate[i])
+    unsure, convex, flat = 0, corner.opening.imag >= 0, corner.opening.imag == 0
+    for i in every_lane():
+        start, end = complex(fresh.start_u[i], fresh.start_v[i]), complex(fresh.u[i], fresh.v[i])
         before = start.real * frame.sin[i] - start.imag * frame.cos[i]
         after = end.real * frame.sin[i] - end.imag * frame.cos[i]
         first = 2 * block.rate[i] * max(start.imag, 0.0) * max(end.imag, 0.0)
@@ -119,17 +134,34 @@ def _by_lines(fresh: Record, block: Record, frame: Record, corner: Corner) -> in
 
 
 @formula
-def _enqueue(work: Record, i: np.uint64, lane: np.uint64, first: int) -> None:
-    bridges, fresh = work.heat.bridges, work.fresh
+def _queue_for(start: complex, end: complex, rate: float) -> float:
+    """The diffraction integral is of the size exp(−faintness), and the queues part at 3, 6, 9, …"""
+    faintness = rate * (math.sqrt(dot(start, start) * dot(end, end)) + dot(start, end))
+    return min(faintness * (1 / 3), _QUEUES - 1.0) if faintness > 0 else 0.0
+
+
+@formula
+def _enqueue(queue: Record, work: Record, lane: np.uint64, first: int) -> int:
+    """Returns the queue's new length."""
+    bridges, fresh, i = queue.bridges, work.fresh, queue.length[0]
     bridges.start_u[i], bridges.start_v[i] = fresh.start_u[lane], fresh.start_v[lane]
     bridges.u[i], bridges.v[i] = fresh.u[lane], fresh.v[lane]
     bridges.rate[i], bridges.opening[i] = work.block.rate[lane], work.frame.opening[lane]
-    work.queue.path[i] = first + int(lane)
+    bridges.path[i] = first + int(lane)
+    length = queue.length[0] = np.int64(i) + 1
+    return int(length)
 
 
 @stage
-def _serve(work: Record, queued: int, chance: Array) -> None:
-    if queued:
-        survive(work.heat)
-    for i in range(queued):
-        chance[work.queue.path[i]] = work.heat.bridges.chance[i]
+def _serve(queue: Record, heat: Record, chance: Array) -> None:
+    waiting, bridges, count = queue.bridges, heat.bridges, np.int64(queue.length[0])
+    fill(bridges.start_u, waiting.start_u[:count], 0)
+    fill(bridges.start_v, waiting.start_v[:count], 0)
+    fill(bridges.u, waiting.u[:count], 0)
+    fill(bridges.v, waiting.v[:count], 0)
+    fill(bridges.rate, waiting.rate[:count], 0)
+    fill(bridges.opening, waiting.opening[:count], 0)
+    survive(heat)
+    for i in range(count):
+        chance[waiting.path[i]] = bridges.chance[i]
+    queue.length[0] = 0

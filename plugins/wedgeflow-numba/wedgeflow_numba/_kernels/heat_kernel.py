@@ -4,47 +4,80 @@ This is the second form of wedgeflow's heat kernel, used at every z = r·r₀/t:
 on for as long as a lane needs it, and images fade by the logistic factor that makes up for the
 rule's error at their poles. The absolute error is that of rounding. A chance so small that this
 would show, or a wedge so thin that images do not die out, is left as NaN.
+
+A faint integral needs few digits, so each lane has its own spacing h. Moving the contour by y ≤ π/2
+shows that the rule errs by exp(dimming + z·y²/2 − 2πy/h), apart from the poles that were passed.
+`_choose_rule` makes that exp(−37), and only the images of those poles fade.
 """
 
 from __future__ import annotations
 
 import math
 
-from wedgeflow_numba._kernels.elementary import exp, norm, unit
+from wedgeflow_numba._kernels.elementary import (
+    LOG2_E,
+    exp2,
+    expm1,
+    flag,
+    norm,
+    only_if,
+    right_unit,
+    unit,
+)
 from wedgeflow_numba._kernels.frame import ROUNDING, angle_in_wedge
-from wedgeflow_numba._kernels.growth import GROWTH, begin_growth, grow
 from wedgeflow_numba._kernels.jit import Record, every_lane, formula, group, layout, rint, stage
 
-_BRIDGES = layout(
-    "start_u start_v u v rate opening z start_angle angle spacing dimming wanted chance"
-)
-"""The whitened ends, 1/t and the wedge; z and the angles; the distance between nodes, and the log
-of the integral's factor; whether a lane still wants terms; and their total."""
+_BRIDGES = layout("start_u start_v u v rate opening z start_angle angle chance")
+"""The whitened ends, 1/t and the wedge; z and the angles; and the total of the terms."""
 
-_POLE = layout("sine versine")
-"""The integrand has four terms sin a/(cosh νw − cos a)."""
+_ARROWS = layout("dot cross cos sin")
+"""z times the cosine and sine of |θ − θ₀|; and those of the opening."""
+
+_RULE = layout("dimming sharpness reach weight")
+"""The log of the integral's factor; 2π/h; y, in half turns; and the weight of a node."""
+
+_IMAGE = layout("apart p_real p_imag q_real q_imag value wanted")
+"""An image's angle from the end, and two vectors that turn by the opening from each image to the
+next: its share is exp(−2·Im p·Im q). Then that share, and whether a lane wants another."""
+
+_NODE = layout("exponent factor")
+"""A term of the integral is the factor times 2 to the exponent."""
+
+_RISE = layout("value gain bend")
+"""cosh w − 1 at a node, what it gained since the last, and 2·(cosh h − 1)."""
+
+_POLES = layout("slope level sum product")
+"""Two of the integrand's four terms sin a/(cosh νw − cos a), with the weight of a node, are
+(slope·x + level)/(x² + sum·x + product) in x = cosh νw − 1."""
 
 HEAT = group(
     bridges=_BRIDGES,
-    half=GROWTH,
-    half_nu=GROWTH,
-    first=_POLE,
-    second=_POLE,
-    third=_POLE,
-    fourth=_POLE,
+    arrows=_ARROWS,
+    rule=_RULE,
+    image=_IMAGE,
+    node=_NODE,
+    rise=_RISE,
+    rise_nu=_RISE,
+    direct=_POLES,
+    mirrored=_POLES,
 )
 
 _MOST_TURNS = 10
-_DEAD = -38.0
+_DEPTH = 37.0
+_FLAT = 1e20  # from this cosh νw on, the integrand is below rounding
 _SMALLEST = 1e-6
 
 
 @stage
 def survive(heat: Record) -> None:
-    """Find ``heat.bridges.chance``."""
+    """Find ``heat.bridges.chance``. It is quickest if the lanes' integrals are of like size."""
     bridges = heat.bridges
-    _to_polar(bridges)
-    _sum_images(bridges)
+    _to_polar(bridges, heat.arrows)
+    _choose_rule(heat.rule, bridges, heat.arrows)
+    for sign in (1.0, -1.0):
+        for onward in (True, False):
+            _find_image(heat.image, bridges, heat.arrows, sign, onward)
+            _sum_images(heat, sign)
     if _begin_integral(heat):
         while _add_node(heat):
             pass
@@ -54,92 +87,169 @@ def survive(heat: Record) -> None:
 
 
 @stage
-def _to_polar(bridges: Record) -> None:
+def _to_polar(bridges: Record, arrows: Record) -> None:
     for i in every_lane():
-        x, y, u, v = bridges.start_u[i], bridges.start_v[i], bridges.u[i], bridges.v[i]
-        z = bridges.z[i] = norm(x, y) * norm(u, v) * bridges.rate[i]
+        x, y = bridges.start_u[i] * bridges.rate[i], bridges.start_v[i] * bridges.rate[i]
+        u, v, turn = bridges.u[i], bridges.v[i], unit(bridges.opening[i])
+        arrows.dot[i], arrows.cross[i] = x * u + y * v, x * v - y * u
+        arrows.cos[i], arrows.sin[i] = turn.real, turn.imag
+        bridges.z[i], bridges.chance[i] = norm(arrows.dot[i], arrows.cross[i]), 0.0
+    for i in every_lane():
+        x, y = bridges.start_u[i], bridges.start_v[i]
         bridges.start_angle[i] = angle_in_wedge(x, y, bridges.opening[i])
-        bridges.angle[i] = angle_in_wedge(u, v, bridges.opening[i])
-        bridges.spacing[i], bridges.chance[i] = 1 / math.sqrt(z / 0.49 + 13), 0.0
+    for i in every_lane():
+        bridges.angle[i] = angle_in_wedge(bridges.u[i], bridges.v[i], bridges.opening[i])
+        arrows.cross[i] *= math.copysign(1.0, bridges.angle[i] - bridges.start_angle[i])
 
 
 @stage
-def _sum_images(bridges: Record) -> None:
-    """Take the start's images in order of distance: 2 with each sign, in each round."""
-    for turns in range(_MOST_TURNS):
-        wanting = 0
-        for image in range(4):
-            sign, onward = (1 if image < 2 else -1), image % 2 == 0
-            for i in every_lane():
-                angle, start = bridges.angle[i], bridges.start_angle[i]
-                period = 2 * bridges.opening[i]
-                apart = abs(angle - sign * start)
-                apart = (apart if onward else period - apart) + turns * period
-                term = _image(bridges, i, apart)
-                bridges.chance[i] += sign * term
-                more = (term > 1e-16) & (apart + period < 1.5)
-                bridges.wanted[i] = more | ((image > 0) & (bridges.wanted[i] > 0))
-                wanting += more
-        if not wanting:
-            return
+def _choose_rule(rule: Record, bridges: Record, arrows: Record) -> None:
     for i in every_lane():
-        bridges.chance[i] = math.nan if bridges.wanted[i] else bridges.chance[i]
+        total = bridges.z[i] + abs(arrows.dot[i])  # z + dot, written so that nothing cancels
+        opposed = arrows.cross[i] * arrows.cross[i] / total
+        rule.dimming[i] = -(opposed if arrows.dot[i] < 0 else total)
+    for i in every_lane():
+        depth = max(_DEPTH + rule.dimming[i], 1.0)
+        least = depth * (2 / math.pi)
+        sharpness = rule.sharpness[i] = math.sqrt(least * least + 2 * depth * bridges.z[i])
+        rule.reach[i] = least / (least + sharpness)
+
+
+@stage
+def _find_image(image: Record, bridges: Record, arrows: Record, sign: float, onward: bool) -> None:
+    """Find the start's nearest image of one sign that lies one way round from the end."""
+    for i in every_lane():
+        apart, rate = abs(bridges.angle[i] - sign * bridges.start_angle[i]), bridges.rate[i]
+        if sign > 0:
+            p, q = 1 + 0j, complex(arrows.dot[i], arrows.cross[i])
+        else:
+            p = complex(bridges.start_u[i] * rate, bridges.start_v[i] * rate)
+            q = complex(bridges.u[i], bridges.v[i])
+        if not onward:
+            turn = complex(arrows.cos[i], arrows.sin[i])
+            apart, p, q = 2 * bridges.opening[i] - apart, p.conjugate() * turn, q.conjugate() * turn
+        _keep_image(image, i, apart, p, q)
+
+
+@stage
+def _sum_images(heat: Record, sign: float) -> None:
+    """Add that image and those beyond it."""
+    bridges, image = heat.bridges, heat.image
+    for _ in range(_MOST_TURNS):
+        if not _add_image(bridges, heat.rule, image, sign):
+            return
+        for i in every_lane():
+            turn = complex(heat.arrows.cos[i], heat.arrows.sin[i])
+            p = complex(image.p_real[i], image.p_imag[i])
+            q = complex(image.q_real[i], image.q_imag[i])
+            _keep_image(image, i, image.apart[i] + 2 * bridges.opening[i], p * turn, q * turn)
+    for i in every_lane():
+        bridges.chance[i] += math.nan if image.wanted[i] else 0.0
 
 
 @formula
-def _image(bridges: Record, i: int, apart: float) -> float:
-    """The share of an image at this angle from the end."""
-    z, direct = bridges.z[i], abs(bridges.angle[i] - bridges.start_angle[i])
-    sharpness, shadow = 2 * math.pi / bridges.spacing[i], math.pi * (apart - 1)
-    exponent = -2 * z * unit(0.5 * (apart + direct)).imag * unit(0.5 * (apart - direct)).imag
-    depth = sharpness * shadow
-    share = exp(exponent - max(depth, 0.0)) / (1 + exp(-abs(depth)))
-    return share if (shadow < 0.5 * math.pi) & (shadow * z < sharpness) else 0.0
+def _keep_image(image: Record, i: int, apart: float, p: complex, q: complex) -> None:
+    image.apart[i] = apart
+    image.p_real[i], image.p_imag[i] = p.real, p.imag
+    image.q_real[i], image.q_imag[i] = q.real, q.imag
+
+
+@stage
+def _add_image(bridges: Record, rule: Record, image: Record, sign: float) -> int:
+    """Returns how many lanes want another."""
+    fading = wanting = 0
+    for i in every_lane():
+        image.value[i] = exp2(-2 * LOG2_E * image.p_imag[i] * image.q_imag[i])
+        fading += abs(image.apart[i] - 1) < rule.reach[i]
+    if fading:
+        for i in every_lane():
+            shadow = image.apart[i] - 1
+            depth = math.pi * LOG2_E * shadow * rule.sharpness[i]
+            image.value[i] /= 1 + exp2(depth if abs(shadow) < rule.reach[i] else -math.inf)
+    for i in every_lane():
+        apart, edge, value = image.apart[i], 1 + rule.reach[i], image.value[i]
+        bridges.chance[i] += sign * only_if(apart < edge, value)
+        wanted = (value > 1e-16) & (apart + 2 * bridges.opening[i] < edge)
+        image.wanted[i] = flag(wanted)
+        wanting += wanted
+    return wanting
 
 
 @stage
 def _begin_integral(heat: Record) -> int:
     """Returns how many lanes need it."""
-    bridges, wanting = heat.bridges, 0
+    bridges, rule, wanting = heat.bridges, heat.rule, 0
     for i in every_lane():
-        nu, angle, start = 1 / bridges.opening[i], bridges.angle[i], bridges.start_angle[i]
-        begin_growth(heat.half, i, 0.25 * bridges.spacing[i])
-        begin_growth(heat.half_nu, i, 0.25 * bridges.spacing[i] * nu)
-        _place_pole(heat.first, i, nu * (1 + angle - start))
-        _place_pole(heat.second, i, nu * (1 - angle + start))
-        _place_pole(heat.third, i, -nu * (1 + angle + start))
-        _place_pole(heat.fourth, i, -nu * (1 - angle - start))
-        dimming = -2 * bridges.z[i] * unit(0.5 * (angle - start)).real ** 2
-        wanted = (dimming > _DEAD) & (abs(nu - rint(nu)) > ROUNDING * nu) & (bridges.z[i] > 0)
-        bridges.dimming[i], bridges.wanted[i] = dimming, wanted
-        wanting += wanted
+        nu = 1 / bridges.opening[i]
+        diffracts = (abs(nu - rint(nu)) > ROUNDING * nu) & (bridges.z[i] > 0)
+        rule.dimming[i] -= only_if(not diffracts, _DEPTH)
+        rule.weight[i] = nu / rule.sharpness[i]
+        wanting += rule.dimming[i] > -_DEPTH
+    if wanting:
+        for i in every_lane():
+            _begin_rise(heat.rise, i, math.pi * rule.weight[i] * bridges.opening[i])
+        for i in every_lane():
+            _begin_rise(heat.rise_nu, i, math.pi * rule.weight[i])
+        _place_poles(heat.direct, bridges, rule, 1.0)
+        _place_poles(heat.mirrored, bridges, rule, -1.0)
     return wanting
+
+
+@stage
+def _place_poles(poles: Record, bridges: Record, rule: Record, sign: float) -> None:
+    """These have a = ν(π ± (θ − sign·θ₀)), and count with that sign."""
+    for i in every_lane():
+        apart, scale = bridges.angle[i] - sign * bridges.start_angle[i], 0.5 / bridges.opening[i]
+        one, other = _half_angle(scale * (1 + apart)), _half_angle(scale * (1 - apart))
+        poles.slope[i], poles.sum[i] = one.real * one.imag, 2 * one.imag * one.imag
+        poles.level[i], poles.product[i] = other.real * other.imag, 2 * other.imag * other.imag
+    for i in every_lane():
+        a, b, c, d = poles.slope[i], poles.level[i], poles.sum[i], poles.product[i]
+        weight = 2 * sign * rule.weight[i]
+        poles.slope[i], poles.level[i] = weight * (a + b), weight * (a * d + b * c)
+        poles.sum[i], poles.product[i] = c + d, c * d
+
+
+@formula
+def _half_angle(angle: float) -> complex:
+    """`unit` or its negative, which serves as well and is quicker."""
+    return right_unit(angle - rint(angle))
 
 
 @stage
 def _add_node(heat: Record) -> int:
     """Returns how many lanes want another."""
-    bridges, wanting = heat.bridges, 0
+    bridges, rule, node, wanting = heat.bridges, heat.rule, heat.node, 0
     for i in every_lane():
-        exponent = bridges.dimming[i] - 2 * bridges.z[i] * grow(heat.half, i) ** 2
-        rise = 2 * grow(heat.half_nu, i) ** 2
-        poles = _pair(heat.first, heat.second, i, rise) + _pair(heat.third, heat.fourth, i, rise)
-        weight = exp(exponent) * bridges.spacing[i] / (2 * math.pi * bridges.opening[i])
-        wanted = (bridges.wanted[i] > 0) & (exponent > _DEAD) & (rise < 1e17)
-        bridges.chance[i] -= weight * poles if wanted else 0.0
-        bridges.wanted[i] = wanted
-        wanting += wanted
+        rise = min(_next(heat.rise_nu, i), _FLAT)
+        (a, b), (c, d) = _fraction(heat.direct, i, rise), _fraction(heat.mirrored, i, rise)
+        node.factor[i] = (a * d + b * c) / (b * d)
+    for i in every_lane():
+        node.exponent[i] = LOG2_E * (rule.dimming[i] - bridges.z[i] * _next(heat.rise, i))
+        following = rule.dimming[i] - bridges.z[i] * heat.rise.value[i]
+        wanting += (following > -_DEPTH) & (heat.rise_nu.value[i] < _FLAT)
+    for i in every_lane():
+        bridges.chance[i] -= node.factor[i] * exp2(node.exponent[i])
     return wanting
 
 
 @formula
-def _place_pole(pole: Record, i: int, angle: float) -> None:
-    half = unit(0.5 * angle)
-    pole.sine[i], pole.versine[i] = 2 * half.imag * half.real, 2 * half.imag * half.imag
+def _begin_rise(rise: Record, i: int, first: float) -> None:
+    """The nodes are 1, 3, 5 and so on times the first."""
+    excess = expm1(first)
+    value = rise.value[i] = 0.5 * excess * excess / (excess + 1)
+    rise.gain[i], rise.bend[i] = 0.0, 4 * value * (value + 2)
 
 
 @formula
-def _pair(one: Record, other: Record, i: int, rise: float) -> float:
-    a, b = rise + one.versine[i], rise + other.versine[i]
-    total: float = (one.sine[i] * b + other.sine[i] * a) / (a * b)
-    return total
+def _next(rise: Record, i: int) -> float:
+    """The value at this node; then on to the next. Only positive numbers are added."""
+    value: float = rise.value[i]
+    gain = rise.gain[i] = rise.gain[i] + rise.bend[i] * (value + 1)
+    rise.value[i] = value + gain
+    return value
+
+
+@formula
+def _fraction(poles: Record, i: int, x: float) -> tuple[float, float]:
+    return poles.slope[i] * x + poles.level[i], (x + poles.sum[i]) * x + poles.product[i]
