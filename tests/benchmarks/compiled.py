@@ -45,13 +45,13 @@ def target(avx512, avx2):
 @installed
 def compiled():
     cost = per_path(setting_a(REFLECTED, sampler="numba"), 4e6)
-    yield "compiled reflected, pairs a path", cost, "<=", target(0.8, 1.2)
+    yield "compiled reflected, pairs a path", cost, "<=", target(0.6, 0.9)
     for angle in (0.01, 5):
         start = wf.polar(1.5, angle / 3)
         cost = per_path(wf.Simulation(wf.Wedge(angle), REFLECTED, start, 1.0, sampler="numba"), 4e6)
         yield f"compiled reflected, angle {angle}, pairs a path", cost, "<=", target(1.5, 2.5)
     cost = per_path(setting_a(sampler="numba"), 2e6)
-    yield "compiled stopped, pairs a path", cost, "<=", target(2.5, 4)
+    yield "compiled stopped, pairs a path", cost, "<=", target(1.5, 2.25)
     killed = setting_a(PLAIN, wf.Killed(1.0), sampler="conditional")
     cost = ratio(run(attrs.evolve(killed, sampler="numba-conditional"), 5e5), run(killed, 5e5))
     yield "compiled conditional sampler over its twin", cost, "<=", 1

@@ -86,7 +86,7 @@ def autocallable():
     n = 2**14
     theirs = [numpy_autocallable(seed, n) for seed in range(1024)]
     print(f"  NumPy loop: {np.mean(theirs):.4f} ± {1.96 * np.std(theirs) / 32:.4f}")
-    for name, sampler in (("NumPy", "conditional"), ("Numba", "numba-conditional")):
+    for name, sampler, most in (("NumPy", "conditional", 1.5), ("Numba", "numba-conditional", 1)):
         note = notes.autocallable(sampler)
 
         def ours(seed, note=note):
@@ -101,7 +101,7 @@ def autocallable():
             f"Autocallable, variance × time over a NumPy loop's: {name}",
             variance * time,
             "<=",
-            1.5,
+            most,
         )
 
 
