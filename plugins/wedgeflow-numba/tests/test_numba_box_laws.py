@@ -1,5 +1,7 @@
 """Every test of the NumPy samplers of boxes, again, with the compiled kernels moving the paths."""
 
+from types import SimpleNamespace
+
 import pytest
 from dimensions.test_features_in_boxes import (  # noqa: F401
     test_a_contrast_of_three_shares_with_two_shares_their_noise,
@@ -26,12 +28,11 @@ def compiled(monkeypatch):
         for method in ("move", "move_on_grids", "passing_through"):
             monkeypatch.setattr(type(sampler.twin), method, getattr(sampler, method))
 
-    # In a wedge the compiled sampler leaves a few paths to its twin, which must then be itself.
-    def move(self, step, rng, in_numpy=wf.ConditionalSampler.move):
-        is_box = isinstance(step.domain, wf.Box)
-        return NumbaConditionalSampler().move(step, rng) if is_box else in_numpy(self, step, rng)
-
-    monkeypatch.setattr(wf.ConditionalSampler, "move", move)
+    # The compiled sampler leaves a few paths to its twin, which must then be itself.
+    methods = "move", "objection", "is_exact", "order"
+    twin = SimpleNamespace(**{name: getattr(wf.ConditionalSampler(), name) for name in methods})
+    monkeypatch.setattr(NumbaConditionalSampler, "twin", twin)
+    monkeypatch.setattr(wf.ConditionalSampler, "move", NumbaConditionalSampler().move)
 
 
 @pytest.mark.parametrize("name", ["halving", "conditional"])

@@ -93,7 +93,7 @@ class NumbaConditionalSampler(_Compiled):
         if not isinstance(step.domain, wf.Box):
             return conditional.move(step, rng, self.twin)
         if (quadrant := _as_quadrant(step.domain)) is None:
-            return box_survival.move(step, rng)
+            return box_survival.move(step, rng, self.twin)
         moved = conditional.move(attrs.evolve(step, domain=quadrant), rng, self.twin)
         return attrs.evolve(moved, domain=step.domain)
 

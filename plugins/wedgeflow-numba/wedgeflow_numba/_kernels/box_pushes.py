@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wedgeflow_numba._kernels.elementary import below_log, log
+from wedgeflow_numba._kernels.elementary import below_log, log, only_if
 from wedgeflow_numba._kernels.gauss_seidel import iterate
 from wedgeflow_numba._kernels.jit import (
     WIDTH,
@@ -27,7 +27,7 @@ from wedgeflow_numba._kernels.jit import (
 from wedgeflow_numba._kernels.lemke import Tableau, add_least_pushes
 from wedgeflow_numba._kernels.line import bridge_depth
 from wedgeflow_numba._kernels.mirrors import Mirrors
-from wedgeflow_numba._kernels.random import exponential, uniform
+from wedgeflow_numba._kernels.random import exponentials, uniform
 from wedgeflow_numba._kernels.walls import FAR
 from wedgeflow_numba._kernels.weighted_sum import weighted_sum
 
@@ -57,8 +57,9 @@ class Pushing(NamedTuple):
     @classmethod
     def of(cls, mirrors: Mirrors) -> Pushing:
         d, k = mirrors.pushes.shape
-        rows = (scratch(ROW, k + 1) for _ in range(3))
-        return cls(scratch(AXIS, d), *rows, np.empty(k), np.empty(k), Tableau.for_walls(k))  # type: ignore[call-arg]
+        depths, local, waits = scratch(ROW, 3 * (k + 1)).reshape(3, k + 1, WIDTH)
+        aside = np.empty(k), np.empty(k), Tableau.for_walls(k)
+        return cls(scratch(AXIS, d), depths, local, waits, *aside)
 
 
 @stage
@@ -95,7 +96,8 @@ def _find_depths(
     axes, levels, walls = room.axes, mirrors.levels, mirrors.walls
     for j in range(len(axes)):
         if walls[j, 0] != walls[j, 1]:
-            _draw(axes[j], tracks[j], 0.5 * (levels[j, 0] + levels[j, 1]), streams)
+            _find_nearer(axes[j], tracks[j], 0.5 * (levels[j, 0] + levels[j, 1]))
+            exponentials(streams, axes[j].draw)
     for pair in range(len(partners)):
         one, other = partners[pair, 0], partners[pair, 1]
         signs = mirrors.signs[one], mirrors.signs[other]
@@ -107,20 +109,18 @@ def _find_depths(
 
 
 @stage
-def _draw(axis: Record, track: Record, middle: float, streams: Record) -> None:
-    """Find which of a coordinate's walls is the nearer, and draw the exponential for its depth."""
+def _find_nearer(axis: Record, track: Record, middle: float) -> None:
     for i in every_lane():
         axis.sign[i] = 1.0 if track.x[i] + 0.5 * track.pending[i] <= middle else -1.0
-        axis.draw[i] = exponential(streams, i)
 
 
 @stage
 def _share(axis: Record, partner: Record, signs: tuple[float, float], wait: Array) -> None:
     """Where two partners are the nearer walls, they have one exponential unless ``wait`` passes."""
     for i in every_lane():
-        rest = axis.draw[i] - wait[i]
+        own, other, rest = axis.draw[i], partner.draw[i], axis.draw[i] - wait[i]
         tied = (axis.sign[i] == signs[0]) & (partner.sign[i] == signs[1])
-        axis.draw[i] = (rest if rest > 0 else partner.draw[i]) if tied else axis.draw[i]
+        axis.draw[i] = only_if(tied, rest if rest > 0 else other) + only_if(not tied, own)
 
 
 @stage
@@ -129,7 +129,7 @@ def _find_depth(
 ) -> None:
     for i in every_lane():
         sign, spread = axis.sign[i], length * axis.variance[i] * axis.draw[i]
-        height = track.x[i] - low if sign > 0 else high - track.x[i]
+        height = sign * (track.x[i] - (low if sign > 0 else high))
         depth = bridge_depth(height, sign * track.pending[i], spread)
         below[i], above[i] = (depth, -FAR) if sign > 0 else (-FAR, depth)
 
@@ -143,7 +143,7 @@ def _screen(
     for i in every_lane():
         sign, drawn = axis.sign[i], uniform(streams, i)
         towards = sign * axis.pushed[i]
-        before = high - track.x[i] if sign > 0 else track.x[i] - low
+        before = sign * ((high if sign > 0 else low) - track.x[i])
         before -= towards if towards > 0 else 0.0
         product = (before if before > 0 else 0.0) * (before - sign * track.pending[i])
         axis.further[i] = drawn

@@ -14,6 +14,7 @@ import math
 import numpy as np
 
 import wedgeflow as wf
+from wedgeflow_numba._kernels.conditional import completed
 from wedgeflow_numba._kernels.elementary import exp, expm1, phase
 from wedgeflow_numba._kernels.halving import paths_at_once
 from wedgeflow_numba._kernels.heat_kernel import HEAT, survive
@@ -60,13 +61,12 @@ from wedgeflow_numba._kernels.walls import (
 _WORK = group(heat=HEAT, queue=layout("deduction", path=np.uint64))
 """The pieces that wait for the chance of a quadrant, what to take from it, and their paths."""
 
-_SHARE = 1.0  # the most that the other walls' chances may add up to, as a share of the bound
 _SMALLEST = 1e-5  # a smaller chance would lose digits in the heat kernel
 _STRONGEST = 0.96  # a quadrant with a correlation beyond minus this is too thin to be cheap
 _IMAGES = 6  # on each side of an interval; the next is below exp(−36) if width² ≥ span/2
 
 
-def move(step: wf.Step, rng: np.random.Generator) -> wf.Samples:
+def move(step: wf.Step, rng: np.random.Generator, twin: wf.Sampler) -> wf.Samples:
     n, paths, (walls, _) = len(step), paths_of(step), walls_of(tuple(step.domain.sides))
     # Only a simulation's noise is given just once. Runs that share it are to share all their draws.
     is_shared = paths.noise.size and step.take_noise() is None
@@ -75,7 +75,7 @@ def move(step: wf.Step, rng: np.random.Generator) -> wf.Samples:
     search = search_for(bridge, walls.normals, step.diffusion)
     room = bridge, search, np.empty(len(ends)), scratch(_WORK)
     run(_weigh, n, paths, keys, walls, *room, ends, chances, ticks_at_once=paths_at_once(walls))
-    return wf.Samples(step.domain, ends.T, step.duration, survival=chances)
+    return completed(step, ends.T, chances, twin, rng)
 
 
 @kernel
@@ -102,7 +102,8 @@ def _weigh(
             ends[j, path] = end[j]
         place(search.points[1], bridge.start, walls, bridge)
         place(search.points[0], end, walls, bridge)
-        begin(search, 0, 0.0, value(paths.duration, 0, path), word(keys[path], 1))
+        duration = value(paths.duration, 0, path)
+        begin(search, 0, 0.0, duration, word(keys[path], 1))
         chances[path], top = _is_inside(search, 0) and _is_inside(search, 1), 0
         while top >= 0 and chances[path] > 0:
             nearest, others = look(search, top)
@@ -112,7 +113,10 @@ def _weigh(
                 continue
             second, others = _take_likeliest(search)
             bound = _bound(search, top, nearest, second)
-            if bound < _SMALLEST or others > _SHARE * bound:
+            # A small chance may come back from the heat kernel as NaN. The NumPy twin then weighs
+            # the whole path, so that is allowed only if no draw has had a say in it.
+            is_whole = others == 0 and search.pieces[top].span == duration
+            if math.isnan(bound) or not (is_whole or max(others, _SMALLEST) <= bound):
                 top = halve(search, top)
                 chances[path] *= _is_inside(search, top)
                 continue
@@ -165,14 +169,14 @@ def _face_each_other(search: Search, wall: int, other: int) -> bool:
 
 @formula
 def _bound(search: Search, top: int, wall: int, other: int) -> float:
-    """A bound from below on the chance of missing two walls; 0 if that chance is hard to find."""
+    """A lower bound on the chance of missing two walls; NaN if that chance is hard to find."""
     one, two = exp(-exponent(search, top, wall)), exp(-exponent(search, top, other))
     rho = correlation(search.loadings, wall, other)
     if rho >= 0:  # by Slepian's inequality, they are missed more often than if independent
         return (1 - one) * (1 - two)
     width = search.points[top, wall] + search.points[top, other]
     is_wide = _face_each_other(search, wall, other) and 2 * width**2 >= search.pieces[top].span
-    return 1 - one - two if rho > -_STRONGEST or is_wide else 0.0
+    return 1 - one - two if rho > -_STRONGEST or is_wide else math.nan
 
 
 @stage
@@ -226,4 +230,5 @@ def _serve(work: Record, queued: int, chances: Array) -> None:
     if queued:
         survive(work.heat)
     for i in range(queued):
-        chances[work.queue.path[i]] *= max(work.heat.bridges.chance[i] - work.queue.deduction[i], 0)
+        chance = work.heat.bridges.chance[i] - work.queue.deduction[i]
+        chances[work.queue.path[i]] *= 0.0 if chance < 0 else chance

@@ -100,6 +100,7 @@ def _through_windows(step: wf.Step, window: Any, rng: np.random.Generator) -> wf
             part = attrs.evolve(part, drift=to_go[going] / left[:, None], noise=noise)
             to_go[going] -= part.free_end(rng) - part.position
         moved = _through_window(part, rng)
+        assert moved.local_time is not None
         position[going], side[going] = moved.position, moved.side
         local_time[going] += moved.local_time
         time[going] = np.where(moved.time == left, duration[going], time[going] + moved.time)

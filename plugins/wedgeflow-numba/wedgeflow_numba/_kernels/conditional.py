@@ -10,7 +10,6 @@ from __future__ import annotations
 
 import math
 
-import attrs
 import numpy as np
 
 import wedgeflow as wf
@@ -42,6 +41,7 @@ from wedgeflow_numba._kernels.paths import (
     own,
     paths_of,
     store,
+    to_ends,
 )
 from wedgeflow_numba._kernels.random import STREAMS, seeded, warm_up
 
@@ -63,13 +63,17 @@ def move(step: wf.Step, rng: np.random.Generator, twin: wf.Sampler) -> wf.Sample
     end, chance = np.empty((2, len(step))), np.empty(len(step))
     corner, work = corner_of(step.domain), seeded(_WORK, rng)
     run(_weigh, blocks(step), paths_of(step), corner, work, scratch(_QUEUE, _QUEUES), *end, chance)
+    return completed(step, end.T, chance, twin, rng)
+
+
+def completed(
+    step: wf.Step, end: Array, chance: Array, twin: wf.Sampler, rng: np.random.Generator
+) -> wf.Samples:
+    """The result of a step, once the NumPy twin has found the chances that were left as NaN."""
     rows = np.flatnonzero(np.isnan(chance))
     if rows.size:
-        rest = step.select(rows)
-        drift = (end.T[rows] - rest.position) / np.reshape(rest.duration, (-1, 1))
-        same_ends = attrs.evolve(rest, drift=drift, noise=np.zeros_like(drift))
-        chance[rows] = twin.move(same_ends, rng).survival
-    return wf.Samples(step.domain, end.T, step.duration, survival=chance)
+        chance[rows] = twin.move(to_ends(step.select(rows), end[rows]), rng).survival
+    return wf.Samples(step.domain, end, step.duration, survival=chance)
 
 
 @kernel

@@ -24,7 +24,8 @@ def _summing(projected: bool) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         target, first, rows = (builder.inttoptr(each, _VECTOR.as_pointer()) for each in values[:3])
         weights = builder.inttoptr(values[3], ir.DoubleType().as_pointer())
-        total, zero, parts = cgutils.alloca_once(builder, _VECTOR), _VECTOR(None), WIDTH // _PART
+        total = cgutils.alloca_once(builder, _VECTOR)  # type: ignore[no-untyped-call]
+        zero, parts = _VECTOR(None), WIDTH // _PART
 
         def load(vectors: Any, index: Any) -> Any:
             return builder.load(builder.gep(vectors, [index]), align=8)
