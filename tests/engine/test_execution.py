@@ -1,5 +1,6 @@
 """Seeds, workers, and stopping. The Dask cluster is started here, on loopback."""
 
+import contextlib
 import multiprocessing
 import pickle
 import signal
@@ -11,7 +12,6 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
 from support.callbacks import KillsItsWorkerOnce, failing
 from support.problems import REFLECTED, assert_near, ou_drift, setting_a, square
 
@@ -35,14 +35,22 @@ def processes():
         yield pool
 
 
-@pytest.fixture(scope="module")
-def dask():
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+@contextlib.contextmanager
+def dask_cluster(processes):
+    from distributed import Client, LocalCluster  # here, so that only one worker pays for it
+
+    local = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, processes=processes, **local) as cluster,
         Client(cluster) as client,
     ):
         yield client.get_executor()
+
+
+@pytest.fixture(scope="module")
+def dask():
+    with dask_cluster(processes=True) as executor:
+        yield executor
 
 
 @pytest.fixture(params=[2, "processes", *slow(-1, "dask")])
@@ -79,6 +87,15 @@ def test_one_seed_gives_the_same_bits_on_any_workers(workers):
     assert all(np.array_equal(ours[name], theirs[name]) for name in ours)
 
 
+def test_a_lambda_works_on_a_dask_cluster_of_threads():
+    """Tasks are pickled and sent as to any cluster, but no interpreter has to start."""
+    simulation = setting_a(OrnsteinUhlenbeck(), scheme=wf.Euler(3))
+    serial = simulation.estimate(lambda s: s.x, 1e5, rng=0)
+    with dask_cluster(processes=False) as dask:
+        assert simulation.estimate(lambda s: s.x, 1e5, rng=0, workers=dask) == serial
+
+
+@pytest.mark.slow
 def test_lambdas_and_plugins_work_on_dask(dask):
     simulation = setting_a(OrnsteinUhlenbeck(), scheme=wf.Euler(3), sampler="numba-bridge")
     serial = simulation.estimate(lambda s: s.x, 2e5, rng=0)
@@ -109,11 +126,15 @@ def test_seeds():
     assert not np.array_equal(draw(None), draw(None))
 
 
-def test_a_callback_that_cannot_be_pickled_is_named(processes, dask):
+def test_a_callback_that_cannot_be_pickled_is_named(processes):
     with pytest.raises(TypeError, match=r"f=<function.*lambda.*top level of a module"):
         setting_a().estimate(lambda s: s.x, 10, workers=processes)
     with pytest.raises(TypeError, match="drift=<function"):
         setting_a(wf.ItoProcess(lambda t, x: x), scheme="euler").sample(10, workers=processes)
+
+
+@pytest.mark.slow
+def test_a_callback_that_dask_cannot_pickle_is_named(dask):
     lock = threading.Lock()
     with pytest.raises(TypeError, match=r"f=<function.*cannot be pickled"):
         setting_a().estimate(lambda s: lock and s.x, 10, workers=dask)

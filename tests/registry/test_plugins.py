@@ -1,4 +1,4 @@
-"""Really installed plugins, good and broken, seen from a fresh interpreter."""
+"""Plugins that are found by their entry points, good and broken, seen from a fresh interpreter."""
 
 import json
 import os
@@ -29,22 +29,14 @@ BROKEN = [name for name in PLUGINS if name != "z_good"]
 
 @pytest.fixture(scope="module")
 def python(tmp_path_factory):
-    root = tmp_path_factory.mktemp("plugins")
+    """An interpreter that sees the plugins as an installer would have left them."""
+    site = tmp_path_factory.mktemp("plugins")
     for name, code in PLUGINS.items():
-        (root / name / name).mkdir(parents=True)
-        (root / name / name / "__init__.py").write_text(
-            f"import wedgeflow as wf\n{DOMAIN.format(name)}{code}\n"
-        )
-        (root / name / "pyproject.toml").write_text(
-            f'[build-system]\nrequires = []\nbuild-backend = "hatchling.build"\n'
-            f'[project]\nname = "{name}"\nversion = "1"\n'
-            f'[project.entry-points.wedgeflow]\n{name} = "{name}"\n'
-        )
-    install = ["install", "-q", "--no-index", "--no-build-isolation", "--target", root / "site"]
-    subprocess.run(
-        [sys.executable, "-m", "pip", *install, *(root / n for n in PLUGINS)], check=True
-    )
-    environment = os.environ | {"PYTHONPATH": str(root / "site")}
+        (site / f"{name}.py").write_text(f"import wedgeflow as wf\n{DOMAIN.format(name)}{code}\n")
+        (info := site / f"{name}-1.dist-info").mkdir()
+        (info / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: 1\n")
+        (info / "entry_points.txt").write_text(f"[wedgeflow]\n{name} = {name}\n")
+    environment = os.environ | {"PYTHONPATH": str(site)}
     return lambda *arguments: subprocess.run(
         [sys.executable, *arguments], env=environment, capture_output=True, text=True, check=True
     )

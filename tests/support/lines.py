@@ -87,7 +87,7 @@ class Line:
     def _invert(self, transform, t, after=0):
         """The digits are doubled until the answer stays."""
         last = None
-        for digits in (30, 60, 120, 240, 480, 960):
+        for digits in (15, 30, 60, 120, 240, 480, 960):
             with mp.workdps(digits):
                 value = mp.invertlaplace(transform, t)
                 value -= mp.invertlaplace(transform, after) if after else 0
