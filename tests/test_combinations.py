@@ -67,6 +67,7 @@ def payoff_and_mean(boundary, drift, until):
     return lambda s: ((s.x < 1) | (boundary == "absorbing")) & (killed | ~s.exited), mean
 
 
+@pytest.mark.slow_except("drifted-mixed")
 @pytest.mark.parametrize("boundary", BOUNDARIES)
 @pytest.mark.parametrize(
     "motion",

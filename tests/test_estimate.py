@@ -83,6 +83,7 @@ def test_warning_when_n_runs_out():
     assert caught[0].filename == __file__
 
 
+@pytest.mark.slow_except("<lambda>1-5000", "<lambda>2-5000", "<lambda>0-5000", "<lambda>0-100000.0")
 @pytest.mark.parametrize("n", [5000, 1e5, 1e6])
 @pytest.mark.parametrize(
     "f", [lambda s: s.time, lambda s: 1e6 - s.time, lambda s: np.column_stack([s.side, s.time])]
@@ -92,6 +93,7 @@ def test_heavy_tail_warning(f, n):
         wf.Simulation(wf.Quadrant(), PLAIN, (1, 1), wf.FirstExit()).estimate(f, n, rng=0)
 
 
+@pytest.mark.slow_except("30", "500")
 @pytest.mark.parametrize("n", [30, 500, 5000, 3e5])
 def test_no_warning_on_ordinary_payoffs(n, recwarn):
     def payoffs(s):
@@ -132,6 +134,7 @@ def test_printing_names_the_method():
         assert all(word in text for word in ("BridgeSampler()", "Exact()", "exact sampling"))
 
 
+@pytest.mark.slow_except("1e+300-options2", "1e-300-options0")
 @pytest.mark.parametrize("options", [{}, {"qmc": True}, {"extrapolate": True}])
 @pytest.mark.parametrize("size", [1e170, 1e-170, 1e300, 1e-300])
 def test_the_size_of_a_payoff_changes_nothing(size, options):

@@ -68,6 +68,7 @@ def test_end_points(until, has_density, ax):
     assert ("exact density" in ax.get_legend_handles_labels()[1]) == has_density
 
 
+@pytest.mark.slow_except("Killed(time=1.0)-exact")
 @pytest.mark.parametrize("scheme", ["exact", "girsanov"])
 @pytest.mark.parametrize("until", [1.0, wf.Killed(1)], ids=str)
 def test_exit_time_bars_meet_the_exact_curves(until, scheme, ax):
@@ -108,6 +109,7 @@ PICTURES = {
 }
 
 
+@pytest.mark.slow_except("domain", "paths")
 @pytest.mark.parametrize("picture", PICTURES)
 def test_a_picture_does_not_depend_on_the_units(picture, ax):
     views = []
@@ -121,6 +123,7 @@ def test_a_picture_does_not_depend_on_the_units(picture, ax):
     np.testing.assert_allclose(*views, rtol=1e-3)
 
 
+@pytest.mark.slow_except("far start", "thin wedge")
 @pytest.mark.parametrize(
     "simulation",
     [
@@ -152,6 +155,7 @@ def test_whole_lines_cross_the_view_and_carry_their_pushes(ax):
     assert [low < text.xyann[0] < high for text in ax.texts] == [True] * 3
 
 
+@pytest.mark.slow_except("singular", "far")
 @pytest.mark.parametrize(
     "subject",
     [

@@ -64,6 +64,7 @@ each_planar_box = pytest.mark.parametrize(("box", "wedge", "numbers"), PLANAR)
         (wf.Reflected(SKEWED), {"scheme": wf.Euler(4), "sampler": "numba"}),
     ],
 )
+@pytest.mark.xdist_group("numba")
 def test_a_planar_box_gets_the_wedges_own_samplers(box, wedge, numbers, process, method):
     ours, theirs = (wf.Simulation(each, process, (1, 1), 1.0, **method) for each in (box, wedge))
     assert (ours.sampler, ours.exact) == (theirs.sampler, theirs.exact)

@@ -27,6 +27,7 @@ import wedgeflow as wf
 SIGMA = np.linalg.cholesky(equicorrelated(3, 0.5))
 
 
+@pytest.mark.slow_except("TwoStep(steps=16)")
 @pytest.mark.parametrize("scheme", [wf.Euler(16), wf.TwoStep(16), wf.Girsanov(16)], ids=repr)
 def test_a_drift_that_varies(scheme):
     """Leaky walkers meet as free ones do in a changed time."""
@@ -37,6 +38,7 @@ def test_a_drift_that_varies(scheme):
     assert_near(estimate, never_meet((2, 2, 2), np.expm1(0.5)))
 
 
+@pytest.mark.slow_except("False")
 @pytest.mark.parametrize("qmc", [False, True])
 def test_a_diffusion_that_varies(qmc):
     """Driftless prices are martingales, and so are the products of two, less their covariance."""
@@ -117,6 +119,7 @@ def test_a_contrast_of_three_shares_with_two_shares_their_noise():
     assert difference.standard_error < apart / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "process", [wf.Watched(PLAIN), wf.Reflected(PLAIN, sides=[0, 1])], ids=repr
 )
@@ -209,6 +212,7 @@ class Flattened(wf.Sampler):
         return wf.HalvingSampler().move(attrs.evolve(step, diffusion=diffusion), rng)
 
 
+@pytest.mark.slow
 def test_the_kit_fails_a_wrong_sampler_in_three_dimensions():
     with pytest.raises(AssertionError, match=r"W\[\d\]·W\[2\]"):
         wf.testing.check_sampler(Flattened(), domain=wf.Box(0, (2, 3, 3)), start=(1, 1, 1), n=5000)

@@ -46,6 +46,7 @@ def test_the_mean_time_to_overflow():
     assert_law(samples.local_time[:, 0], stats.expon(scale=math.exp(2) - 1).cdf)
 
 
+@pytest.mark.slow
 def test_a_race_with_floors_is_a_folded_one_without():
     """The losers' places too: they are given that they have not yet reached their thresholds."""
     floored = wf.Reflected(PLAIN, sides=[0, 1, 2])
@@ -57,6 +58,7 @@ def test_a_race_with_floors_is_a_folded_one_without():
     assert stats.ks_2samp(*tables, method="asymp").pvalue.min() > P_VALUE
 
 
+@pytest.mark.slow_except("0.7")
 @pytest.mark.parametrize("until", [0.7, wf.FirstExit()])
 def test_free_coordinates_may_be_correlated_and_pushed(until):
     covariance = [[1, 0.6, 0, 0], [0.6, 2, -0.5, 0.3], [0, -0.5, 1, 0.4], [0, 0.3, 0.4, 1]]
@@ -81,6 +83,7 @@ def test_coupled_coordinates_are_not_called_exact(change):
     assert not wf.Simulation(orthant(3), process, (0, 0, 0), 1.0, scheme="euler").exact
 
 
+@pytest.mark.slow_except("3--0.3-0.7")
 @pytest.mark.parametrize(
     ("d", "r", "rho"), [(3, 0.4, 0), (5, 0.2, 0), (3, -0.3, 0.7), (4, 0.1, -0.3), (3, -2, 0.5)]
 )
@@ -108,6 +111,7 @@ def test_the_order_is_below_the_worst_pairs_and_automatic_steps_allow_for_it(d, 
     assert abs(estimate.value - truth) < 0.2
 
 
+@pytest.mark.slow_except("-0.5-pushes1", "0.98-pushes2")
 @pytest.mark.parametrize("pushes", [[[1, 0], [-1, 1]], [[1, 0.5], [-0.7, 1]], [[1, 0.9], [0.9, 1]]])
 @pytest.mark.parametrize("rho", [-0.5, 0.98])
 def test_two_walls_and_a_far_one_take_the_planar_step(pushes, rho):
@@ -153,6 +157,7 @@ def test_coupled_buffers_keep_their_paths_inside_and_their_books_balanced(steps)
     assert (simulation._plan.order() == 0) == (steps == 1)
 
 
+@pytest.mark.slow
 def test_the_first_overflow_of_two_buffers():
     motion = wf.BrownianMotion((-1, 0.25), [[2.25, -0.25], [-0.25, 1]])
     process = wf.Reflected(motion, directions=[[1, 0, 0, 0], [-1, 1, 0, 0]], sides=[0, 1])
@@ -161,6 +166,7 @@ def test_the_first_overflow_of_two_buffers():
     assert_mean(samples.time, 5.383785)
 
 
+@pytest.mark.slow
 def test_a_floor_beside_correlated_thresholds():
     """Under pushes along Σ·normal and without drift, xᵀΣ⁻¹x − d·t is a martingale."""
     covariance = equicorrelated(3, 0.5)

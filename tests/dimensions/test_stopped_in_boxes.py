@@ -25,6 +25,7 @@ SKEWED = wf.BrownianMotion((0.4, -0.7, 0.2), [[1, 0.5, -0.3], [0.5, 2, 0.4], [-0
 BOTH = pytest.mark.parametrize("sampler", ["halving", "conditional"])
 
 
+@pytest.mark.slow_except("gaps0-0.0636331071-conditional", "gaps1-0.3722798266-halving")
 @BOTH
 @pytest.mark.parametrize(("gaps", "truth"), [([1] * 3, 0.0636331071), ([2] * 5, 0.3722798266)])
 def test_walkers_that_never_meet(gaps, truth, sampler):
@@ -51,6 +52,7 @@ def test_the_product_of_the_walls_chances_fails_that_test():
         assert_near(estimate, 0.0636331071)
 
 
+@pytest.mark.slow_except("gaps0")
 @pytest.mark.parametrize("gaps", [(1, 0.3, 2), (1e-9, 2e-9, 1e-9), (1, 1, 2, 1, 3, 1, 2)])
 def test_the_time_at_which_walkers_first_meet(gaps):
     samples = walkers(gaps, wf.FirstExit()).sample(20_000, rng=0)
@@ -70,6 +72,7 @@ def test_the_survivors_have_karlin_and_mcgregors_law():
         assert_near(estimate, vandermonde((1, 2, 1.5)))
 
 
+@pytest.mark.slow
 def test_proposals_count_each_path_once():
     """One bridge, whose two rivals are just slight enough to be proposed, and often both met."""
     n, rng = 300_000, np.random.default_rng(0)
@@ -95,6 +98,12 @@ def test_the_winner_among_independent_walls():
     assert stats.chisquare(np.bincount(side + 1), expected).pvalue > P_VALUE
 
 
+@pytest.mark.slow_except(
+    "box0-process0-start0-1.0",
+    "box1-process1-start1-2.0",
+    "box2-process2-start2-until2",
+    "box6-process6-start6-1.0",
+)
 @pytest.mark.parametrize(
     ("box", "process", "start", "until"),
     [
@@ -203,6 +212,7 @@ def test_a_start_on_a_wall_an_edge_or_the_corner_ends_at_once(start, side, until
         np.testing.assert_allclose(samples.position, [start] * 4, atol=1e-50)
 
 
+@pytest.mark.slow_except("None", "scheme1")
 @pytest.mark.parametrize("scheme", [None, wf.Euler(3), wf.Girsanov(2)])
 def test_each_watched_wall_has_the_law_of_one_line(scheme):
     box, start = wf.Box(0, (2, INF, 1.5)), np.array([0.8, 1.5, 0.5])
@@ -230,6 +240,7 @@ def test_any_two_of_many_watched_firms_have_the_planar_joint_default():
     assert_mean((failed[:, :6] & failed[:, 6:]).mean(axis=1), two.law().both_hit_probability(1))
 
 
+@pytest.mark.slow_except("watched0-halving", "watched0-conditional")
 @BOTH
 @pytest.mark.parametrize("watched", [[0], [0, 2]])
 def test_watched_walls_beside_absorbing_ones(watched, sampler):
@@ -248,6 +259,7 @@ def test_watched_walls_beside_absorbing_ones(watched, sampler):
     assert sampler == "halving" or (samples.survival <= samples.weight * (1 + 1e-12)).all()
 
 
+@pytest.mark.slow_except("method0-False")
 @pytest.mark.parametrize(("method", "qmc"), [({}, False), ({"sampler": "conditional"}, True)])
 def test_the_convertible_on_three_shares(method, qmc):
     assert_near(convertible(**method).estimate(redemption, 2**16, rng=0, qmc=qmc), 90.021, 0.009)

@@ -36,10 +36,9 @@ def thin_box(scheme):
     return simulation, lambda s: (1000 * s.y) ** 2, 1 / 3
 
 
-@pytest.mark.parametrize("extrapolate", [pytest.param(False, marks=pytest.mark.slow), True])
-@pytest.mark.parametrize(
-    "steps", [4, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 2, 8, 16, 25, 64))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("extrapolate", [False, True])
+@pytest.mark.parametrize("steps", [1, 2, 4, 8, 16, 25, 64])
 def test_the_sweep_of_identities(steps, extrapolate):
     scheme = wf.Euler(steps)
     pairs = itertools.product((-0.5, 0.5, 0.9, 0.99), (-0.9, 0, 0.9))
@@ -83,6 +82,7 @@ def test_a_gross_bias_says_what_to_change():
     assert caught[0].filename == __file__
 
 
+@pytest.mark.slow_except("3-False")
 @pytest.mark.parametrize("extrapolate", [False, True])
 @pytest.mark.parametrize("n", [3, 30, 1000])
 def test_sound_runs_get_no_warning(n, extrapolate):
@@ -94,6 +94,7 @@ def test_sound_runs_get_no_warning(n, extrapolate):
         assert simulation.estimate(f, n, rng=seed, extrapolate=extrapolate).residual_bias != 0
 
 
+@pytest.mark.slow
 def test_extrapolation_costs_little_variance():
     simulation, f, _ = tandem(wf.Euler(40))
     plain, coupled = (simulation.estimate(f, 3e4, rng=0, extrapolate=e) for e in (False, True))
@@ -178,6 +179,7 @@ AUTOMATIC = {
 }
 
 
+@pytest.mark.slow_except("r=0.99-1", "split-1")
 @pytest.mark.parametrize("runs", [1, pytest.param(100, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", AUTOMATIC)
 def test_automatic_steps_meet_the_tolerance(name, runs):
@@ -200,6 +202,7 @@ def test_automatic_steps_warn_at_their_cap(monkeypatch):
         simulation.estimate(f, 100, rng=0, tolerance=0.15)
 
 
+@pytest.mark.slow
 def test_automatic_steps_on_an_exact_problem_and_on_workers():
     exact = setting_a(scheme=wf.Euler("auto")).estimate(square, 1e9, rng=0, tolerance=0.05)
     assert (exact.exact, exact.residual_bias) == (True, 0)
@@ -210,7 +213,8 @@ def test_automatic_steps_on_an_exact_problem_and_on_workers():
     assert serial == threaded
 
 
-@pytest.mark.parametrize(("dt", "n"), [(0.2, 1000), pytest.param(0.1, 1e5, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("dt", "n"), [(0.2, 1000), (0.1, 1e5)])
 def test_the_overflow_time(dt, n):
     simulation, f, truth = overflow(wf.Euler(dt=dt))
     assert_near(simulation.estimate(f, n, rng=0), truth)
@@ -269,6 +273,7 @@ def test_a_scheme_with_one_grid_says_that_its_bias_is_unknown():
         assert setting_a(DECAY, scheme=Fixed()).estimate(square, 100).residual_bias is None
 
 
+@pytest.mark.slow
 def test_paths_that_end_in_their_first_step_hide_no_bias():
     """From 1, with drift −1, the integral of y² until a path meets 0 has mean 4/3."""
 
@@ -286,6 +291,7 @@ def test_paths_that_end_in_their_first_step_hide_no_bias():
     assert "within the first step" in str(caught[-1].message)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:overflow")
 def test_automatic_steps_pass_over_grids_that_blow_up():
     process = wf.Watched(wf.ItoProcess(lambda t, x: -x * x * x))
@@ -294,6 +300,7 @@ def test_automatic_steps_pass_over_grids_that_blow_up():
     assert_near(estimate, 0.5, 0.1)  # at rest, E[2x·drift + 1] = 0
 
 
+@pytest.mark.slow
 def test_a_payoff_without_noise_gets_a_sensible_residual():
     def slope(steps, **options):
         pair = [

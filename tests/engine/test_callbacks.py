@@ -125,6 +125,7 @@ def test_a_control_groups_limit_is_heeded(membership, limit, tmp_path, monkeypat
         setting_a().sample(1e7)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems ignore this limit")
 def test_an_address_space_limit_is_heeded():
     program = (

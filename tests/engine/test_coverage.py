@@ -49,6 +49,7 @@ def test_a_lower_order_is_measured_and_extrapolated_at(order):
     assert found.disorderly.all()
 
 
+@pytest.mark.slow_except("0.5-0.5", "1-2")
 @pytest.mark.parametrize("noise", [0.1, 0.5, 2])
 @pytest.mark.parametrize("order", [0.5, 0.75, 1])
 def test_the_residual_bias_allows_for_an_order_that_noise_hides(order, noise):
@@ -58,6 +59,7 @@ def test_the_residual_bias_allows_for_an_order_that_noise_hides(order, noise):
         assert np.mean(found.further != 0) < 0.01
 
 
+@pytest.mark.slow_except("False")
 @pytest.mark.parametrize("extrapolate", [False, True])
 def test_heston_with_a_side_at_zero_admits_its_bias(extrapolate):
     case = known.heston(wf.Euler(32), side_at_zero=True)
@@ -72,6 +74,7 @@ def test_automatic_steps_do_not_stop_early_on_heston():
     assert_near(estimate, truth, 2 * abs(estimate.residual_bias))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [
@@ -99,15 +102,16 @@ def covered_by_sobol_points(kind, strikes, seeds):
 EDGES = stats.norm.ppf(np.array([30.02, 128.1, 200.95]) / 256)  # of strata
 
 
-@pytest.mark.parametrize("runs", [30, pytest.param(1000, marks=pytest.mark.slow)])
-def test_sobol_intervals_cover_a_jump_at_the_edge_of_a_stratum(runs):
+@pytest.mark.slow
+def test_sobol_intervals_cover_a_jump_at_the_edge_of_a_stratum():
     shares = [
-        covered_by_sobol_points(kind, EDGES, range(runs))
+        covered_by_sobol_points(kind, EDGES, range(1000))
         for kind in ("digital", "asset or nothing")
     ]
-    assert np.min(shares) >= 0.93 - 4.5 * (0.05 / runs) ** 0.5 * (runs < 1000)
+    assert np.min(shares) >= 0.93
 
 
+@pytest.mark.slow
 def test_undithered_points_do_not(monkeypatch):
     monkeypatch.setattr(sobol.Scramble, "_dither", lambda self, count: np.full(count, 2.0**-31))
     assert covered_by_sobol_points("asset or nothing", EDGES, range(30)).min() < 0.7
@@ -126,6 +130,7 @@ def test_sobol_intervals_cover_skewed_payoffs(monkeypatch):
     assert share() < 0.94
 
 
+@pytest.mark.slow
 def test_a_sobol_run_stops_only_within_its_tolerance():
     g, truth = known.of_a_normal("asset or nothing", stats.norm.ppf(12_000.03 / 2**14))
     runs = [FREE.estimate(lambda s: g(s.x), 1e8, rng=i, qmc=True, tolerance=2e-5) for i in range(5)]
@@ -175,6 +180,7 @@ def test_a_rare_event_gets_students_interval():
     assert "at ± 0, no path differed" in str(FREE.estimate(lambda s: s.position > [0, 9], 99))
 
 
+@pytest.mark.slow_except("last")
 @pytest.mark.parametrize("order", ["last", "first", "interleaved"])
 def test_the_pilot_represents_all_rows(order):
     row = np.arange(80_000)
@@ -194,6 +200,7 @@ def test_the_pilot_represents_all_rows(order):
     assert set(np.bincount(np.concatenate(seen))) == {2, 4, 6}
 
 
+@pytest.mark.slow
 def test_a_heavy_tail_in_the_last_rows_is_found():
     drifts = np.repeat([(-1, -1), (0, 0)], [980_000, 20_000], axis=0)
     simulation = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(drifts), (1, 1), wf.FirstExit())

@@ -73,6 +73,7 @@ class Watched(ThreadPoolExecutor):
         return self.futures[-1]
 
 
+@pytest.mark.slow_except("2")
 def test_one_seed_gives_the_same_bits_on_any_workers(workers):
     simulation = setting_a()
     assert simulation.estimate(square, N, rng=1, workers=workers) == simulation.estimate(
@@ -140,6 +141,7 @@ def test_a_callback_that_dask_cannot_pickle_is_named(dask):
         setting_a().estimate(lambda s: lock and s.x, 10, workers=dask)
 
 
+@pytest.mark.slow_except("processes")
 def test_a_callbacks_error_arrives_with_its_traceback(workers):
     with pytest.raises(ZeroDivisionError, match="from the payoff") as caught:
         setting_a().estimate(failing, 1e12, workers=workers)
@@ -166,7 +168,7 @@ def test_remote_tasks_are_few_bounded_and_small():
     assert len(pickle.dumps(results)) < 0.1 * estimate.n  # under a bit for each path
 
 
-@pytest.mark.parametrize("workers", [2, *slow(1, "processes", "dask")], indirect=True)
+@pytest.mark.parametrize("workers", [1, *slow(2, "processes", "dask")], indirect=True)
 def test_ctrl_c_leaves_the_estimate_so_far(workers):
     setting_a().estimate(square, 2e5, workers=workers)  # starts the pool
     error = interrupt_after(
@@ -175,6 +177,7 @@ def test_ctrl_c_leaves_the_estimate_so_far(workers):
     assert_near(error.estimate, 4.25)
 
 
+@pytest.mark.slow_except("2")
 @pytest.mark.parametrize("workers", [1, 2], indirect=True)
 def test_ctrl_c_abandons_a_long_chunk(workers):
     calls = []

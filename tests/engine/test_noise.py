@@ -29,6 +29,7 @@ def seen_by_payoff(simulations, n, **options):
     return seen
 
 
+@pytest.mark.slow_except("False")
 @pytest.mark.parametrize("qmc", [False, True])
 def test_survivors_follow_one_motion_whatever_the_grid_and_whoever_has_ended(qmc):
     simulations = [
@@ -55,6 +56,7 @@ def test_noise_is_shared_still_when_it_is_drawn_only_for_the_living():
     np.testing.assert_allclose(first.position[both], second.position[both], atol=1e-12)
 
 
+@pytest.mark.slow_except("5", "33")
 @pytest.mark.parametrize("dates", [5, 32, 33, 150])
 def test_sobol_paths_are_brownian_on_any_grid(dates):
     """Beyond 32 times, the rest of the motion is bridged with ordinary draws."""
@@ -135,6 +137,7 @@ def test_the_two_barrier_call_and_its_greeks():
     assert_near(named, notes.CALL)
 
 
+@pytest.mark.slow
 def test_a_contrast_of_stepped_runs_is_extrapolated():
     def decaying(rate, steps):
         process = wf.ItoProcess(lambda t, x: -rate * x)
@@ -196,6 +199,7 @@ def test_sobol_points_without_a_horizon_have_the_right_law():
         assert_near(estimate, exact.law().exit_probability(0))
 
 
+@pytest.mark.slow_except("True")
 @pytest.mark.parametrize("qmc", [False, True])
 def test_the_bits_do_not_depend_on_workers(qmc):
     serial, threaded = (

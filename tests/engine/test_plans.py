@@ -32,6 +32,7 @@ def test_running_a_simulation_plans_nothing_again():
     assert len(asked) == 2  # once more, for the conditional sampler
 
 
+@pytest.mark.slow_except("Euler", "Heun")
 @pytest.mark.parametrize("scheme", SCHEMES, ids=lambda each: type(each).__name__)
 def test_any_scheme_chooses_its_steps(scheme):
     simulation = wf.Simulation(FAR, DECAY, (1, 0), 1.0, scheme=scheme.with_steps("auto"))
@@ -40,6 +41,7 @@ def test_any_scheme_chooses_its_steps(scheme):
     assert 1.96 * estimate.standard_error + abs(estimate.residual_bias) <= 0.01
 
 
+@pytest.mark.slow_except("Heun")
 @pytest.mark.parametrize("scheme", SCHEMES, ids=lambda each: type(each).__name__)
 def test_any_scheme_takes_a_step_length(scheme):
     """Without a horizon, and with a bias that is measured on other lengths."""
@@ -100,6 +102,7 @@ class InLegs(FreeMotion):
         return legs.result()
 
 
+@pytest.mark.slow_except("1-False", "3-False", "5-False", "3-True")
 @pytest.mark.parametrize("qmc", [False, True])
 @pytest.mark.parametrize("d", [1, 3, 5])
 def test_the_engine_assumes_no_dimension(d, qmc):

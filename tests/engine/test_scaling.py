@@ -11,6 +11,7 @@ import wedgeflow as wf
 FREE = wf.Simulation(wf.Quadrant((-50, -50)), PLAIN, (0, 0), 1.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stepped", [False, True])
 def test_a_wide_payoff_is_given_few_paths_at_a_time(stepped):
     decay = wf.ItoProcess(lambda t, x: -x / 10)
@@ -36,6 +37,7 @@ def counted(drift, domain=None, reflecting=()):
     return wf.Simulation(domain, process, (1, 1), wf.FirstExit(), scheme=scheme), calls
 
 
+@pytest.mark.slow_except("drift2-domain2-reflecting2-0.1353352832366127")
 @pytest.mark.parametrize(
     ("drift", "domain", "reflecting", "exits"),
     [
@@ -54,6 +56,7 @@ def test_paths_that_have_escaped_take_one_step_to_the_limit(drift, domain, refle
     assert_mean(ends[~ends.exited].position.max(axis=1), 1000, 25)
 
 
+@pytest.mark.slow
 def test_paths_that_a_later_drift_brings_back_have_not_escaped():
     simulation, _ = counted(lambda t: np.array([20 if t < 10 else -40, 20]))
     ends = simulation.sample(200, rng=0)
@@ -61,6 +64,7 @@ def test_paths_that_a_later_drift_brings_back_have_not_escaped():
     assert_mean(ends.time, 10 + 201 / 40)
 
 
+@pytest.mark.slow
 def test_nor_have_paths_that_a_push_brings_back():
     queue = wf.Reflected(wf.BrownianMotion((-9, 3)), directions=[[1, 0], [-1, 1]], sides=[0])
     simulation = wf.Simulation(

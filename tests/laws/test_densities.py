@@ -48,6 +48,7 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
+@pytest.mark.slow_except("0.02", "0.9")
 @pytest.mark.parametrize(
     "alpha", [*ANGLES[:-4], *map(slow, [*ANGLES[-4:-1], 4, 5.5, 2 * math.pi - 1e-6]), 3.2]
 )
@@ -65,6 +66,7 @@ def test_pdf_keeps_ten_digits_in_the_far_tail(alpha, theta):
     assert_matches_mpmath(alpha, 1e3 if alpha < 3 else 120, 0.1 * min(alpha, 1), theta)
 
 
+@pytest.mark.slow_except("2.5-1-2.141592653589793-0", "2.5-1-2.141592653589793--1e-09")
 @pytest.mark.parametrize("miss", [0, slow(1e-13), -1e-9, slow(1e-5), slow(-1e-2)])
 @pytest.mark.parametrize(
     ("alpha", "theta0", "theta"), [(5, 0.5, 0.5 + math.pi), (2.5, 1, math.pi - 1)]
@@ -85,6 +87,7 @@ def test_the_two_oracles_agree():
     np.testing.assert_allclose(diffracted_logpdf(*case), precise_logpdf(*case), rtol=1e-14)
 
 
+@pytest.mark.slow_except("1e-11-0.9", "1e-11-5")
 @pytest.mark.parametrize("alpha", [0.9, 2.5, 5])
 @pytest.mark.parametrize("theta", [1e-11, 1e-6, 0.5])
 def test_pdf_next_to_a_side(alpha, theta):

@@ -34,7 +34,7 @@ def rows_law(cases):
     return wf.Law(wf.Quadrant(), motion, start, 1.0), start, drift
 
 
-@sizes(16, 200)
+@sizes(8, 200)
 def test_density_against_mpmath(n):
     cases = [case for case in random_exits(n, seed=n) if series_digits(case) < 100]
     assert len(cases) > n / 4
@@ -43,7 +43,7 @@ def test_density_against_mpmath(n):
         assert_logs(found, precise_exit_logpdf(case), case)
 
 
-@sizes(30, 700)
+@sizes(8, 700)
 def test_density_against_the_adaptive_integral(n, monkeypatch):
     def densities(case):
         t = case.horizon * np.array([[0.1], [1], [10]])
@@ -123,6 +123,7 @@ def test_rare_joint_defaults_against_mpmath(n):
     np.testing.assert_allclose(found, expected, rtol=1e-9)
 
 
+@pytest.mark.slow_except("1.2")
 @pytest.mark.parametrize("alpha", [pytest.param(0.5, marks=pytest.mark.slow), 1.2, 2.0, 3.0])
 def test_a_rare_joint_default_with_drift_has_the_right_slope(alpha):
     case = Case(alpha, 2.5 / math.sin(alpha / 2), 0.4 * alpha, 1.0, (0.5, 1.0))

@@ -225,6 +225,7 @@ SIZES = st.floats(-12, 12).map(lambda x: 10**x)
 SPEEDS = st.builds(lambda sign, size: sign * size, st.sampled_from([-1, 0, 1]), SIZES)
 
 
+@pytest.mark.slow
 @settings(max_examples=15, derandomize=True, deadline=None, database=None)
 @given(st.tuples(SIZES, SIZES), st.floats(-0.999999, 0.999999), st.tuples(SPEEDS, SPEEDS), SIZES)
 def test_extreme_parameters_give_probabilities(start, correlation, drift, t):

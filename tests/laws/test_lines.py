@@ -47,6 +47,9 @@ def test_the_drift_diffusion_model():
     assert law.mean_exit_time() == pytest.approx(np.tanh(1), rel=1e-14)
 
 
+@pytest.mark.slow_except(
+    "-7-0.1-low reflects", "-7-0.1-reflecting half-line", "2-0.9-both absorb", "2-0.9-both reflect"
+)
 @each_kind
 @pytest.mark.parametrize(("drift", "t"), [(-7, 0.1), (2, 0.9)])
 def test_every_method(kind, drift, t):
@@ -66,6 +69,7 @@ def test_random_cases_from_very_early_to_very_late(kind):
         assert_matches_inversion(Line(start, drift, **kind), t, y)
 
 
+@pytest.mark.slow_except("2e-09-0.999999999-reflects0", "2e-09-0.999999999-reflects1")
 @pytest.mark.parametrize("reflects", [(), (0,)])
 @pytest.mark.parametrize("start", [1e-9, 1 - 1e-9])
 @pytest.mark.parametrize("y", [2e-9, 1 - 2e-9])
@@ -77,6 +81,7 @@ def test_two_points_beside_walls_need_the_farthest_images(reflects, start, y):
     assert found == pytest.approx(line.log_pdf(y, 0.059), abs=allowed)
 
 
+@pytest.mark.slow_except("0.5")
 @pytest.mark.parametrize("start", [1e-9, 0.5, 0.51, 1 - 1e-9])
 def test_the_likelihood_keeps_its_digits_where_its_forms_hand_over(start):
     line, times = Line(start, 1.5), [0.0899, 0.0901, 2.3]
@@ -115,6 +120,7 @@ def test_a_rare_overflow_is_exponential():
     assert law.exit_probability(1, 2e6, after=1e6) == pytest.approx(1e6 / mean, rel=1e-10)
 
 
+@pytest.mark.slow_except("both absorb", "both reflect", "half-line", "reflecting half-line")
 @each_kind
 def test_no_parameters_give_nan_or_lose_mass(kind):
     rng, rows = np.random.default_rng(1), 400
@@ -150,6 +156,7 @@ def test_rows_are_as_if_one_at_a_time(kind):
         assert_allclose(call(whole), np.hstack([call(law) for law in each]), rtol=1e-11)
 
 
+@pytest.mark.slow_except("reflects0")
 @pytest.mark.parametrize("reflects", [(), (0,)])
 def test_sampled_exits_follow_the_law(reflects):
     simulation = Line(0.3, -0.7, reflects).simulation(wf.FirstExit())

@@ -98,6 +98,7 @@ def test_tails_of_sums_keep_their_digits():
     assert_allclose(unlike.sf([-1, 1, 1e8], (1, 1, -1)), [tail(c) for c in (-1, 1, 1e8)], 1e-11)
 
 
+@pytest.mark.slow_except("0-pushes0")
 @pytest.mark.parametrize(
     ("rho", "pushes"), [(0, [[1, 0], [-1, 1]]), (0.9, [[1, -0.6], [-0.6, 1]]), (-0.99, np.eye(2))]
 )

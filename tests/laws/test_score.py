@@ -51,6 +51,7 @@ def assert_differences(trials, sides, times=(0.03, 0.2, 0.6, 1.2, 4), step=2e-3)
     assert_close(trials.law().score(time, side), differenced(trials, time, side, step))
 
 
+@pytest.mark.slow_except("0", "0.5")
 @pytest.mark.parametrize(
     "correlation",
     [0, 1e-9, -0.5, -0.5 - 1e-9, 0.5, -0.99, -0.9999, 0.99, *slow(-1e-14, -0.5 + 1e-5, 0.3, -0.9)],
@@ -68,6 +69,7 @@ def test_a_race_that_is_nearly_one_accumulator():
     assert_differences(race(0.9999, (1, 0.7), (1.1, 0.9)), [0, 1], step=5e-4)
 
 
+@pytest.mark.slow_except("5.5")
 @pytest.mark.parametrize("angle", [0.4, 5.5, *slow(np.pi / 3, 2, 4)])
 def test_a_wedge_against_differences(angle):
     wedge = wf.Wedge(angle, apex=(1, 2), rotation=0.3, clockwise=True)
@@ -75,6 +77,7 @@ def test_a_wedge_against_differences(angle):
     assert_differences(Trials(wedge, start, (0.3, -0.5), SKEWED), [0, 1])
 
 
+@pytest.mark.slow_except("()-0.8", "(0,)--0.65")
 @pytest.mark.parametrize("drift", [0.8, -0.65, *slow(0, -0.66, -3, -12, 4, 15)])
 @pytest.mark.parametrize("mirrors", [(), (0,), (1,)], ids=str)
 def test_an_interval_against_differences(drift, mirrors):
@@ -157,6 +160,7 @@ def test_against_mpmath(case):
     assert_slopes(case, 0, precise_exit_logpdf)
 
 
+@pytest.mark.slow_except("3-0")
 @pytest.mark.parametrize(
     ("n", "side"),
     [
@@ -170,6 +174,7 @@ def test_hard_cases_against_differences(n, side):
         assert_slopes(case, side, lambda c: in_wedge(c).law().log_likelihood(c.horizon, side))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("gap", [1e-7, 1e-13])
 def test_a_start_beside_its_side(gap):
     case = Case(1.2, 3.0, gap, 0.5, (0.4, -0.3))
@@ -177,6 +182,7 @@ def test_a_start_beside_its_side(gap):
         assert_slopes(case, side, lambda c, s=side: in_wedge(c).law().log_likelihood(c.horizon, s))
 
 
+@pytest.mark.slow_except("100")
 @pytest.mark.parametrize("t", [100, INF])
 def test_survivors_that_mostly_never_end(t):
     trials = race(-0.95, (-0.1, -0.01))
@@ -197,6 +203,7 @@ def test_without_the_diffraction_the_correlation_would_be_wrong(monkeypatch):
     assert errors["drift"] < 1e-10 < 1e-3 < errors["covariance"]
 
 
+@pytest.mark.slow_except("-0.97", "0.8", "interval", "floor")
 @pytest.mark.parametrize(
     "trials",
     [

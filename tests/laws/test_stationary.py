@@ -128,6 +128,7 @@ def test_conormal_reflection_in_the_users_coordinates(angle, clockwise):
     assert_allclose(law.mgf(-0.1 * normal), shift / (1 + 0.1 * math.sin(angle) / rates[1]), 1e-9)
 
 
+@pytest.mark.slow_except("case0", "case3")
 @pytest.mark.parametrize(
     "case", [(1.2, 0.9, 1.3, 1), (0.7, 0.3, 0.8, 2), (0.25, 0.1, 0.3, 10), (0.01, 0.4, 1.5, 3)]
 )
@@ -137,6 +138,7 @@ def test_sums_of_exponentials(case):
     assert_allclose(network.logpdf(r, angle), logpdf(r, angle), rtol=0, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:cov may")
 def test_a_law_that_is_far_from_the_corner():
     """With α = −2,000 it is nearly normal along the wedge, forty deviations from the apex."""
@@ -150,6 +152,7 @@ def test_a_law_that_is_far_from_the_corner():
     assert_mean((points @ direction)[:, None] > levels, law.sf(levels, direction))
 
 
+@pytest.mark.slow
 def test_a_users_own_domain():
     class Own(wf.Domain):
         sides = (wf.Side((0, 0), (0, 1), (1, 0)), wf.Side((0, 0), (1, 0), (0, 1)))

@@ -36,6 +36,7 @@ def p_value(uniforms):
     return stats.chisquare(counts.ravel(), n * np.outer(*[np.diff(edges)] * 2).ravel()).pvalue
 
 
+@pytest.mark.slow_except("network0-harrison-200000.0")
 @pytest.mark.parametrize("n", SIZES)
 @pytest.mark.parametrize(("network", "uniforms"), [(HARRISON, harrison), (PRODUCT, product)])
 def test_draws_have_the_closed_forms(network, uniforms, n):
@@ -44,9 +45,8 @@ def test_draws_have_the_closed_forms(network, uniforms, n):
     assert p_value(uniforms(1.04 * points[:200_000])) < P_VALUE
 
 
-@pytest.mark.parametrize(
-    "seed", [2, *(pytest.param(s, marks=pytest.mark.slow) for s in range(8, 16))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [2, *range(8, 16)])
 def test_draws_have_the_tails_of_awkward_networks(seed):
     law = random_network(seed).law
     points = law.rvs(3e5, rng=seed)
@@ -59,7 +59,8 @@ def test_draws_have_the_tails_of_awkward_networks(seed):
         assert stats.chisquare(counts, len(values) * shares).pvalue > P_VALUE
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 4))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1, 4])
 def test_the_envelope_bounds_the_density(seed):
     """Rejection is exact only then, and no number of draws would show a small breach."""
     table = random_network(seed).law._steady.solved.tables
@@ -72,13 +73,13 @@ def test_the_envelope_bounds_the_density(seed):
         assert (logs <= envelope.ceiling[rows] + 1e-9).all()
 
 
-@pytest.mark.parametrize("n", [3e4, pytest.param(4e5, marks=pytest.mark.slow)])
-def test_a_simulation_started_from_the_law_stays_put(n):
+@pytest.mark.slow
+def test_a_simulation_started_from_the_law_stays_put():
     law = quadrant_law(*GENERAL)
     simulation = wf.Simulation(law.domain, law.process, law.rvs, 1.0, scheme=wf.Euler(32))
     estimate = simulation.estimate(
         lambda s: np.column_stack([s.position, s.x * s.y, s.x + s.y > 2, s.local_time]),
-        n,
+        4e5,
         rng=0,
         extrapolate=True,
     )
@@ -118,6 +119,7 @@ def ends(workers):
     return simulation.sample(1e5, rng=0, workers=workers).position
 
 
+@pytest.mark.slow
 def test_threads_give_the_same_bits():
     assert np.array_equal(ends(3), ends(1))
 

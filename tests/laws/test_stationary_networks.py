@@ -130,6 +130,7 @@ def semivariance(law, direction, centre, spread):
     return 2 * gaps * widths @ law.sf(centre + gaps, direction)
 
 
+@pytest.mark.slow_except("0-plain", "3-singular")
 @pytest.mark.parametrize("seed", seeds(240, quick=range(8)))
 def test_the_law_solves_its_equations(network, seed):
     assert max(moment_defect(network, degree) for degree in (2, 3)) < 1e-10
@@ -144,6 +145,7 @@ def test_the_law_solves_its_equations(network, seed):
     assert_allclose(sum(halves), variance, rtol=1e-7)
 
 
+@pytest.mark.slow_except("0-plain")
 @pytest.mark.parametrize("seed", seeds(96, quick=[0, 5]))
 def test_the_density_integrates_to_the_moments(network):
     law, (points, masses) = network.law, cubature(network)

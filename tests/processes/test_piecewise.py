@@ -22,6 +22,7 @@ from wedgeflow._engine.planning.grid import Grid
 from wedgeflow.steppers.piecewise import PiecewiseStepper
 
 
+@pytest.mark.slow_except("process1-until1", "process3-1.0")
 @pytest.mark.parametrize(
     ("process", "until"),
     [
@@ -55,6 +56,7 @@ def test_a_change_of_variance_is_a_change_of_clock(scheme):
     assert_change_of_clock(scheme)
 
 
+@pytest.mark.slow
 def test_a_piece_that_begins_one_span_late_would_fail(monkeypatch):
     def late(self, span):
         return max(bisect.bisect_left(self.times, span.time) - 1, 0)
@@ -64,6 +66,7 @@ def test_a_piece_that_begins_one_span_late_would_fail(monkeypatch):
         assert_change_of_clock(wf.Euler(70))
 
 
+@pytest.mark.slow
 def test_breaks_that_are_left_off_the_grid_would_fail(monkeypatch):
     of = Grid.of
     monkeypatch.setattr(Grid, "of", lambda scheme, horizon, dates: of(scheme, horizon, ()))
@@ -86,6 +89,7 @@ def test_a_piece_may_need_steps():
     assert_law(simulation.sample(20_000, rng=0).x, stats.norm(1).cdf)
 
 
+@pytest.mark.slow_except("conditional")
 @pytest.mark.parametrize("sampler", ["conditional", None])
 def test_the_autocallable(sampler):
     estimate = notes.autocallable(sampler).estimate(

@@ -17,6 +17,7 @@ def firms(rho, start=(1, 0.7), until=2.0, sides=None, **method):
     return wf.Simulation(wf.Quadrant(), wf.Watched(motion, sides=sides), start, until, **method)
 
 
+@pytest.mark.slow_except("-0.9-method0", "0.4-method4")
 @pytest.mark.parametrize(
     ("rho", "method"),
     [
@@ -27,6 +28,7 @@ def firms(rho, start=(1, 0.7), until=2.0, sides=None, **method):
         (0.4, {"sampler": "numba", "record": {"at": wf.At([0.3, 1])}}),
     ],
 )
+@pytest.mark.xdist_group("numba")
 def test_the_joint_law_of_the_hits(rho, method):
     simulation = firms(rho, **method)
     ends, law = simulation.sample(100_000, rng=0), simulation.law()
@@ -87,6 +89,7 @@ def test_a_start_on_or_beyond_a_line_has_hit_it(start):
     assert not firms(0.4, start, sampler="conditional").sample(100).survival.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", [wf.Euler(16), wf.TwoStep(16), wf.Girsanov(16)], ids=str)
 def test_varying_coefficients(scheme):
     """dX = −X dt + dW is a time-changed Brownian motion, so its hits of 0 are known."""
@@ -99,6 +102,7 @@ def test_varying_coefficients(scheme):
     assert_near(estimate, [passage_cdf(clock, 1), passage_cdf(clock, 0.5), np.exp(-0.5)])
 
 
+@pytest.mark.slow_except("conditional")
 @pytest.mark.parametrize("sampler", [None, "conditional"])
 def test_knock_in_and_knock_out_make_the_vanilla_call(sampler):
     vanilla = 100 * stats.norm.cdf(0.145 / 0.3) - 100 * np.exp(-0.1) * stats.norm.cdf(0.055 / 0.3)

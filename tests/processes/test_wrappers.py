@@ -37,6 +37,18 @@ OTHERS = {
 }
 
 
+@pytest.mark.slow_except(
+    "jumps-True-None",
+    "jumps-False-None",
+    "watched-True-None",
+    "watched-False-None",
+    "pieces-True-None",
+    "pieces-False-None",
+    "reflected-True-None",
+    "reflected-False-None",
+    "jumps-True-Euler(steps=3)",
+    "jumps-False-TwoStep(dt=0.3)",
+)
 @pytest.mark.parametrize("scheme", [None, wf.Euler(3), wf.TwoStep(dt=0.3)], ids=str)
 @pytest.mark.parametrize("outermost", [True, False])
 @pytest.mark.parametrize("name", OTHERS)
@@ -74,6 +86,7 @@ def test_a_wrapper_is_told_when_each_path_sets_out(name):
     np.testing.assert_allclose(ends.weight, np.exp(-(ends.time**2)))
 
 
+@pytest.mark.slow_except("None")
 @pytest.mark.parametrize("scheme", [None, wf.Euler(dt=0.7)], ids=str)
 def test_the_search_time_with_resetting(scheme):
     """Its Laplace transform is (r + s)/(r + s·exp(√(2(r + s)))), by renewal."""
@@ -94,6 +107,19 @@ PAYING = {
 }
 
 
+@pytest.mark.slow_except(
+    "twice-None",
+    "in jumps-None",
+    "watched-None",
+    "pieces-None",
+    "alone-None",
+    "twice-Euler(steps=3)",
+    "in jumps-Euler(steps=3)",
+    "watched-Euler(steps=3)",
+    "pieces-Euler(steps=3)",
+    "alone-Euler(steps=3)",
+    "alone-Euler(dt=0.1)",
+)
 @pytest.mark.parametrize(
     "scheme", [None, wf.Euler(3), wf.Euler(50), wf.Euler(dt=0.01), wf.Euler(dt=0.1)], ids=str
 )
@@ -270,6 +296,9 @@ PARENTS = {
 }
 
 
+@pytest.mark.slow_except(
+    "BrownianMotion-False", "BrownianMotion-True", "Reflected-False", "Jumps-True"
+)
 @pytest.mark.parametrize("by_mixin", [False, True])
 @pytest.mark.parametrize("parent", PARENTS, ids=lambda kind: kind.__name__)
 def test_an_overridden_coefficient_is_never_ignored(parent, by_mixin):

@@ -107,6 +107,7 @@ def test_an_integral_stops_with_its_path_and_begins_when_told():
     np.testing.assert_allclose(ends.recorded["clock"], ends.time)
 
 
+@pytest.mark.slow
 def test_a_steady_queues_discounted_cost():
     """The mean lengths stay (1, 1), and local time grows at the rates (1, 1)."""
     cost = wf.Integral(lambda t, x: x @ [1, 2], discount=0.5, boundary=(1, 2))
@@ -130,6 +131,7 @@ def test_an_integral_from_a_reflecting_side():
     assert_near(estimate, np.array([2 / 3, 1]) * (2 / np.pi) ** 0.5)
 
 
+@pytest.mark.slow
 def test_wide_records_get_small_chunks():
     simulation = wf.Simulation(FAR, PLAIN, (0, 0), 1.0, record={"at": wf.At(np.ones(4000))})
     tracemalloc.start()
@@ -265,6 +267,7 @@ def test_dynkins_formula_holds_for_no_wrong_integral(kind):
         assert_mean(np.exp(-ends.time) * ends.x - ends.recorded["generator"], 0)
 
 
+@pytest.mark.slow_except("options0")
 @pytest.mark.parametrize("options", [{}, {"qmc": True}])
 def test_an_integrand_never_sees_a_side(options):
     """Some paths start on a side too. The mean is that of the killed density, by quadrature."""

@@ -42,6 +42,7 @@ def python(tmp_path_factory):
     )
 
 
+@pytest.mark.slow
 def test_broken_plugins_are_named_and_leave_nothing_behind(python):
     result = python(
         "-c",
@@ -54,6 +55,7 @@ def test_broken_plugins_are_named_and_leave_nothing_behind(python):
     assert [name for name in PLUGINS if f"plugin '{name}'" in result.stderr] == BROKEN
 
 
+@pytest.mark.slow
 def test_plugins_load_lazily_and_change_no_result(python):
     code = (
         "wf.Simulation(wf.Wedge(0.9), wf.BrownianMotion(), (1, 0.5), 1).sample(3, rng=0).x.tolist()"

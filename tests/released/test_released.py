@@ -101,6 +101,17 @@ def test_pickles_open_whole(name):
     assert repr(pickle.loads(pickle.dumps(value))) == repr(value)
 
 
+@pytest.mark.slow_except(
+    "simulation-bridge v1",
+    "simulation-bridge v2",
+    "simulation-winding v1",
+    "simulation-numba v1",
+    "simulation-ou v1",
+    "simulation-polygon v1",
+    "simulation-pieces v2",
+    "simulation-jumps v2",
+    "simulation-numba-any v2",
+)
 @pytest.mark.parametrize("name", stored("simulation"))
 def test_simulations_run_with_the_same_law(name):
     simulation, (mean, error, exact) = load(name)

@@ -27,6 +27,7 @@ def test_the_chance_is_the_killed_density_over_the_free_one(angle):
     np.testing.assert_allclose(moved.survival, expected, rtol=1e-6, atol=1e-300)
 
 
+@pytest.mark.slow_except("0.4-None", "1.5707963267948966-None", "2.5-None", "5-None", "2.5-scheme1")
 @pytest.mark.parametrize("scheme", [None, wf.Euler(3)])
 @pytest.mark.parametrize("angle", [0.4, np.pi / 2, 2.5, 5])
 def test_survival_against_the_bessel_series(angle, scheme):
@@ -53,6 +54,7 @@ WRONG = {
 }
 
 
+@pytest.mark.slow_except("2.5-independent sides", "2.5-the nearer side", "2.5-the end alone")
 @pytest.mark.parametrize("name", WRONG)
 @pytest.mark.parametrize("angle", [0.9, 2.5])
 def test_a_simpler_chance_would_fail(name, angle):
@@ -83,6 +85,7 @@ def test_each_path_may_have_its_own_wedge_and_duration():
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", [wf.Euler(16), wf.TwoStep(16), wf.Girsanov(16)], ids=str)
 def test_stepped_schemes_and_callbacks_that_fail_outside(scheme):
     process = wf.ItoProcess(lambda t, x: -(np.sqrt(x) ** 2))

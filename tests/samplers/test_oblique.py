@@ -8,7 +8,7 @@ from scipy import stats
 from support.baselines import projected_euler
 from support.oracle import P_VALUE, Case, joint_p_value, passage_cdf, reflected_cdf
 from support.problems import PLAIN, REFLECTED, assert_law, assert_mean, fitted_order
-from support.sampler_suite import TANDEM, exponential_start, mostly_slow
+from support.sampler_suite import TANDEM, exponential_start
 
 import wedgeflow as wf
 
@@ -63,6 +63,7 @@ def test_local_time_never_decreases_and_points_stay_inside():
         position = np.zeros_like(position)
 
 
+@pytest.mark.slow_except("0-None", "1-Euler(steps=7)")
 @pytest.mark.parametrize("scheme", [None, wf.Euler(7)], ids=str)
 @pytest.mark.parametrize("mirror", [0, 1])
 def test_mixed_sides_in_a_quadrant_are_a_product(mirror, scheme):
@@ -80,7 +81,8 @@ def test_mixed_sides_in_a_quadrant_are_a_product(mirror, scheme):
     )
 
 
-@pytest.mark.parametrize("alpha", mostly_slow([0.6, 1.3, 2.0], 0))
+@pytest.mark.slow
+@pytest.mark.parametrize("alpha", [0.6, 1.3, 2.0])
 def test_mixed_sides_are_a_stopped_wedge_of_twice_the_angle(alpha):
     process = wf.Reflected(PLAIN, sides=[1])
     simulation = wf.Simulation(

@@ -76,6 +76,7 @@ def test_two_asset_barrier(correlation, price):
     assert_near(estimate, price)
 
 
+@pytest.mark.slow_except("simulation0-1.37-0.02")
 @pytest.mark.parametrize(
     ("simulation", "mean", "rounding"),
     [

@@ -79,6 +79,7 @@ def test_oracle_rejects_a_bridge_without_an_image_sum(monkeypatch, name, wrong):
     assert p_value(Case(0.9, 1.5, 0.3)) < P_VALUE
 
 
+@pytest.mark.slow_except("1.0")
 @pytest.mark.parametrize("horizon", [1.0, math.inf])
 def test_several_tries_at_once_keep_the_law(monkeypatch, horizon):
     monkeypatch.setattr(first_exit, "_SMALL_ROUND", 10**6)

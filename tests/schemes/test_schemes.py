@@ -79,6 +79,7 @@ def test_weak_order_is_one(scheme):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", [wf.Euler(20), wf.Girsanov(20), wf.TwoStep(20)], ids=str)
 def test_state_dependent_diffusion_against_logarithms(scheme):
     process, covariance = Geometric(), Geometric.sigma @ Geometric.sigma.T
@@ -101,6 +102,7 @@ def test_time_dependent_coefficients():
     )
 
 
+@pytest.mark.slow_except("0.9", "4.5")
 @pytest.mark.parametrize("alpha", [0.05, 0.9, 2.2, 4.5])
 def test_each_path_may_have_its_own_angle(alpha):
     """Half of the paths see this wedge squeezed, so a step mixes two whitened angles."""
@@ -116,6 +118,7 @@ def test_each_path_may_have_its_own_angle(alpha):
         assert joint_p_value(case, [column[rows] for column in standard(samples, matrix)]) > P_VALUE
 
 
+@pytest.mark.slow
 def test_strong_drift():
     process = wf.BrownianMotion((3, 1))
     for scheme in (wf.Exact(), wf.Euler(10)):
@@ -179,6 +182,7 @@ def test_finished_paths_cost_nothing():
     assert sum(sizes) == np.ceil(samples.time * 10).sum()
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_steps():
     def peak(steps):
         simulation = wf.Simulation(wf.Quadrant(), PLAIN, (50, 50), 1, scheme=wf.Euler(steps))

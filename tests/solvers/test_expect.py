@@ -29,6 +29,7 @@ def test_the_two_asset_options(barriers, rho, price):
     assert_covers(two_assets(barriers, rho).expect(two_asset_call, rtol=1e-9), price, 1e-9)
 
 
+@pytest.mark.slow_except("half-plane", "corner", "kink")
 @pytest.mark.parametrize("kind", regions.KINDS)
 def test_the_error_covers_a_few_random_breaks(kind):
     true, reported = regions.errors(kind, 1e-5, range(2))
@@ -44,6 +45,7 @@ def test_the_error_covers_many_random_breaks(kind, rtol):
     assert np.all(reported <= 1.01 * rtol)
 
 
+@pytest.mark.slow
 def test_a_region_between_the_first_nodes_is_looked_for():
     true, reported = regions.errors("sharp corner", 1e-3, [47])
     assert true <= reported
@@ -55,12 +57,14 @@ def test_a_needle_is_followed_to_its_tip():
     assert np.all(true <= reported)
 
 
+@pytest.mark.slow
 def test_without_hints_a_corners_tip_is_lost(monkeypatch):
     monkeypatch.setattr(panels.Panels, "hints", lambda self, chosen: None)
     true, reported = regions.errors("sharp corner", 1e-5, range(3))
     assert np.any(true > 10 * reported)
 
 
+@pytest.mark.slow_except("0.7", "0.0004")
 @pytest.mark.parametrize("gap", [4e-4, 0.01, 0.7, 11, 25])
 def test_a_digital_beside_the_wall_or_far_out(gap):
     expected = stats.norm.sf(gap - 1) - stats.norm.sf(gap + 1)
@@ -78,6 +82,14 @@ def test_a_narrow_corridor_and_a_payoff_that_grows_fast():
     assert_covers(free.expect(lambda s: np.exp(8 * s.x)), np.exp(32), 1e-6)
 
 
+@pytest.mark.slow_except(
+    "domain1-start1",
+    "domain4-start4",
+    "domain5-start5",
+    "domain6-start6",
+    "domain7-start7",
+    "domain8-start8",
+)
 @pytest.mark.parametrize(
     ("domain", "start"),
     [
@@ -150,6 +162,7 @@ def random_problem(rng):
     return wf.Simulation(wf.Box(low[:d], high[:d]), process, rng.uniform(-0.4, 0.4, (2, d)), until)
 
 
+@pytest.mark.slow_except("1")
 @pytest.mark.parametrize(
     "seed", [0, 1, *(pytest.param(k, marks=pytest.mark.slow) for k in (2, 5, 6, 7, 9, 11))]
 )
@@ -245,6 +258,7 @@ def test_a_parallelogram_is_a_box_in_other_coordinates():
     assert_covers(ours.expect(lambda s: (s.x - s.y / 2) * s.y**2 + (s.side == 2)), expected, 1e-6)
 
 
+@pytest.mark.slow
 def test_no_time_and_a_mean_that_cancels():
     assert wf.Simulation(wf.Box(0, 1), PLAIN, 0.3, 0).expect(lambda s: s.x).value == 0.3
     zero = wf.Simulation(wf.Box(-1, 2), PLAIN, 0, 1).expect(lambda s: s.x)
@@ -302,6 +316,7 @@ def generator_of(theta, motion, discount):
     return wf.Integral(lambda t, x: rate * np.exp(x @ theta), discount=discount)
 
 
+@pytest.mark.slow_except("domain1-until1")
 @pytest.mark.parametrize(
     ("domain", "until"),
     [

@@ -63,6 +63,7 @@ def test_a_change_of_units_changes_nothing_else():
     assert np.allclose(second.error, first.error * lengths, rtol=1e-6, atol=0)
 
 
+@slow
 def test_the_steps_do_not_grow_in_number_with_a_common_load():
     def cost(load):
         return law(jackson([load] * 3))._steady.solved.averages.schedule.cost(2)
@@ -70,6 +71,7 @@ def test_the_steps_do_not_grow_in_number_with_a_common_load():
     assert cost(0.9999) == pytest.approx(cost(0.7), rel=0.3)
 
 
+@pytest.mark.slow_except("domain0-process0-<lambda>-0.5")
 @pytest.mark.parametrize(
     ("domain", "process", "g", "truth"),
     [
@@ -141,6 +143,7 @@ def test_an_error_that_is_all_noise_is_neither_too_small_nor_too_large():
     assert 0.22 < np.sqrt(np.mean(found**2)) < 0.77  # it would be 1/1.96, but for the warm-up
 
 
+@slow
 def test_a_variant_that_ignores_the_bias_of_the_steps_fails(monkeypatch):
     monkeypatch.setattr(walk.Motion, "order", lambda *arguments: math.inf)
     assert misses(symmetric(3)).min() > FAR

@@ -17,6 +17,7 @@ from wedgeflow.long_run import averages, blocks, survey
 from wedgeflow_jumps import Jumps
 
 HALF_LINE = wf.Box(low=0)
+slow = pytest.mark.slow
 
 
 def tail(x):
@@ -46,14 +47,18 @@ def drawn(monkeypatch):
         (HALF_LINE, wf.Reflected(wf.BrownianMotion(0)), r"unstable.*side 0's .* \(0\)"),
         (*jackson([0.5, 1.25, 0.5])[:2], r"unstable.*side 1's .* \(-0.25\)"),
         (wf.Box((0, -np.inf)), wf.Reflected(wf.BrownianMotion((-1, 0))), "no wall"),
-        (HALF_LINE, moving(lambda x: 0 * x), "unstable.*still spreading"),
+        pytest.param(HALF_LINE, moving(lambda x: 0 * x), "unstable.*still spreading", marks=slow),
         (HALF_LINE, moving(lambda x: x**2), "unstable"),
-        (HALF_LINE, moving(lambda x: x - 10), "unstable"),  # though no run from 0 would leave
-        (wf.Box(-2, 2), moving(lambda x: 40 * (x - x**3)), "did not come to agree"),
-        (
+        # This one is unstable, though no run from 0 would leave.
+        pytest.param(HALF_LINE, moving(lambda x: x - 10), "unstable", marks=slow),
+        pytest.param(
+            wf.Box(-2, 2), moving(lambda x: 40 * (x - x**3)), "did not come to agree", marks=slow
+        ),
+        pytest.param(
             wf.Box(0, (5, np.inf)),
             wf.Reflected(wf.BrownianMotion((1, 0.5)), directions=[[1, 0, -1, 0], [-1, 1, 0, -1]]),
             "unstable.*still spreading",
+            marks=slow,
         ),
         (HALF_LINE, wf.Reflected(wf.ItoProcess(lambda t, x: np.sin(t) - x)), "change in time"),
         (HALF_LINE, wf.Piecewise([1], [QUEUE[1], QUEUE[1]]), "change in time"),
@@ -83,6 +88,7 @@ def test_it_gives_only_steady_states_and_checks_its_arguments():
             wf.LongRun(**{name: value})
 
 
+@slow
 def test_what_no_path_saw_is_not_given_as_a_sure_zero():
     steady = law((wf.Box(0, 12), QUEUE[1]))
     with pytest.warns(wf.AccuracyWarning, match="side 1's is given as 0 only because no path met"):
@@ -94,7 +100,7 @@ def test_what_no_path_saw_is_not_given_as_a_sure_zero():
     assert law((wf.Box(0, np.inf), QUEUE[1])).local_time_rate == pytest.approx([1, 0])
 
 
-@pytest.mark.slow
+@slow
 def test_a_tolerance_out_of_reach_ends_with_a_warning_and_an_honest_error(monkeypatch, drawn):
     monkeypatch.setattr(averages, "BUDGET", 3e6)
     steady = law(QUEUE, 1e-6)
@@ -104,6 +110,7 @@ def test_a_tolerance_out_of_reach_ends_with_a_warning_and_an_honest_error(monkey
     assert len(drawn) < 4
 
 
+@slow
 def test_a_rare_event_that_few_paths_saw_has_a_wide_error(monkeypatch):
     monkeypatch.setattr(averages, "BUDGET", 1e6)
     steady, levels = law(QUEUE), np.arange(3.5, 6, 0.25)
@@ -112,6 +119,7 @@ def test_a_rare_event_that_few_paths_saw_has_a_wide_error(monkeypatch):
     assert np.all(np.abs(found.value - np.exp(-2 * levels)) < 1.5 * found.error)
 
 
+@slow
 def test_an_answer_depends_on_neither_workers_nor_earlier_questions(drawn):
     steady = law(QUEUE, 0.02)
     first, count = steady.expect(tail), len(drawn)
@@ -126,14 +134,14 @@ def test_an_answer_depends_on_neither_workers_nor_earlier_questions(drawn):
     assert pickle.loads(pickle.dumps(steady)).mean() == steady.mean() != law(QUEUE, 0.02, 1).mean()
 
 
-@pytest.mark.slow
+@slow
 def test_other_processes_give_the_same_bits_and_need_not_pickle_the_question():
     with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
         found = law(HARRISON, workers=pool).expect(lambda x: x)
     assert found == law(HARRISON).expect(lambda x: x)
 
 
-@pytest.mark.slow
+@slow
 def test_memory_does_not_grow_with_the_run(monkeypatch, drawn):
     def measured(level):
         steady = law(QUEUE, 0.02)
@@ -153,7 +161,7 @@ def test_memory_does_not_grow_with_the_run(monkeypatch, drawn):
     assert long_peak < short_peak + 1.5 * 2**19 < large
 
 
-@pytest.mark.parametrize("workers", [pytest.param(1, marks=pytest.mark.slow), 2])
+@pytest.mark.parametrize("workers", [pytest.param(1, marks=slow), 2])
 def test_ctrl_c_stops_the_run_and_leaves_the_law_usable(workers):
     @attrs.define
     class Interrupting(wf.Sampler):
@@ -178,6 +186,7 @@ def test_ctrl_c_stops_the_run_and_leaves_the_law_usable(workers):
     assert steady.expect(tail) == law(QUEUE, 0.02).expect(tail)
 
 
+@slow
 def test_progress_is_shown_only_when_asked(capsys):
     law(QUEUE).mean()
     assert not capsys.readouterr().err
@@ -185,7 +194,7 @@ def test_progress_is_shown_only_when_asked(capsys):
     assert "paths" in capsys.readouterr().err
 
 
-@pytest.mark.slow
+@slow
 def test_it_passes_the_check_of_solvers():
     passed = wf.testing.check_solver(wf.LongRun(rng=0), rtol=0.03)
     assert {"a buffer: local_time_rate", "a tandem queue: expect"} <= set(passed)

@@ -134,6 +134,7 @@ def test_no_solver_is_asked_for_the_steady_state_of_a_piecewise_process():
     assert wf.StationaryLaw(wf.Box(0), wf.Piecewise([], [queue])).mean() == pytest.approx([0.5])
 
 
+@pytest.mark.slow
 def test_the_closed_forms_pass_their_check():
     assert len(wf.testing.check_solver(wf.registry.solvers["closed-form"](), n=3000)) > 45
 
@@ -158,6 +159,7 @@ class Wrong(wf.Solver):
         return wf.ClosedForms().law(shifted, rtol)
 
 
+@pytest.mark.slow_except("solver2-does not cover", "solver4-an interval: survival")
 @pytest.mark.parametrize(
     ("solver", "where"),
     [

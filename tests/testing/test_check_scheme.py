@@ -58,6 +58,7 @@ class Clipping(Altered):
         return wf.Samples(problem.domain, np.maximum(end, (-np.inf, 0)), duration)
 
 
+@pytest.mark.slow_except("500-Euler(steps=100)-1", "500-Exact()-inf")
 @pytest.mark.parametrize(
     ("scheme", "order"),
     [

@@ -115,6 +115,7 @@ def test_the_mean_over_rows(payoff):
     )
 
 
+@pytest.mark.slow
 def test_a_curved_digital():
     free = solved(wf.Box((-np.inf, -np.inf)), PLAIN, (0, 0), 1.0)
     assert_covers(free.expect(lambda s: np.hypot(s.x, s.y) < 1.3, rtol=1e-4), 1 - np.exp(-0.845))
@@ -126,6 +127,7 @@ def test_a_payoff_beyond_the_first_cut_and_one_that_cancels():
     assert_covers(solved(wf.Box(-1, 1), PLAIN, 0, 1.0).expect(lambda s: s.x), 0)
 
 
+@pytest.mark.slow_except("process2-variance2")
 @pytest.mark.parametrize(
     ("process", "variance"),
     [

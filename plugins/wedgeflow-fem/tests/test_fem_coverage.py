@@ -127,6 +127,7 @@ def test_the_error_covers(family):
     assert found.max() < 3
 
 
+@pytest.mark.slow_except("interval", "oblique", "polygon")
 @pytest.mark.parametrize("family", FAMILIES)
 def test_one_of_each_family(family):
     assert next(shares(family, [100], 1e-3)) < 1

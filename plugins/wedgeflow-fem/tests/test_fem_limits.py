@@ -64,16 +64,19 @@ def test_two_wells_too_deep_for_rounding_warn():
         share(120)
 
 
+@pytest.mark.slow
 def test_a_column_for_each_of_several_levels():
     levels, free = np.linspace(-1, 1, 5), solved(wf.Box((-np.inf, -np.inf)), PLAIN, (0, 0), 0.5)
     found = free.expect(lambda s: (s.x + s.y)[:, None] > levels, rtol=1e-3)
     assert_covers(found, norm.sf(levels))
 
 
+@pytest.mark.slow
 def test_it_conforms():
     assert wf.testing.check_solver(FiniteElements())
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_solve():
     """In a process of its own, since a test runner may ignore the signal. Unstopped, it is long."""
     code = """
@@ -97,6 +100,7 @@ def test_the_cap_warns_with_the_figure():
     assert caught[0].filename == __file__
 
 
+@pytest.mark.slow
 def test_a_kept_mesh_is_smooth_in_the_parameters():
     kept, times = FiniteElements(mesh_of=race()), np.geomspace(0.03, 8, 50)
 
@@ -135,6 +139,7 @@ def test_a_mesh_fills_its_polygon(radii, rho):
     assert set(mesh.boundary.labels) == set(range(len(radii)))
 
 
+@pytest.mark.slow
 def test_loading_the_plugin_does_not_load_scikit_fem():
     code = "import sys, wedgeflow_fem; assert 'skfem' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)

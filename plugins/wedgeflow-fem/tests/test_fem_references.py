@@ -25,6 +25,10 @@ def assert_digits(found, quoted, rtol):
     assert np.all(np.abs(np.ravel(getattr(found, "value", found)) - reference) <= error + unit)
 
 
+@pytest.mark.slow_except(
+    "1-motion0-0.5515064 0.4484936-0.8052947 1.6105895 1.6105895 0.8052947-0.001",
+    "25-motion2-8.578226 7.715122-0.10720632 0.09016686 0.01516686 0.00796054-0.001",
+)
 @TOLERANCES
 @pytest.mark.parametrize(
     ("size", "motion", "means", "rates"),
@@ -52,6 +56,7 @@ def test_finite_buffers(size, motion, means, rates, rtol):
     assert_digits(steady.local_time_rate, rates, rtol)
 
 
+@pytest.mark.slow_except("2.5-5.383785-0.001", "21-1772905-0.001")
 @TOLERANCES
 @pytest.mark.parametrize(("size", "mean"), [(2.5, "5.383785"), (8, "520.8787"), (21, "1772905")])
 def test_overflow(size, mean, rtol):
@@ -62,6 +67,7 @@ def test_overflow(size, mean, rtol):
         assert_digits(filling.expect(lambda s: s.time, rtol=rtol), mean, rtol)
 
 
+@pytest.mark.slow_except("3-0.001")
 @TOLERANCES
 @pytest.mark.parametrize("size", [3, 47])
 def test_overflow_on_a_line_keeps_its_digits_beyond_1e20(size, rtol):
@@ -71,6 +77,7 @@ def test_overflow_on_a_line_keeps_its_digits_beyond_1e20(size, rtol):
     assert_digits(filling.expect(lambda s: s.time, rtol=rtol), f"{mean:.12e}", rtol)
 
 
+@pytest.mark.slow
 @TOLERANCES
 def test_a_switching_control(rtol):
     control = wf.ItoProcess(lambda t, x: np.where(x[:, :1] > 0.5, (-2, -1), (0, -1)))
@@ -138,6 +145,7 @@ def call(strike, discount, price=np.exp):
     return lambda s: np.exp(-discount) * np.maximum(price(s.x) - strike, 0)
 
 
+@pytest.mark.slow_except("0.6-low1-6.70668307245-0.001")
 @TOLERANCES
 @pytest.mark.parametrize(
     ("rho", "low", "price"),
@@ -149,6 +157,7 @@ def test_two_assets(rho, low, price, rtol):
     assert_digits(option.expect(call(90, 0.04), rtol=rtol), price, rtol)
 
 
+@pytest.mark.slow_except("1.5-0.8-7.34407-0.001")
 @TOLERANCES
 @pytest.mark.parametrize(("kappa", "xi", "price"), [(1.5, 0.8, "7.34407"), (2, 0.3, "8.605446")])
 def test_heston(kappa, xi, price, rtol):

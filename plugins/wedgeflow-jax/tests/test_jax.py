@@ -58,6 +58,7 @@ def values_and_gradients(side, arguments):
     return values, pull(jnp.ones_like(values))[0]
 
 
+@pytest.mark.slow_except("pair", "interval", "free", "independent")
 @pytest.mark.parametrize("name", MODELS)
 def test_rows_of_every_argument(name):
     (side, model), rng = MODELS[name], np.random.default_rng(0)
@@ -200,6 +201,7 @@ FAULTS = [
 MATRICES = [[1, 1], [1, 1]], [[1, 2], [2, 1]], [[1, 0], [-0.5, 0.9]], [[1, 0], [0, 1e-60]]
 
 
+@pytest.mark.slow_except("pair")
 @pytest.mark.parametrize("name", ["pair", "interval", "mixed"])
 def test_invalid_trials_are_rejected_alone(name):
     (side, model), count = MODELS[name], len(FAULTS) + len(MATRICES) + 1

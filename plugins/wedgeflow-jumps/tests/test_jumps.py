@@ -235,6 +235,7 @@ class TwoHalves(wf.Sampler):
         return wf.Samples(step.domain, end, step.duration)
 
 
+@pytest.mark.slow_except("domain2-options2")
 @pytest.mark.parametrize(
     ("domain", "options"),
     [
@@ -293,6 +294,7 @@ def test_normal_reflection_needs_no_steps():
     assert simulation.domain.contains(simulation.sample(3000, rng=0).position).all()
 
 
+@slow
 def test_varying_coefficients_take_steps():
     process = Jumps(wf.ItoProcess(lambda t, x: -x), 2, gaussian)
     with pytest.raises(ValueError, match=r"scheme=wedgeflow_jumps.JumpEuler\(steps=100\)"):

@@ -28,6 +28,7 @@ def test_ruin_in_one_dimension():
     assert_near(simulation.estimate(lambda s: s.exited, 20_000, rng=0), ruin(1.5))
 
 
+@pytest.mark.slow
 def test_three_independent_insurers():
     def one_of_them(n, rng):
         return np.eye(3)[rng.integers(3, size=n)] * claims(n, rng)[:, None]

@@ -20,6 +20,7 @@ def step(x, y):
     return lambda n, rng: np.tile((x, y), (n, 1))
 
 
+@pytest.mark.slow_except("Euler-16", "JumpEuler-auto")
 @pytest.mark.parametrize("spacing", [16, 0.06, "auto"])
 @pytest.mark.parametrize("scheme", SCHEMES, ids=lambda each: type(each).__name__)
 def test_the_moments_of_a_pulled_process(scheme, spacing):
@@ -36,6 +37,7 @@ def test_the_moments_of_a_pulled_process(scheme, spacing):
     assert_near(estimate, [*mean, *variance])
 
 
+@pytest.mark.slow
 def test_the_grids_that_measure_a_bias_share_their_jumps():
     simulation = wf.Simulation(FAR, PULLED, (4, 4), 1.0, scheme=wf.Euler(16))
     plain, coupled = (
@@ -46,6 +48,7 @@ def test_the_grids_that_measure_a_bias_share_their_jumps():
     assert_near(plain, truth + plain.residual_bias)
 
 
+@pytest.mark.slow_except("Euler(steps=7)")
 @pytest.mark.parametrize("scheme", [None, wf.Euler(7), wf.Euler(dt=0.013)], ids=str)
 def test_shared_jumps_are_poisson_and_independent_in_every_layer_and_piece(scheme):
     twice = Jumps(Jumps(wf.BrownianMotion(covariance=1e-12), 3, step(1, 0)), 3, step(0, 1))
@@ -64,11 +67,13 @@ def test_shared_jumps_are_poisson_and_independent_in_every_layer_and_piece(schem
     assert np.abs(np.corrcoef(counts.T) - np.eye(4)).max() < 4.5 / 2e4**0.5
 
 
+@pytest.mark.slow
 def test_jumps_that_are_too_many_to_list_are_drawn():
     simulation = wf.Simulation(FAR, Jumps(PLAIN, 3000, step(1, 0)), (0, 0), 1.0)
     assert_near(wf.contrast([simulation] * 2, [1, 0], lambda s: s.x, 100, rng=0), 3000)
 
 
+@pytest.mark.slow
 def test_two_kinds_of_claim_ruin_as_their_sum_does():
     """Whether paths escape is judged from both kinds, even if the inner one leaves no drift."""
     process = Jumps(Jumps(wf.BrownianMotion((0, 2.5)), 0.3, claims), 0.7, claims)
@@ -78,12 +83,14 @@ def test_two_kinds_of_claim_ruin_as_their_sum_does():
     assert wf.Simulation(FLOOR, balanced, (0, 1), wf.FirstExit()).sample(500, rng=0).exited.all()
 
 
+@pytest.mark.slow
 def test_a_step_length_needs_no_horizon():
     process = Jumps(wf.BrownianMotion((0, 0.3)), 1, claims)
     simulation = wf.Simulation(FLOOR, process, (0, 1), wf.FirstExit(), scheme=wf.Euler(dt=0.5))
     assert_mean(np.exp(-simulation.sample(8000, rng=0).time), ruin(1, 0.3, 1.0).sum())
 
 
+@pytest.mark.slow_except("killed-False", "watched-False", "stopped-False")
 @pytest.mark.parametrize("qmc", [False, True])
 @pytest.mark.parametrize("kind", ["killed", "watched", "stopped"])
 def test_the_conditional_sampler(kind, qmc):

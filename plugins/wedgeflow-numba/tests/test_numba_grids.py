@@ -36,6 +36,7 @@ def test_grids_share_their_gaussian_increments():
     assert [set(ends.iterations) for ends in grids] == [{3}, {12}, {6}]
 
 
+@pytest.mark.slow_except("(True, False)")
 @pytest.mark.parametrize("reflects", [(True, True), (True, False), (False, True)], ids=str)
 def test_each_grid_has_the_law_of_its_steps_taken_one_by_one(reflects):
     step, rng, counts = queue(100_000, reflects), np.random.default_rng(0), (1, 2, 6)

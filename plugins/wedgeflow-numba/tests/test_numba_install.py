@@ -37,6 +37,7 @@ def one_step(copy, **variables):
     return float(mean), bool(int(hits))
 
 
+@pytest.mark.slow
 def test_runs_with_nowhere_to_write(copy):
     blocked = copy / "_kernels/__pycache__"
     blocked.touch()  # a file in the way stops even root, whom permissions would not
@@ -55,6 +56,7 @@ def test_the_cache_serves_until_a_helper_changes(copy):
     assert one_step(copy) == (pytest.approx(0.399, abs=0.027), False)
 
 
+@pytest.mark.slow
 def test_numba_is_not_imported_until_it_is_used():
     code = "import sys, wedgeflow; wedgeflow.registry.samplers['numba'](); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()

@@ -52,6 +52,7 @@ def test_each_lane_is_numpys_sfc64():
     assert len(np.unique(seeds)) == 3 * WIDTH
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("word", [0, 2**64 - 1])
 def test_extreme_words_give_finite_draws(word):
     work, out = random.seeded(WORK, np.random.default_rng(0)), np.empty((2, WIDTH))

@@ -102,6 +102,7 @@ def compare(sampler, step, draws, seed):
         np.testing.assert_allclose(found.local_time, expected.local_time, rtol=1e-8, atol=1e-8)
 
 
+@pytest.mark.slow_except("0.001", "0.9", "4.0")
 @pytest.mark.parametrize("alpha", ANGLES)
 def test_winding(alpha):
     for seed in range(36):
@@ -111,6 +112,14 @@ def test_winding(alpha):
         compare(NumbaWindingSampler(), attrs.evolve(step, reflection=pushes), winding_draws, seed)
 
 
+@pytest.mark.slow_except(
+    "0.001-horizon",
+    "0.9-horizon",
+    "0.9-first exit",
+    "1.0471975511965976-horizon",
+    "4.0-horizon",
+    "4.0-first exit",
+)
 @pytest.mark.parametrize("endless", [False, True], ids=["horizon", "first exit"])
 @pytest.mark.parametrize("alpha", ANGLES)
 def test_bridge(alpha, endless, monkeypatch):
@@ -129,6 +138,9 @@ def test_bridge(alpha, endless, monkeypatch):
         compare(NumbaBridgeSampler(), step, draws, seed)
 
 
+@pytest.mark.slow_except(
+    "0.9-(True, True)", "0.9-(True, False)", "0.9-(False, True)", "3.1-(True, True)"
+)
 @pytest.mark.parametrize("reflects", [(True, True), (True, False), (False, True)], ids=str)
 @pytest.mark.parametrize("alpha", [0.2, 0.9, math.pi / 2, 2.2, 3.1])
 def test_skorokhod(alpha, reflects):
@@ -141,6 +153,7 @@ def test_skorokhod(alpha, reflects):
         compare(NumbaSkorokhodSampler(), step, skorokhod_draws, seed)
 
 
+@pytest.mark.slow_except("0.2", "1.5707963267948966", "2.2", "4.0")
 @pytest.mark.parametrize(
     "alpha", [*ANGLES, *(math.pi / m + h for m in (1, 3) for h in (-1e-9, 1e-9))]
 )

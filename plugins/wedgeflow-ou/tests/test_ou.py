@@ -36,6 +36,7 @@ def test_bad_parameters(arguments):
         OrnsteinUhlenbeck(**arguments)
 
 
+@pytest.mark.slow_except("1")
 @pytest.mark.parametrize("d", [1, 3])
 def test_numbers_stand_for_every_coordinate_of_the_domain(d):
     process, start = OrnsteinUhlenbeck(rate=2, mean=3, covariance=0.5), np.ones(d)

@@ -151,6 +151,7 @@ def test_finite_buffer_means(a, means, steps, n, slack):
     assert_mean(simulation.sample(n, rng=0).position, means, slack * np.array(means))
 
 
+@pytest.mark.slow_except("1-Euler(steps=40)")
 @pytest.mark.parametrize("scheme", [wf.Euler(40), wf.TwoStep(40)], ids=str)
 @pytest.mark.parametrize("lean", [1, 2])
 def test_corners_whose_determinant_is_not_positive(scheme, lean):

@@ -39,6 +39,7 @@ def lower_exit_cdf(t, x, width, drift):
     return np.exp(-drift * x) * (ever - later)
 
 
+@pytest.mark.slow_except("0.6-0.8-0.9")
 @pytest.mark.parametrize(
     ("x", "drift", "horizon"), [(0.6, 0, math.inf), (1.7, -1.5, math.inf), (0.6, 0.8, 0.9)]
 )
@@ -87,6 +88,7 @@ def test_reflect_at_one_side_and_absorb_at_the_other():
     assert_law(samples.local_time[samples.local_time[:, 1] > 0, 1], stats.expon.cdf)
 
 
+@pytest.mark.slow
 def test_mean_overflow_time():
     queue = wf.Reflected(wf.BrownianMotion((-1, 0), 2), sides=[0])
     overflow = wf.Simulation(Strip(0, 3), queue, (0, 0), wf.FirstExit())

@@ -141,6 +141,7 @@ def test_steps_have_an_order_once_they_see_one_thing_at_a_time():
     assert [order(cornered, walled(cornered), dt) for dt in (1e-3, 1e-5)] == [0, 2]
 
 
+@slow
 def test_sides_in_line_that_meet_must_push_alike():
     square = room(0.2)
     directions = square.normals.T

@@ -6,7 +6,6 @@ Run as a script with a length of time, it prints both, from 20 batches of that l
 import sys
 
 import attrs
-import ciw
 import numpy as np
 import pytest
 from scipy import stats
@@ -32,17 +31,17 @@ NETWORKS = {
 }
 
 
-class Losing(ciw.routing.Probabilistic):
-    """Ciw would hold a customer back from a full station. Here that customer is lost."""
-
-    def next_node(self, individual):
-        node = super().next_node(individual)
-        is_full = node.number_of_individuals >= getattr(node, "node_capacity", np.inf)
-        return self.simulation.nodes[-1] if is_full else node
-
-
 def simulated_lengths(network, time):
     """The mean at each station over one long run, and its standard error by batch means."""
+    import ciw  # here, so that collecting the quick tests does not pay for it
+
+    class Losing(ciw.routing.Probabilistic):
+        """Ciw would hold a customer back from a full station. Here that customer is lost."""
+
+        def next_node(self, individual):
+            node = super().next_node(individual)
+            is_full = node.number_of_individuals >= getattr(node, "node_capacity", np.inf)
+            return self.simulation.nodes[-1] if is_full else node
 
     def gamma(rate, scv):
         return ciw.dists.Gamma(1 / scv, scv / rate) if rate else None

@@ -49,10 +49,8 @@ class ObliqueSuite(NoiseSuite):
         scheme = wf.Euler(steps)
         return wf.Simulation(domain, process, start, until, sampler=self.sampler, scheme=scheme)
 
-    @pytest.mark.parametrize(
-        ("process", "means"),
-        [pytest.param(TANDEM, (1, 1), marks=pytest.mark.slow), (PRODUCT_FORM, (0.5, 2))],
-    )
+    @pytest.mark.slow
+    @pytest.mark.parametrize(("process", "means"), [(TANDEM, (1, 1)), (PRODUCT_FORM, (0.5, 2))])
     def test_exponential_laws_are_stationary(self, process, means):
         simulation = self.euler(wf.Quadrant(), process, exponential_start(means), 2.0, 400)
         samples = simulation.sample(50_000, rng=0)
