@@ -125,7 +125,7 @@ def convertible():
     """Both sides set their problem up afresh for each price, and bias counts in the error."""
 
     def ours(n, seed):
-        note = boxes.convertible(sampler="numba")
+        note = boxes.convertible(sampler="numba-conditional")
         return note.estimate(boxes.redemption, n, rng=seed, qmc=True).value
 
     ours(1024, 0)

@@ -273,7 +273,7 @@ def test_bumped_runs_share_their_midpoints():
             [convertible(bump=each, sampler="conditional") for each in (-bump, bump)],
             [-0.5 / bump, 0.5 / bump],
             redemption,
-            10_000,
+            100_000,  # a few paths whose weights jump make most of the noise
             rng=0,
         )
         for bump in (1e-2, 1e-4)
