@@ -16,7 +16,7 @@ from benchmarks.timing import pairs, ratio, seconds
 from wedgeflow_polygon import Polygon
 
 STEPS = 100
-CONVERTIBLE = 90.021
+CONVERTIBLE = 90.0186  # ± 0.0002, from 2²⁴ Sobol points; docs/references.md has 90.021 ± 0.004
 
 
 def _run(simulation, n, **options):

@@ -106,7 +106,7 @@ def _weigh(
         begin(search, 0, 0.0, duration, word(keys[path], 1))
         chances[path], top = _is_inside(search, 0) and _is_inside(search, 1), 0
         while top >= 0 and chances[path] > 0:
-            nearest, others = look(search, top)
+            nearest, _, others = look(search, top)
             if others == 0:
                 chances[path] *= 1.0 if nearest == NONE else -expm1(-exponent(search, top, nearest))
                 top -= 1

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wedgeflow_numba._kernels.elementary import above_exp, exp, log
+from wedgeflow_numba._kernels.elementary import above_exp, exp, log, only_if
 from wedgeflow_numba._kernels.jit import Array, formula, stage
 from wedgeflow_numba._kernels.keyed import Key, normal, uniform, word
 from wedgeflow_numba._kernels.line import hit_time
@@ -78,14 +78,13 @@ def first_exit(search: Search, bottom: int) -> tuple[int, float]:
     top, points = bottom, search.points
     while top >= bottom:
         piece = search.pieces[top]
-        nearest, others = look(search, top)
-        if nearest == NONE:
-            top -= 1
-            continue
-        own, drawn = exp(-exponent(search, top, nearest)), uniform(piece.key, CHOICE)
-        if others > min(_SLIGHT, 1 - own):
+        nearest, most, others = look(search, top)
+        drawn = uniform(piece.key, CHOICE)
+        if others > 0 and others > min(_SLIGHT, 1 - most):
             top = halve(search, top)
-        elif drawn >= own + others:
+            continue
+        own = exp(-exponent(search, top, nearest)) if drawn < most + others else 0.0
+        if drawn >= own + others:
             top -= 1
         elif drawn >= own:
             piece.rival, piece.nearest = propose(search, top, drawn - own), nearest
@@ -112,35 +111,39 @@ def exponent(search: Search, top: int, wall: int) -> float:
 
 
 @formula
-def look(search: Search, top: int) -> tuple[int, float]:
-    """A piece's nearest wall, or `NONE` if none is in reach, and the sum of its rivals' chances.
+def look(search: Search, top: int) -> tuple[int, float, float]:
+    """A piece's nearest wall, the chance of meeting that, and the sum of its rivals' chances.
 
-    Those ``chances`` are cheap bounds from above, which `propose` makes up for.
+    The wall is `NONE` if none is in reach. All these chances are cheap bounds from above, which
+    the callers make up for. Those of the rivals are left in ``search.chances``.
     """
     before, after, chances = search.points[top + 1], search.points[top], search.chances
     piece = search.pieces[top]
-    nearest, least, rate = NONE, math.inf, 2 / piece.span
+    nearest, least, most, total, rate = NONE, math.inf, 0.0, 0.0, 2 / piece.span
     for wall in range(len(chances)):
-        power = (before[wall] if before[wall] > 0 else 0.0) * after[wall] * rate
-        chances[wall] = above_exp(-power if power > 0 else 0.0) if power < NEGLIGIBLE else 0.0
+        start, end = before[wall], after[wall]
+        power = only_if((start > 0) & (end > 0), start * end * rate)
+        chance = chances[wall] = only_if(power < NEGLIGIBLE, above_exp(-power))
+        distance = start + end + only_if(power >= NEGLIGIBLE, math.inf)
+        nearest, most = (wall, chance) if distance < least else (nearest, most)
+        least, total = min(distance, least), total + chance
+    if nearest == NONE or piece.span <= _FINEST * piece.began or top > _DEPTH - 8:
+        return nearest, most, 0.0
+    chances[nearest] = 0.0
+    return nearest, most, _drop_shadowed(search, top, nearest) if search.shadows else total - most
+
+
+@formula
+def _drop_shadowed(search: Search, top: int, nearest: int) -> float:
+    """Drop the rivals that stay further off than the nearest wall, and sum the others' chances."""
+    before, after, chances = search.points[top + 1], search.points[top], search.chances
+    total, reach = 0.0, 0.5 * NEGLIGIBLE * search.pieces[top].span
     for wall in range(len(chances)):
-        distance = before[wall] + after[wall] if chances[wall] > 0 else math.inf
-        nearest, least = (wall, distance) if distance < least else (nearest, least)
-    if nearest == NONE:
-        return NONE, 0.0
-    if piece.span <= _FINEST * piece.began or top > _DEPTH - 8:
-        return nearest, 0.0
-    if search.shadows:
-        for wall in range(len(chances)):
-            if chances[wall] > 0:
-                gaps = (before[wall] - before[nearest]) * (after[wall] - after[nearest])
-                chances[wall] *= gaps * rate <= NEGLIGIBLE * gap_variance(
-                    search.loadings, wall, nearest
-                )
-    chances[nearest] = others = 0.0
-    for wall in range(len(chances)):
-        others += chances[wall]
-    return nearest, others
+        gaps = (before[wall] - before[nearest]) * (after[wall] - after[nearest])
+        if chances[wall] > 0 and gaps > reach * gap_variance(search.loadings, wall, nearest):
+            chances[wall] = 0.0
+        total += chances[wall]
+    return total
 
 
 @formula
