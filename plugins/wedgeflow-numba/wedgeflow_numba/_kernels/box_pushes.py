@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wedgeflow_numba._kernels.elementary import below_log, log, only_if
-from wedgeflow_numba._kernels.gauss_seidel import iterate
+from wedgeflow_numba._kernels.gauss_seidel import iterate, solve_in_rectangle
 from wedgeflow_numba._kernels.jit import (
     WIDTH,
     Array,
@@ -62,7 +62,7 @@ class Pushing(NamedTuple):
         return cls(scratch(AXIS, d), depths, local, waits, *aside)
 
 
-@stage
+@formula
 def reflect(
     tracks: Array, room: Pushing, mirrors: Mirrors, partners: Array, streams: Record, length: float
 ) -> None:
@@ -72,7 +72,10 @@ def reflect(
     """
     axes, levels = room.axes, mirrors.levels
     _find_depths(tracks, room, mirrors, partners, streams, length)
-    aside = iterate(room.local, room.depths, mirrors.coupling, mirrors.inverses)
+    if len(axes) == 2 and len(mirrors.axes) == 4:
+        aside = solve_in_rectangle(room.local, room.depths, mirrors.coupling)
+    else:
+        aside = iterate(room.local, room.depths, mirrors.coupling, mirrors.inverses)
     for j in range(len(axes)):
         weighted_sum(axes[j].pushed, mirrors.pushes[j], room.local)
         if _has_both_walls(mirrors, j):

@@ -82,8 +82,8 @@ def _march(
     """A tick is one finest step of one block."""
     streams, block, axes = workspace[0].streams, workspace[0].block, room.axes
     warm_up(streams)
-    for now in range(tick, stop):
-        first, taken = now // finest * WIDTH, now % finest
+    first, taken = tick // finest * WIDTH, tick % finest
+    for _ in range(tick, stop):
         if taken == 0:
             _load(room, block, grids.tracks, paths, spreads, first)
         _draw_noise(axes, block, noise, paths, spreads.matrix, streams, first)
@@ -91,7 +91,7 @@ def _march(
             tracks, totals = grids.tracks[g], grids.totals[g]
             for j in range(len(axes)):
                 _gather(tracks[j], axes[j], block)
-            if (taken + 1) % length == 0:
+            if length == 1 or (taken + 1) % length == 0:
                 reflect(tracks, room, mirrors, spreads.partners, streams, float(length))
                 for wall in range(len(totals)):
                     _accumulate(totals[wall], room.local[wall], mirrors.units[wall])
@@ -101,6 +101,7 @@ def _march(
                 for wall in range(len(totals)):
                     store(grids.local_times[g, mirrors.numbers[wall]], totals[wall], first)
                     _clear(totals[wall])
+        first, taken = (first, taken + 1) if taken + 1 < finest else (first + WIDTH, 0)
     return stop
 
 

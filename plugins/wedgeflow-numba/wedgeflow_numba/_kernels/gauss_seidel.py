@@ -12,7 +12,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from wedgeflow_numba._kernels.jit import Array, bit_count, every_lane, lowest_bit, stage
+from wedgeflow_numba._kernels.elementary import only_if
+from wedgeflow_numba._kernels.jit import Array, bit_count, every_lane, formula, lowest_bit, stage
 from wedgeflow_numba._kernels.weighted_sum import projected_sum
 
 _MOST_TABULATED = 10  # walls
@@ -80,3 +81,35 @@ def _solve(local: Array, depths: Array, inverses: Array, lanes: int) -> None:
                 column, columns = lowest_bit(columns), columns & columns - 1
                 total += inverse[row, column] * depths[column, i]
             local[row, i] = total
+
+
+@stage
+def solve_in_rectangle(local: Array, depths: Array, coupling: Array) -> int:
+    """As `iterate`, for the four walls of a planar box. A lane has one corner, and so a formula.
+
+    Walls 0 and 2 face each other, as do 1 and 3. The formula is checked, since it fails in a corner
+    whose pushes are parallel.
+    """
+    unsettled = 0
+    on_first = coupling[0, 1], coupling[0, 3], coupling[2, 1], coupling[2, 3]
+    on_second = coupling[1, 0], coupling[3, 0], coupling[1, 2], coupling[3, 2]
+    for i in every_lane():
+        left, bottom, right, top = depths[0, i], depths[1, i], depths[2, i], depths[3, i]
+        is_left, is_bottom = left > right, bottom > top
+        one, two = left if is_left else right, bottom if is_bottom else top
+        a, b = _in_corner(on_first, is_left, is_bottom), _in_corner(on_second, is_left, is_bottom)
+        alone, together = only_if(two > 0, two), only_if(a * b < 1, (two + b * one) / (1 - a * b))
+        second = only_if(together > 0, together) if one + a * alone > 0 else alone
+        first = only_if(one + a * second > 0, one + a * second)
+        needed = only_if(two + b * first > 0, two + b * first)
+        unsettled |= (abs(needed - second) > _TOLERANCE * (needed + abs(two))) << i
+        local[0, i], local[2, i] = only_if(is_left, first), only_if(not is_left, first)
+        local[1, i] = only_if(is_bottom, second)
+        local[3, i] = only_if(not is_bottom, second)
+    return unsettled
+
+
+@formula
+def _in_corner(values: tuple[float, ...], is_left: bool, is_bottom: bool) -> float:
+    on_left, on_right = (values[0], values[2]) if is_bottom else (values[1], values[3])
+    return on_left if is_left else on_right

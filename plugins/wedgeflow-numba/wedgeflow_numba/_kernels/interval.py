@@ -8,17 +8,19 @@ half of the proposals stand.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 import wedgeflow as wf
-from wedgeflow_numba._kernels.elementary import exp
+from wedgeflow_numba._kernels.elementary import exp, right_unit
 from wedgeflow_numba._kernels.jit import Array, formula, kernel, run
 from wedgeflow_numba._kernels.keyed import new_keys, normal, uniform, word
 from wedgeflow_numba._kernels.line import hit_time
 from wedgeflow_numba._kernels.paths import Paths, paths_of, value
 from wedgeflow_numba._kernels.walls import Walls
 
-_LONGEST = 9.0  # in squared widths; a later proposal would stand with a chance below 2⁻⁵⁴
+_LATE = 0.55  # in squared widths; after this, three terms of the series of sines reach rounding
 
 
 def move(step: wf.Step, walls: Walls, rng: np.random.Generator) -> wf.Samples:
@@ -50,12 +52,14 @@ def _leave(
             max((places[1] - start) * per_width, 0.0),
         )
         climb = value(paths.drift, 0, path) * per_width * unit
-        chances = exp(-2 * heights[0] * max(climb, 0.0)), exp(2 * heights[1] * min(climb, 0.0))
+        # The wall that the drift leads to is sure to be met, if the other is ignored.
+        against = exp(-2 * abs(climb) * heights[int(climb < 0)])
+        low_share = (1.0 if climb < 0 else against) / (1 + against)
         key, wall, time = keys[path], int(heights[1] == 0), 0.0
         while min(heights) > 0:
-            wall = int(uniform(key, 0) * (chances[0] + chances[1]) >= chances[0])
+            wall = int(uniform(key, 0) >= low_share)
             time = hit_time(heights[wall], climb, normal(key, 1), uniform(key, 2))
-            if time < _LONGEST and _stands(heights[wall], time, uniform(key, 3)):
+            if _stands(heights[wall], time, uniform(key, 3)):
                 break
             key = word(key, 4)
         times[path], walls[path] = time * unit, wall
@@ -69,7 +73,16 @@ def _stands(height: float, time: float, drawn: float) -> bool:
     That is the ratio of the exit density to the one-wall density, a sum over the images of the
     start at the distances a = height, 2 − height, 2 + height, …, with alternating signs. The terms
     a·exp(−a²/2t) fall once a² > t. From then on each partial sum is a bound, and few are needed.
+
+    At a late time many would be, and so the exit density is taken from its series of sines.
     """
+    if time > _LATE:
+        decay, turn = exp(-0.5 * math.pi**2 * time), right_unit(min(height, 1 - height))
+        cos, cube = math.copysign(turn.real, 0.5 - height), decay * decay * decay
+        sines = 1 + 4 * cos * cube + 3 * (4 * cos * cos - 1) * cube * cube * decay * decay
+        density = math.pi * turn.imag * decay * sines
+        one_wall = height * exp(-0.5 * height * height / time)
+        return drawn * one_wall < density * time * math.sqrt(2 * math.pi * time)
     excess, centre, rate = height * (1 - drawn), 2.0, 0.5 / time
     while True:
         nearer, further = centre - height, centre + height

@@ -49,9 +49,9 @@ from wedgeflow_numba._kernels.paths import (
 )
 from wedgeflow_numba._kernels.random import STREAMS, seeded, uniform, warm_up
 
-LANES = layout("start_u start_v u v duration uniform bound radius angle spread x y", path=np.uint64)
-"""The whitened start and free end; the duration, exp(−E), and a bound on the chance of winding; the
-end in polar form, and its angle's random spread; the user's end point; and the path's number."""
+LANES = layout("start_u start_v u v duration uniform radius angle spread x y", path=np.uint64)
+"""The whitened start and free end; the duration, and exp(−E); the end in polar form, and its
+angle's random spread; the user's end point; and, in the queue, the path's number."""
 
 _WORK = group(
     streams=STREAMS, block=BLOCK, frame=FRAME, fresh=LANES, queue=LANES, queue_frame=FRAME
@@ -109,23 +109,19 @@ def _find_start(lanes: Record, block: Record, frame: Record, corner: Corner) -> 
 @stage
 def _mirror(lanes: Record, block: Record, frame: Record, corner: Corner, streams: Record) -> int:
     """Fold the free ends in sides 0, 1 and 0. Returns the lanes for which that may not be right."""
+    left = 0
     for i in every_lane():
         shift = whiten(frame, i, corner, complex(block.dx[i], block.dy[i]))
         x, y = lanes.start_u[i], lanes.start_v[i]
         u, v = lanes.u[i], lanes.v[i] = x + shift.real, y + shift.imag
-        lanes.bound[i] = above_exp(-2 * block.rate[i] * (x * u + y * v))
-    for i in every_lane():
         lanes.uniform[i] = uniform(streams, i)
-    left = 0
-    for i in every_lane():
-        x, y, u, v = lanes.start_u[i], lanes.start_v[i], lanes.u[i], lanes.v[i]
-        cos, sin, calm = frame.cos[i], frame.sin[i], lanes.uniform[i] > lanes.bound[i]
+        cos, sin = frame.cos[i], frame.sin[i]
+        calm = lanes.uniform[i] > above_exp(-2 * block.rate[i] * (x * u + y * v))
         v = abs(v) if x * v <= y * u else v  # turning the other way, it meets side 1 first
         depth = 2 * min(u * sin - v * cos, 0.0)
-        u, v = lanes.x[i], lanes.y[i] = u - depth * sin, abs(v + depth * cos)
+        u, v = u - depth * sin, abs(v + depth * cos)
+        lanes.x[i], lanes.y[i] = restore(frame, i, corner, u, v)
         left |= (not (calm & (u * sin >= v * cos) & (sin >= 0))) << i
-    for i in every_lane():
-        lanes.x[i], lanes.y[i] = restore(frame, i, corner, lanes.x[i], lanes.y[i])
     return left
 
 
