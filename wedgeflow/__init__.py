@@ -67,7 +67,7 @@ from wedgeflow.steppers.legs import Legs
 from wedgeflow.steppers.span import Span
 from wedgeflow.termination import FirstExit, Horizon, Killed, Termination, When
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AccuracyWarning",

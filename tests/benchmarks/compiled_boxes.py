@@ -161,8 +161,8 @@ def _projected_euler():
                 while outside:
                     outside = False
                     for j in range(d):
-                        if (depth := -x[j]) > 1e-12:
-                            outside = True
+                        if x[j] < -1e-12:
+                            outside, depth = True, -x[j]
                             for k in range(d):
                                 x[k] += depth * pushes[k, j]
                 for j in range(d):

@@ -21,13 +21,11 @@ def normal_quantiles(uniforms: Array) -> Array:
 
     A number that has strayed beyond 0 or 1 is folded back, and every quantile is finite.
     """
-    place = uniforms * _CELLS
-    cell = place.astype(np.intp)
-    place -= np.floor(place)
+    cell = (uniforms * _CELLS).astype(np.intp)
     highest, *others = _quantile_table()
     normals: Array = highest.take(cell, mode="clip")
     for coefficients in others:
-        normals *= place
+        normals *= uniforms
         normals += coefficients.take(cell, mode="clip")
     tails = indices(np.isnan(normals))
     far = np.abs(uniforms[tails])
@@ -48,11 +46,14 @@ def log_mills_slope(s: Array) -> Array:
 
 @functools.cache
 def _quantile_table() -> Array:
-    """A cubic for each cell, highest power first, in the place from 0 to 1; NaN in the tails.
+    """A cubic in the uniform for each cell, highest power first; NaN in the tails.
 
-    It is exact at Chebyshev's nodes.
+    It is exact at Chebyshev's nodes. It is fitted in the place within its cell, and then expanded.
     """
-    nodes = np.sin(np.pi * np.arange(1, 8, 2) / 16) ** 2
-    exact = ndtri((nodes[:, None] + np.arange(_CELLS)) / _CELLS)
-    cubics = np.where(np.abs(exact[0]) < _TAIL, polyfit(nodes, exact, 3), np.nan)
-    return np.ascontiguousarray(cubics[::-1])
+    nodes, cells = np.sin(np.pi * np.arange(1, 8, 2) / 16) ** 2, np.arange(_CELLS)
+    exact = ndtri((nodes[:, None] + cells) / _CELLS)
+    cubics = np.zeros((4, _CELLS))
+    for coefficient in polyfit(nodes, exact, 3)[::-1]:  # Horner's rule in _CELLS·u − cell
+        cubics = _CELLS * np.roll(cubics, -1, axis=0) - cells * cubics
+        cubics[-1] += coefficient
+    return np.where(np.abs(exact[0]) < _TAIL, cubics, np.nan)
