@@ -55,7 +55,7 @@ def _cases():
         yield f"first exit from an interval, drift {drift}", interval, 3e6, 1, 5
     motion = wf.BrownianMotion((-1, 0.25), [[2.25, -0.25], [-0.25, 1]])
     buffers = _reflected(wf.Box(0, (2.5, 2.5)), motion, [[1, 0, -1, 1], [-1, 1, 0, -1]])
-    yield "reflected step, planar box", buffers, 2**20, STEPS, 0.5
+    yield "reflected step, planar box", buffers, 2**19, STEPS, 0.5
     for d in (3, 5, 10):
         line, motion = np.eye(d) - np.eye(d, k=-1), wf.BrownianMotion(-np.ones(d))
         for name, pushes in (
@@ -63,7 +63,7 @@ def _cases():
             ("with feedback", symmetric_pushes(d, 0.5 / (d - 1))),
         ):
             network = _reflected(orthant(d), motion, pushes)
-            yield f"step of {d} stations {name}", network, 2**19, STEPS, 0.4 * d
+            yield f"step of {d} stations {name}", network, 2**18, STEPS, 0.4 * d
 
 
 @installed

@@ -6,6 +6,7 @@ them needs. Where no measured step count has a small enough bias, the bias is ex
 finest by its known order, and the row is marked as projected.
 """
 
+import functools
 import os
 import time
 
@@ -15,6 +16,7 @@ from support.problems import setting_a
 from support.sampler_suite import TANDEM, exponential_start
 
 import wedgeflow as wf
+from benchmarks.timing import seconds
 
 STOPPED_TIME = 0.390479
 CHUNK = 65_536
@@ -32,22 +34,19 @@ def measure(draw, truth, n):
 
 
 def report(name, runs, order, errors):
-    """``runs`` maps step counts to measurements; an exact method has order None."""
+    """``runs`` maps step counts to measurements."""
     finest = max(runs)
     bias, variance, cost = runs[finest]
     cells = []
     for error in errors:
-        if order is None:
-            cells.append(f"{cost * variance / error**2:.3g} s")
-            continue
         factors = np.geomspace(1, 1e6, 400)[1:]
         options = [(*run, "") for run in runs.values()]
         options += [(bias / k**order, variance, cost * k, "*") for k in factors]
-        seconds, mark = min(
+        least, mark = min(
             (c * v / (error**2 - b**2), m) for b, v, c, m in options if abs(b) < error
         )
-        cells.append(f"{seconds:.3g} s{mark}")
-    grid = "" if order is None else f"bias {bias:+.4f} at {finest:,} steps"
+        cells.append(f"{least:.3g} s{mark}")
+    grid = f"bias {bias:+.4f} at {finest:,} steps"
     print(f"  {name:<28}" + "".join(f"{cell:>13}" for cell in cells) + f"   {grid}")
 
 
@@ -55,11 +54,40 @@ def heading(title, errors):
     print(f"\n{title:<30}" + "".join(f"{f'error {e:g}':>13}" for e in errors))
 
 
+def whole_call(n, seed=0, **options):
+    return setting_a().estimate(lambda s: s.time, n, rng=seed, **options).value
+
+
+def headline():
+    """The README's comparison. Both sides are run in full, and their errors are measured.
+
+    The loop's bias is about 0.64/√steps. It is cheapest with two thirds of the squared error given
+    to that, or a little more since each step has an overhead.
+    """
+
+    def loop(seed):
+        rng = np.random.default_rng(seed)
+        return euler_exit_times(0.9, setting_a().start, 1, 6000, 3500, rng).mean()
+
+    for name, run, seeds in (
+        ("wedgeflow, 1,200 paths", lambda seed: whole_call(1200, seed), 400),
+        ("wedgeflow, tolerance=0.02", lambda seed: whole_call(1e9, seed, tolerance=0.02), 40),
+        ("Euler loop, 3,500 paths of 6,000 steps", loop, 60),
+    ):
+        began = time.perf_counter()
+        errors = np.array([run(seed) for seed in range(seeds)]) - STOPPED_TIME
+        each = (time.perf_counter() - began) / seeds
+        print(f"  {name}: {1e3 * each:.3g} ms, error {np.sqrt(np.mean(errors**2)):.4f}")
+    return ()
+
+
 def stopped_time():
     errors, simulation = (0.01, 0.001), setting_a()
     heading("E min(T, tau), setting A", errors)
-    exact = measure(lambda rng: simulation.sample(CHUNK, rng=rng).time, STOPPED_TIME, 2e6)
-    report("wedgeflow", {1: exact}, None, errors)
+    variance = simulation.sample(1e6, rng=0).time.var()
+    calls = (functools.partial(whole_call, round(variance / error**2)) for error in errors)
+    times = (np.median([seconds(call) for _ in range(21)]) for call in calls)
+    print(f"  {'wedgeflow, a whole call':<28}" + "".join(f"{each:>11.3g} s" for each in times))
 
     def loop(steps):
         return lambda rng: euler_exit_times(0.9, simulation.start, 1, steps, CHUNK // 2, rng)
@@ -129,4 +157,4 @@ def peers():
     return ()
 
 
-GROUPS = [peers]
+GROUPS = [headline, peers]
