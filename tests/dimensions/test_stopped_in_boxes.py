@@ -266,14 +266,18 @@ def test_the_convertible_on_three_shares(method, qmc):
     assert_near(convertible((1, 2), **method).estimate(redemption, 2**16, rng=0, qmc=qmc), 91.54430)
 
 
+@pytest.mark.filterwarnings("ignore::wedgeflow.AccuracyWarning")
 def test_bumped_runs_share_their_midpoints():
-    """Otherwise a delta's noise would grow as fast as the bump shrinks."""
+    """Otherwise a delta's noise would grow as fast as the bump shrinks.
+
+    A few paths whose weights jump make most of the noise, which the estimate rightly warns of.
+    """
     deltas = [
         wf.contrast(
             [convertible(bump=each, sampler="conditional") for each in (-bump, bump)],
             [-0.5 / bump, 0.5 / bump],
             redemption,
-            100_000,  # a few paths whose weights jump make most of the noise
+            100_000,
             rng=0,
         )
         for bump in (1e-2, 1e-4)

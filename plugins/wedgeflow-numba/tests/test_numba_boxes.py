@@ -9,6 +9,8 @@ import attrs
 import numba
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 from support.boxes import (
     alive,
@@ -203,6 +205,26 @@ def test_grids_share_their_gaussian_increments(simulation):
     np.testing.assert_allclose(free[1:], [free[0]] * 2, atol=1e-10)
     normals = np.linalg.solve(step.diffusion, (free[0] - step.position - step.drift).T)
     assert_law(normals.ravel(), stats.norm.cdf)
+
+
+@given(st.integers(1, 12), st.booleans(), st.floats(0.1, 0.99), st.integers(0, 2**32))
+def test_a_noiseless_step_solves_skorokhods_problem(d, has_ceiling, radius, seed):
+    """The pushes are random, and nearly cancel if the spectral radius is near 1."""
+    rng, box = np.random.default_rng(seed), wf.Box([0] * d, [9] * d if has_ceiling else None)
+    sideways = rng.uniform(-1, 0.5, (d, len(box.sides))) * (box.normals.T == 0)
+    pushes = box.normals.T + sideways * radius / np.abs(sideways).sum(axis=0).clip(1e-9)
+    pushes *= rng.uniform(0.1, 10, len(box.sides))
+    start = rng.choice([0.0, 9.0], (100, d))
+    reflection = wf.Reflection(np.ones(len(box.sides), bool), pushes)
+    step = wf.Step(box, start, 1.0, rng.normal(0, 0.01, start.shape), 1e-30 * np.eye(d), reflection)
+    ends = box_steps.move_on_grids(step, (1,), rng)[0]
+    pushed = start + ends.local_time @ pushes.T
+    heights = np.column_stack([side.height(pushed) for side in box.sides])
+    heights += np.minimum(step.drift @ box.normals.T, 0)  # at the lowest point of the free path
+    np.testing.assert_allclose(ends.position, pushed + step.drift, atol=1e-12)
+    assert ends.local_time.min() >= 0
+    assert heights.min() > -1e-12
+    assert np.abs(heights[ends.local_time > 1e-12]).max(initial=0) < 1e-12
 
 
 def test_each_path_has_its_own_duration_and_coefficients():

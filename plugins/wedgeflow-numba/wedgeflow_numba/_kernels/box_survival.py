@@ -113,15 +113,16 @@ def _weigh(
                 continue
             second, others = _take_likeliest(search)
             bound = _bound(search, top, nearest, second)
-            # A small chance may come back from the heat kernel as NaN. The NumPy twin then weighs
-            # the whole path, so that is allowed only if no draw has had a say in it.
-            is_whole = others == 0 and search.pieces[top].span == duration
-            if math.isnan(bound) or not (is_whole or max(others, _SMALLEST) <= bound):
+            facing = _face_each_other(search, nearest, second)
+            # A quadrant's small chance may come back from the heat kernel as NaN. The NumPy twin
+            # then weighs the whole path, so that is allowed only if no draw has had a say in it.
+            is_plain = others == 0 and (facing or search.pieces[top].span == duration)
+            if math.isnan(bound) or not (is_plain or max(others, _SMALLEST) <= bound):
                 top = halve(search, top)
                 chances[path] *= _is_inside(search, top)
                 continue
-            drawn = uniform(search.pieces[top].key, CHOICE) * bound
-            if _face_each_other(search, nearest, second):
+            drawn = uniform(search.pieces[top].key, CHOICE) * bound if others else 0.0
+            if facing:
                 chance = _interval(search, top, nearest, second)
                 if drawn < others and _another_is_met(search, top, drawn, nearest, second):
                     chance -= bound
