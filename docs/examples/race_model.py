@@ -205,6 +205,7 @@ if __name__ == "__main__":
         print(f"{name:<13}{found}{known}")
 
     print(f"log-likelihood {log_likelihood(best, *data)[0].sum():.2f}")
+    print("at the same estimates, without fitting again:")
     for name, logs in richer_models(best, *data).items():
         print(f"  with {name}  {logs.sum():.2f}")
     draw(best, *data)

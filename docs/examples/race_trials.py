@@ -5,6 +5,8 @@ The file has a row for each trial, and three columns among any others:
     rt         the response time, in seconds
     coh        the strength of the stimulus; a sign, for left or right, is dropped
     correct    1 if the response was right, 0 if it was wrong, and -1 if none had come by rt
+
+If the trials with no response have no rt, give the deadline with --deadline.
 """
 
 import argparse
@@ -22,7 +24,7 @@ LONGEST = 100  # seconds; any longer time is taken for a mistake
 SKIP = "Mend it, or pass --skip-unreadable to leave out such rows."
 
 
-def read_trials(path, query=None, error=0, censored=None, skip_unreadable=False):
+def read_trials(path, query=None, error=0, censored=None, skip_unreadable=False, deadline=None):
     """The arrays rt, coh and side, or a ValueError that says what is wrong with the file."""
     cells = read_cells(path)
     table = cells.apply(as_numbers)
@@ -31,11 +33,14 @@ def read_trials(path, query=None, error=0, censored=None, skip_unreadable=False)
             f"the median rt is {usual:g}, which looks like milliseconds. Divide by 1000: rt must "
             "be in seconds."
         )
+    # By default -1 means no response. If --error claims it, use a code that no cell can hold.
+    no_response = censored if censored is not None else -1 if error != -1 else np.inf
+    table = with_deadline(table, cells, no_response, deadline, skip_unreadable)
     if query:
         table = selected(table, cells, query, skip_unreadable)
     table = readable(table, cells, table[COLUMNS].isna(), skip_unreadable)
-    # Map each code to its side. By default -1 means no response, unless --error claims it.
-    codes = {1: 0, -1 if censored is None else censored: -1, error: 1}
+    # Map each code to its side.
+    codes = {1: 0, no_response: -1, error: 1}
     if 1 in (error, censored) or error == censored:
         raise ValueError("--error and --censored must differ from each other, and from 1.")
     known = f"1, {error:g} for an error, or another code that --error or --censored gives"
@@ -49,6 +54,9 @@ def read_trials(path, query=None, error=0, censored=None, skip_unreadable=False)
     rt, coh, side = (each.to_numpy() for each in (table.rt, table.coh, table.correct.map(codes)))
     if censored is None:
         check_censoring(rt, side)
+    if deadline is not None and (late := rt > deadline).any():
+        print(f"{late.sum():,} trials end after the deadline, and are censored there.")
+        rt, side = np.minimum(rt, deadline), np.where(late, -1, side)
     if (responses := np.sum(side >= 0)) < 10:
         raise ValueError(f"it has too few responses to fit: {responses}.")
     return rt, strengths(coh, side), side
@@ -102,6 +110,25 @@ def as_numbers(column):
 def is_missing(column):
     """Which cells are blank, a program's word for that, or a spreadsheet's error."""
     return column.str.fullmatch(r"|na|nan|n/a|null|#n/a|#.*[!?]", case=False)
+
+
+def with_deadline(table, cells, code, deadline, skip):
+    """Censor the trials that have neither a response nor a time. To drop them would bias a fit."""
+    coded = table.correct == code
+    missed = ~(table.rt > 0) & coded | is_missing(cells.rt) & is_missing(cells.correct)
+    if deadline is None:
+        if (doubtful := missed & (coded | (not skip) & table.coh.notna())).any():
+            raise ValueError(
+                f"line {doubtful.idxmax()} has no response and no rt (rows like it: "
+                f"{doubtful.sum():,}). These look like missed deadlines, and to leave them out "
+                "would bias the fit. Give the deadline in seconds, as in --deadline 2."
+            )
+        return table
+    if not 0 < deadline <= LONGEST:
+        raise ValueError(f"--deadline must be in seconds, above 0 and at most {LONGEST}.")
+    return table.assign(
+        rt=table.rt.mask(missed, deadline), correct=table.correct.mask(missed, code)
+    )
 
 
 def selected(table, cells, query, skip_unreadable):
@@ -200,6 +227,7 @@ def from_command_line():
     parser.add_argument("--query", help="which rows to fit, as in pandas.DataFrame.query")
     parser.add_argument("--error", type=float, default=0, help="the code for an error")
     parser.add_argument("--censored", type=float, help="the code for no response")
+    parser.add_argument("--deadline", type=float, help="when trials were cut off, in seconds")
     parser.add_argument(
         "--skip-unreadable", action="store_true", help="leave out rows with a blank or #DIV/0!"
     )

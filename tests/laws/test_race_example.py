@@ -251,3 +251,23 @@ def test_errors_name_the_cause(text, message, tmp_path):
     (tmp_path / "a.csv").write_text(text, "utf-8")
     with pytest.raises(ValueError, match=message):
         read_trials(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize(
+    ("rt", "code", "options"),
+    [
+        (np.nan, -1, {}),
+        (0, -1, {}),
+        (np.nan, 9, {"censored": 9}),
+        (np.nan, np.nan, {}),
+        (np.nan, np.nan, {"error": -1}),
+    ],
+)
+def test_missed_trials_without_a_time_are_censored_at_the_deadline(clean, read, rt, code, options):
+    late, table = clean.rt > 1.2, clean.replace({"correct": {0: options.get("error", 0)}})
+    missed = table.assign(rt=table.rt.mask(late, rt), correct=table.correct.mask(late, code))
+    with pytest.raises(ValueError, match=r"missed deadlines.*--deadline"):
+        read(missed, skip_unreadable=not np.isnan(code), **options)
+    expected = clean.rt.clip(0, 1.2), clean.coh, np.where(late, -1, 1 - clean.correct)
+    for each in missed, table:  # a response after the deadline is censored too
+        assert np.array_equal(read(each, deadline=1.2, **options), expected)
