@@ -143,3 +143,11 @@ def test_a_mesh_fills_its_polygon(radii, rho):
 def test_loading_the_plugin_does_not_load_scikit_fem():
     code = "import sys, wedgeflow_fem; assert 'skfem' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize(("depth", "most"), [(44, 1e-2), (50, 1e-1), (70, np.inf), (120, np.inf)])
+def test_a_deep_double_well_blames_rounding_and_its_error_covers(depth, most):
+    well = wf.Reflected(wf.ItoProcess(lambda t, x: -depth * x * (x * x - 1)))
+    with pytest.warns(wf.AccuracyWarning, match="Rounding"):
+        found = wf.StationaryLaw(wf.Box(-2, 2), well, solver="fem").expect(lambda x: x[:, 0] > 0)
+    assert abs(found.value - 0.5) <= found.error <= most

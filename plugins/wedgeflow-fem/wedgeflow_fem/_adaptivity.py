@@ -16,6 +16,10 @@ from wedgeflow_fem._mesh import Mesh
 from wedgeflow_fem._outline import CUT
 
 _ROUNDING = "Rounding errors prevent a more accurate answer, so ask for a larger rtol."
+_LOST = (
+    "Rounding errors hide the rare crossings between two regions, such as two wells of the drift, "
+    "and no mesh can mend that. Lower the barrier, or solve for each region on its own."
+)
 _WIDEST = {1: 1e13, 2: 1e6}  # a cut's reach, over the smallest feature, that can still be meshed
 
 
@@ -81,6 +85,11 @@ def _within_cut(
         best = min(rounds, key=lambda each: each.relative_error)
         stalled = len(errors) > 2 and errors[-1] > errors[-3] / 2
         slow = len(errors) > 1 and errors[-1] > errors[-2] / 2
+        if len(rounds) > 2 and min(each.fine.leak for each in rounds) > 0.5:
+            return attrs.evolve(best, mesh_error=best.mesh_error + math.inf, cause=_LOST)
+        # The leak grows as cells shrink, so once it is this large no finer mesh can do better.
+        if stalled and answer.fine.leak > 3 * best.relative_error:
+            return attrs.evolve(best, cause=_ROUNDING)
         finer = _refined(answer, allowed, slow, stalled, max_unknowns)
         if finer is None:
             cause = f"It stopped at {answer.fine.space.size:,} unknowns; raise max_unknowns."

@@ -39,6 +39,7 @@ class Trial:
     floor: Array | float = 0.0  # the least scale of the relative error
     doubt: Array | float = 0.0  # the error from integrating the user's functions, and rounding
     detail: Any = None
+    leak: float = 0.0  # the share of paths that rounding loses, which `doubt` includes
 
 
 @attrs.frozen(eq=False)

@@ -56,7 +56,9 @@ class Cost(Goal):
 
         size = size + np.abs(density) @ np.abs(pushes)
         doubt = doubt + occupation.leak * size
-        return Trial(space, density @ (load + pushes), size, blame, doubt=doubt)
+        return Trial(
+            space, density @ (load + pushes), size, blame, doubt=doubt, leak=occupation.leak
+        )
 
     def _through_time(self, space: Space, start: Array, tolerance: float) -> Trial:
         setting, integral, end = self.setting, self.integral, self._end

@@ -50,7 +50,7 @@ class Totals(Goal):
 
         # If no path escapes, the chance of the cut has no digits to find.
         floor = 1.0 if self.side == CUT else 1e-30
-        return Trial(space, value, size, blame, floor, occupation.leak * size)
+        return Trial(space, value, size, blame, floor, occupation.leak * size, leak=occupation.leak)
 
 
 @attrs.frozen(eq=False)

@@ -67,7 +67,9 @@ class Ending(Goal):
 
         escaped = flux @ generator.exits.indicators([CUT])[:, 0]
         doubt = doubt + occupation.leak * size
-        return Trial(space, flux @ data, size, blame, doubt=doubt, detail=escaped)
+        return Trial(
+            space, flux @ data, size, blame, doubt=doubt, detail=escaped, leak=occupation.leak
+        )
 
     def _through_time(self, space: Space, start: Array, tolerance: float) -> Trial:
         end, early = self.horizon, min(self.setting.earliest, self.horizon / 4)

@@ -76,7 +76,8 @@ class _Means(_Steady):
         def blame(need: Array) -> Array:
             return weighted(_blame(occupation, density, load), need)
 
-        return Trial(space, value, size, blame, floor, doubt + occupation.leak * size, occupation)
+        doubt = doubt + occupation.leak * size
+        return Trial(space, value, size, blame, floor, doubt, occupation, occupation.leak)
 
 
 @attrs.frozen(eq=False)
@@ -91,7 +92,9 @@ class _Density(Density, _Steady):
             afar = _blame(occupation, density, smooth[:, None])[:, 0]
             return np.asarray(own_blame(space, density) + afar)
 
-        return Trial(space, np.ones(1), np.ones(1), blame, 0.0, occupation.leak, density)
+        return Trial(
+            space, np.ones(1), np.ones(1), blame, 0.0, occupation.leak, density, occupation.leak
+        )
 
 
 def _blame(occupation: Occupation, density: Array, load: Array) -> Array:
