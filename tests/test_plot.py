@@ -271,3 +271,12 @@ def test_the_density_of_a_box_and_of_an_interval():
     assert np.diff(x) @ (density[1:] + density[:-1]) / 2 == pytest.approx(1, abs=0.01)
     with pytest.raises(ValueError, match="one or two dimensions"):
         wf.plot.density(wf.Simulation(wf.Box((0, 0, 0)), wf.BrownianMotion(), (1, 1, 1), 1).law())
+
+
+@pytest.mark.parametrize("draw", [wf.plot.exit_times, wf.plot.end_points])
+def test_a_table_in_place_of_samples_is_refused(draw):
+    simulation = wf.Simulation(wf.Quadrant(), PLAIN, (1, 1), 1.0)
+    with pytest.raises(TypeError, match=r"simulation\.sample.*got dict.*histogram"):
+        draw(simulation, {"time": [1.0], "side": [0]})
+    with pytest.raises(TypeError, match="simulation must"):
+        draw(simulation.law(), simulation.sample(5, rng=0))

@@ -15,6 +15,7 @@ from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, columns
 from wedgeflow._base.checks import Point
 from wedgeflow._base.values import by_value, grown
+from wedgeflow._base.warning import warn
 from wedgeflow.domains.base import Domain
 from wedgeflow.processes.base import Process
 from wedgeflow.registry.solving import solver_for
@@ -144,7 +145,8 @@ class Law:
             When the trial ended. An exit at or before time 0 has a log-likelihood of ``-inf``.
         side : array_like
             The number of the side through which the trial exited, as in `Samples.side`. Give −1 for
-            a censored trial, which had not exited by ``time``.
+            a censored trial, which had not exited by ``time``. A side that reflects gives ``-inf``,
+            with a warning.
 
         Returns
         -------
@@ -159,7 +161,7 @@ class Law:
         >>> race.law().log_likelihood([0.4, 0.7, 2.0], [0, 1, -1]).round(4).tolist()
         [0.3124, -1.1971, -1.618]
         """
-        times, sides = checks.not_nan("time", time), side_numbers(self._model, side, censored=True)
+        times, sides = checks.not_nan("time", time), self._sides_of_trials(side)
         cases = Cases.of(self._model, time=times, side=sides)
         logs, censored = cases.certain(times, sides), sides < 0
         if censored.any():
@@ -190,9 +192,10 @@ class Law:
         >>> score.drift.sum(axis=0).round(4).tolist()  # of the whole log-likelihood
         [-4.711, -2.1589]
         """
-        times, sides = checks.not_nan("time", time), side_numbers(self._model, side, censored=True)
+        times, sides = checks.not_nan("time", time), self._sides_of_trials(side)
         cases = Cases.of(self._model, time=times, side=sides)
-        return cases.scores(self._formula("score"), times, sides)
+        advice = "Take finite differences of log_likelihood, as an optimiser does without jac=."
+        return cases.scores(self._formula("score", advice=advice), times, sides)
 
     def exit_time_logpdf(
         self,
@@ -383,11 +386,24 @@ class Law:
     def _solved(self) -> Any:
         return solver_for(self._model, self._solver).law(self._model, self._rtol)
 
-    def _formula(self, name: str, what: str = "") -> Callable[..., Any]:
+    def _sides_of_trials(self, side: ArrayLike) -> Array:
+        """Check ``side``, and warn of exits through a reflecting side, which are miscoded."""
+        sides = side_numbers(self._model, side, censored=True)
+        exits = self._model._absorbing_sides
+        walls = (each for each in self._domain._finite_sides if each not in exits)
+        if named := [each for each in walls if (sides == each).any()]:
+            message = (
+                f"Side {named[0]} reflects, so a trial that exits there has a log-likelihood of "
+                f"-inf. Code each trial by its side's number. The sides that absorb are {exits}."
+            )
+            warn([message])
+        return sides
+
+    def _formula(self, name: str, what: str = "", advice: str = "") -> Callable[..., Any]:
         """Return a method of the solver's law object, or raise an error that says it is missing."""
         formula: Callable[..., Any] | None = getattr(self._solved, name, None)
         if formula is None:
-            raise lacking(solver_for(self._model, self._solver), what or name)
+            raise lacking(solver_for(self._model, self._solver), what or name, advice)
         return formula
 
 

@@ -201,15 +201,15 @@ class StationaryLaw:
         """
         return self._at_each(self._steady.logpdf, self._points("points", points))
 
-    def sf(self, level: ArrayLike, direction: ArrayLike) -> Array:
+    def sf(self, level: ArrayLike, direction: ArrayLike | None = None) -> Array:
         """The probability that ``direction · Z`` exceeds a level, accurate far into the tail.
 
         Parameters
         ----------
         level : array_like
-        direction : array_like, shape (..., d)
+        direction : array_like, shape (..., d), optional
             The weight of each coordinate, which may be negative. The lower tail is ``sf(-level,
-            -direction)``.
+            -direction)``. It may be left out only in one dimension, where it is then 1.
 
         Returns
         -------
@@ -221,6 +221,13 @@ class StationaryLaw:
         >>> print(f"{steady.sf(20, direction=(1, 1)):.8e} {21 * np.exp(-20):.8e}")
         4.32842261e-08 4.32842261e-08
         """
+        if direction is None:
+            direction = (1,) * self.domain.dimension
+            if len(direction) > 1:
+                raise TypeError(
+                    "sf needs a direction, with a weight for each coordinate. For the sum of the "
+                    f"coordinates, pass direction={direction}."
+                )
         levels, vectors = steady.levels(level, self._points("direction", direction))
         return self._at_each(lambda flat: self._steady.sf(levels.ravel(), flat), vectors)
 
@@ -247,6 +254,8 @@ class StationaryLaw:
 
     def rvs(self, n: float, rng: checks.Seed = None) -> Array:
         """Draw independent points from this law. The method can be a simulation's ``start``.
+
+        The closed forms and the finite elements give draws, but `LongRun` does not.
 
         Parameters
         ----------

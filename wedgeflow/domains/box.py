@@ -27,9 +27,10 @@ def _levels(value: ArrayLike | None) -> Point | float | None:
         return None
     levels = checks.floats("Each of low and high", value, "a number, or one for each coordinate")
     if levels.ndim > 1 or not levels.size:
+        hint = " Walls cannot have rows: to move one, move that row's start the other way."
         raise ValueError(
             "Each of low and high must be a number, or one for each coordinate; got shape "
-            f"{levels.shape}."
+            f"{levels.shape}.{hint * (levels.ndim > 1)}"
         )
     walls = [level for level in levels.ravel().tolist() if not math.isinf(level)]
     checks.finite("A wall that is not at infinity", walls)

@@ -193,4 +193,5 @@ def _line(heights: Heights, walls: list[Wall]) -> Group:
     levels, length = [wall.level for wall in walls], np.asarray(first.sign * unit)
     kind = Interval if walls[1:] else HalfLine
     speed = drift * (duration / length)
+    duration = np.maximum(duration, np.finfo(float).tiny)  # times are divided by it
     return kind([first.axis], sides, absorbing, levels, length, duration, gaps, speed)

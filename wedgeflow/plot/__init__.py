@@ -98,6 +98,7 @@ def paths(
     >>> simulation = wf.Simulation(wf.Quadrant(), wf.Reflected(wf.BrownianMotion()), (1, 1), 1.0)
     >>> ax = wf.plot.paths(simulation, 3, times=np.linspace(0, 1, 50), rng=0)
     """
+    checks.instance("simulation", simulation, Simulation, "wf.Simulation(...)")
     if times is None:
         if math.isinf(simulation.until.horizon):
             raise ValueError(
@@ -141,6 +142,7 @@ def end_points(
     >>> simulation = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), 1.0)
     >>> ax = wf.plot.end_points(simulation, simulation.sample(1000, rng=0))
     """
+    _check_samples(simulation, samples)
     shown = np.flatnonzero(np.isfinite(samples.time) & (samples.weight != 0))[:MOST_DOTS]
     backdrop, sides = _backdrop(simulation, coordinates), samples.side[shown]
     points = backdrop.place(samples.position[shown], samples.time[shown])
@@ -247,6 +249,7 @@ def exit_times(
     >>> simulation = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 2), 3.0)
     >>> ax = wf.plot.exit_times(simulation, simulation.sample(1e4, rng=0), bins="auto")
     """
+    _check_samples(simulation, samples)
     if not samples.exited.any():
         raise ValueError(
             "None of these paths exited, so there are no exit times to draw. Sample more paths, "
@@ -273,6 +276,16 @@ def exit_times(
     ax.set(xlabel="exit time", ylabel="density", xlim=edges[[0, -1]])
     ax.legend(fontsize="small")
     return ax
+
+
+def _check_samples(simulation: Simulation, samples: Samples) -> None:
+    checks.instance("simulation", simulation, Simulation, "wf.Simulation(...)")
+    if not isinstance(samples, Samples):
+        raise TypeError(
+            f"samples must come from simulation.sample(n); got {type(samples).__name__}. For data "
+            "of your own, draw a histogram, and over it a density from simulation.law(), such as "
+            "exit_time_pdf(t, side)."
+        )
 
 
 def _backdrop(simulation: Simulation, coordinates: Sequence[int]) -> Backdrop:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import final
+from functools import partial
+from typing import cast, final
 
 import attrs
 import numpy as np
@@ -13,7 +14,7 @@ from scipy.special import hyp1f1
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, Rows, indices, shared, take_points
-from wedgeflow._base.columns import protected
+from wedgeflow._base.columns import Columns, protected
 from wedgeflow._base.times import SAME, within_horizon
 from wedgeflow.records.base import Record
 from wedgeflow.samples import Samples
@@ -34,6 +35,23 @@ def _boundary(value: ArrayLike | None) -> tuple[float, ...] | None:
 
 def _since(value: ArrayLike) -> float:
     return checks.not_negative("since", value)
+
+
+def check_constant(name: str, g: Callable[[Array], ArrayLike], points: Array, value: Array) -> None:
+    """Refuse the one number that g gave for many points, if a point on its own gives another.
+
+    A constant may be written as one number, but ``x.sum()`` without an axis gives one too.
+    """
+    for row in (slice(1), slice(-1, None)) if len(points) > 1 else ():
+        if isinstance(points, Columns):  # slicing it would count as reading every coordinate
+            one = cast("Array", Columns(points._points[row], points._read))
+        else:
+            one = points[row]
+        if np.any(g(protected(one)) != value):
+            raise ValueError(
+                f"{name} returned one number for {len(points):,} points, and it depends on the "
+                "points. x has a row for each point, so give the axis, as in x.sum(axis=1)."
+            )
 
 
 @final
@@ -145,6 +163,8 @@ class Integral(Record):
                 f"{name} must have shape ({len(position)},); got shape {rate.shape}. For several "
                 "costs, record one Integral each."
             )
+        if self.g is not None and not rate.ndim:
+            check_constant(name, partial(self.g, t), position, rate)
         return rate
 
     def _count_time_zero(self, kept: Array, begun: Samples) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from wedgeflow import registry
+from wedgeflow.processes.watched import watched_sides
 from wedgeflow.registry.lookup import as_solver, defaults
 from wedgeflow.solvers.base import Solver
 from wedgeflow.solvers.closed_forms import ClosedForms
@@ -46,4 +47,6 @@ def other_solvers(model: Model) -> str:
         return hint
     if model.start is None:  # one of these may average over sampled paths
         return f"Naming {' or '.join(willing)} would do. {hint}"
-    return f"Without sampling, {' or '.join(willing)} would do. "
+    watched = watched_sides(model.process, model.domain)
+    limit = " for law(), but the closed forms give no expect with watched sides" * bool(watched)
+    return f"Without sampling, {' or '.join(willing)} would do{limit}. "

@@ -124,6 +124,7 @@ def _without_horizon(step: Step, walls: Walls, path: Array, rng: np.random.Gener
 @lru_cache(maxsize=16)
 def _is_convex(sides: tuple[Side, ...]) -> bool:
     """Whether no side's line cuts off another side, as it would beside a dent."""
-    points = [middle(side) for side in sides if side.finite]
+    # A side that is given as a whole line has no middle, and cannot end at a dent.
+    points = [middle(side) for side in sides if side.finite and not side.whole]
     shape = Polyhedron(sides, ())
     return shape.convex and (not points or bool(shape.contains(points).all()))

@@ -77,7 +77,6 @@ class NotGiven(ValueError):
     """A solver was asked for something that it does not give."""
 
 
-def lacking(solver: Solver, what: str) -> NotGiven:
-    return NotGiven(
-        f"{solver!r} does not give {what}. Name another solver, or sample with Simulation.estimate."
-    )
+def lacking(solver: Solver, what: str, advice: str = "") -> NotGiven:
+    advice = advice or "Name another solver, or sample with Simulation.estimate."
+    return NotGiven(f"{solver!r} does not give {what}. {advice}")

@@ -13,8 +13,10 @@ from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, indices
 from wedgeflow._base.columns import protected
 from wedgeflow.processes.watched import watched_sides
+from wedgeflow.records.integral import check_constant
 from wedgeflow.solution import Solution, held_to
 from wedgeflow.solvers.base import Solver, lacking
+from wedgeflow.solvers.closed_forms import ClosedForms
 from wedgeflow.solvers.model import Model
 
 _HIGHEST_DEGREE = 100
@@ -33,7 +35,7 @@ class Steady:
     def ask(self, name: str, *arguments: object) -> Any:
         """Call one of the object's methods, or say that it has none."""
         if not self._has(name):
-            raise lacking(self.solver, f"a stationary law's {name}")
+            raise lacking(self.solver, f"a stationary law's {name}", self._instead(name))
         return getattr(self.solved, name)(*arguments)
 
     def expect(self, g: Callable[[Array], ArrayLike]) -> Solution:
@@ -48,6 +50,8 @@ class Steady:
                     f"g must return one value or one row for each point, shape ({len(points)},) "
                     f"or ({len(points)}, k); got shape {values.shape}."
                 )
+            if not values.ndim:
+                check_constant("g", g, points, values)
             return values if values.ndim else np.full(len(points), values)
 
         return held_to(self.ask("expect", checked), self.rtol)
@@ -97,6 +101,19 @@ class Steady:
         logs = self.logpdf(points)
         with np.errstate(all="ignore"):
             return np.asarray(np.exp(logs))
+
+    def _instead(self, name: str) -> str:
+        """What to do about a method that the solver lacks."""
+        if ClosedForms().objection(self.model) is None:
+            return "Leave out solver=, since this model has a closed form."
+        if self.model.domain.dimension <= 2 and not self.model.complication:
+            return 'Use solver="fem", from the plugin wedgeflow-fem.'
+        return {
+            "rvs": "Neither the closed forms nor the finite elements can draw from this model. "
+            "Start a simulation at the mean, and discard a warm-up.",
+            "logpdf": "Neither the closed forms nor the finite elements have this model's density. "
+            "For the probability of a region, use sf or expect.",
+        }.get(name, "")
 
     def _has(self, name: str) -> bool:
         return hasattr(self.solved, name)

@@ -157,3 +157,8 @@ def test_ordinary_input_gives_one_value():
 def test_docstring_examples():
     failed, attempted = doctest.testmod(_network)
     assert (failed, attempted) == (0, 3)
+
+
+def test_a_solvers_option_is_pointed_to_the_solver():
+    with pytest.raises(TypeError, match=r"got sampler.*wf\.LongRun"):
+        Network(0.9, 1).steady_state(solver="long-run", sampler="numba")

@@ -139,6 +139,11 @@ class Network:
         >>> Network(1, 1, buffers=10).steady_state().local_time_rate.round(9).tolist()
         [0.1, 0.1]
         """
+        if unknown := [name for name in options if name not in ("solver", "rtol")]:
+            raise TypeError(
+                f"steady_state takes only solver and rtol; got {unknown[0]}. Other options "
+                'go to the solver, as in solver=wf.LongRun(rng=0, sampler="numba").'
+            )
         load = self.load
         if (overloaded := (load >= _FULL_LOAD) & np.isinf(self.buffers or np.inf)).any():
             loads = " and ".join(f"{each:.6g}" for each in load[overloaded])
