@@ -122,6 +122,7 @@ def test_a_rare_overflow_is_exponential():
 
 @pytest.mark.slow_except("both absorb", "both reflect", "half-line", "reflecting half-line")
 @each_kind
+@pytest.mark.filterwarnings("ignore:Side . reflects")
 def test_no_parameters_give_nan_or_lose_mass(kind):
     rng, rows = np.random.default_rng(1), 400
     drift = rng.choice([-1, 0, 1], rows) * 10 ** rng.uniform(-8, 3, rows)

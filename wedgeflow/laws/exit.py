@@ -20,6 +20,7 @@ from wedgeflow.laws.side_exit import SideExit
 
 _ZERO, _INFINITY = np.array([0, np.inf])
 _FLOOR = 29.0  # errors this far below a value of the integrand, in logarithms, do not matter
+_LEAST_RADIUS = 1.5e-154  # the square of any smaller one underflows
 _RARE = 0.02  # a smaller chance is not found by subtraction
 
 
@@ -39,6 +40,17 @@ class WedgeExit:
     def select(self, rows: Rows) -> WedgeExit:
         """The problems with these indices."""
         return WedgeExit(*(take(each, rows) for each in self._fields))
+
+    def check_radius(self, t: Array | float, row: Array) -> None:
+        """Refuse a start too near the apex, unless neither a time nor a drift sets a scale."""
+        if (self.radius < _LEAST_RADIUS).any():
+            each = self.select(row)
+            has_scale = (t < np.inf) | (each.u != 0) | (each.v != 0)
+            if np.any((each.radius < _LEAST_RADIUS) & has_scale):
+                raise ValueError(
+                    "The start is within about 1e-154 standard deviations of the corner, so the "
+                    "square of that distance underflows. Start farther from the corner."
+                )
 
     def pdf(self, side: int, t: Array, radius: Array) -> Array:
         """Joint density of the exit time and radius on a side."""

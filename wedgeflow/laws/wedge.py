@@ -23,7 +23,6 @@ from wedgeflow.score import Score
 
 _HAIR = 1e-13  # the share of the angle by which a ray keeps clear of a side
 _LEAST_SHARE = 4e-15  # of the angle; the heat kernel takes any smaller share for rounding
-_LEAST_RADIUS = 1.5e-154  # the square of any smaller one underflows
 
 
 @attrs.frozen(eq=False)
@@ -97,7 +96,7 @@ class WedgeGroup(Group):
         return self._checked(density, t, row)
 
     def exit_probability(self, side: int, t: Array, after: Array, row: Array) -> Array:
-        self._check_radius(np.where(after > 0, after, t), row)
+        self.exit.check_radius(np.where(after > 0, after, t), row)
         chance = self.exit.select(row).probability(self.sides.index(side), t, after)
         return self._checked(chance, t, row)
 
@@ -171,7 +170,7 @@ class WedgeGroup(Group):
         From such a start nearly all paths leave at once, so most chances are still good. They are
         not if the time is so short that the distance from the side matters.
         """
-        self._check_radius(t, row)
+        self.exit.check_radius(t, row)
         if self.has_lost_angle.any():
             is_early = t < (1e-13 * take(self.exit.radius, row)) ** 2
             if np.any(take(self.has_lost_angle, row) & (is_early | np.isnan(values))):
@@ -181,16 +180,6 @@ class WedgeGroup(Group):
                     "the two distances less unequal, or move a wall that is never met to np.inf."
                 )
         return values
-
-    def _check_radius(self, t: Array | float, row: Array) -> None:
-        """Refuse a start too near the apex, unless neither a time nor a drift sets a scale."""
-        if (is_tiny := self.exit.radius < _LEAST_RADIUS).any():
-            has_scale = (t < np.inf) | take(np.asarray(self.drift.any(axis=-1)), row)
-            if np.any(take(is_tiny, row) & has_scale):
-                raise ValueError(
-                    "The start is within about 1e-154 standard deviations of the corner, so the "
-                    "square of that distance underflows. Start farther from the corner."
-                )
 
     def _angle(self, reach: float) -> Variable:
         """The whitened angle of a survivor, which waits in the first coordinate for its radius."""
@@ -283,7 +272,7 @@ class WedgeGroup(Group):
         """The log density per whitened area, given the squared distance from the free mean."""
         problem = self.exit.select(row)
         if self.absorbing:
-            self._check_radius(t, row)
+            self.exit.check_radius(t, row)
         z = radius * problem.radius / t
         ratio = log_ratio(z, angle, problem.angle, problem.opening, bool(self.absorbing))
         logs: Array = ratio - miss / (2 * t) - np.log(2 * np.pi * t)

@@ -19,6 +19,7 @@ from wedgeflow._base.checks import Seed
 from wedgeflow.domains.base import Domain
 from wedgeflow.law import Law
 from wedgeflow.plot._bins import bin_edges
+from wedgeflow.plot._checks import check_samples
 from wedgeflow.plot._mesh import Mesh
 from wedgeflow.processes.watched import watched_sides
 from wedgeflow.samples import Samples
@@ -142,7 +143,7 @@ def end_points(
     >>> simulation = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 1), 1.0)
     >>> ax = wf.plot.end_points(simulation, simulation.sample(1000, rng=0))
     """
-    _check_samples(simulation, samples)
+    check_samples(simulation, samples)
     shown = np.flatnonzero(np.isfinite(samples.time) & (samples.weight != 0))[:MOST_DOTS]
     backdrop, sides = _backdrop(simulation, coordinates), samples.side[shown]
     points = backdrop.place(samples.position[shown], samples.time[shown])
@@ -249,7 +250,7 @@ def exit_times(
     >>> simulation = wf.Simulation(wf.Quadrant(), wf.BrownianMotion(), (1, 2), 3.0)
     >>> ax = wf.plot.exit_times(simulation, simulation.sample(1e4, rng=0), bins="auto")
     """
-    _check_samples(simulation, samples)
+    check_samples(simulation, samples)
     if not samples.exited.any():
         raise ValueError(
             "None of these paths exited, so there are no exit times to draw. Sample more paths, "
@@ -276,16 +277,6 @@ def exit_times(
     ax.set(xlabel="exit time", ylabel="density", xlim=edges[[0, -1]])
     ax.legend(fontsize="small")
     return ax
-
-
-def _check_samples(simulation: Simulation, samples: Samples) -> None:
-    checks.instance("simulation", simulation, Simulation, "wf.Simulation(...)")
-    if not isinstance(samples, Samples):
-        raise TypeError(
-            f"samples must come from simulation.sample(n); got {type(samples).__name__}. For data "
-            "of your own, draw a histogram, and over it a density from simulation.law(), such as "
-            "exit_time_pdf(t, side)."
-        )
 
 
 def _backdrop(simulation: Simulation, coordinates: Sequence[int]) -> Backdrop:
