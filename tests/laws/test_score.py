@@ -295,7 +295,8 @@ def test_shapes_and_odd_domains():
     assert pickle.loads(pickle.dumps(one)) == one != attrs.evolve(one, time=0)
     walled = dataclasses.replace(RACE, domain=wf.Box(-INF, RACE.domain.high)).law().score(0.5, 2)
     assert walled.sides.tolist() == [0, 0, *one.sides]
-    confined = interval(1, 0, 1).law().score(0.5, [-1, 0])
+    with pytest.warns(wf.AccuracyWarning, match="Side 0 reflects"):
+        confined = interval(1, 0, 1).law().score(0.5, [-1, 0])
     assert confined.value.tolist() == [0, -INF]
     assert not confined.drift.any()
     flat = Trials(wf.Wedge(np.pi), (0.3, 1), (0.2, -1), SKEWED).law().score(0.5, [0, -1])
