@@ -103,6 +103,8 @@ def test_the_guide_quotes_the_template():
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links(page):
     for target, anchor in re.findall(r"(?<!\")\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        if target.startswith("https://"):
+            continue
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:
