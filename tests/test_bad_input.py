@@ -50,7 +50,7 @@ MISTAKES = [
     (lambda: wf.Reflected(REFLECTED), "already"),
     (lambda: wf.Reflected(PLAIN, sides=[True, False]), "side numbers"),
     (lambda: setting_a(sampler="euler"), "write scheme='euler'"),
-    (lambda: setting_a(REFLECTED).estimate(lambda s: s.local_time / 2, 9), "local_time is None"),
+    (lambda: setting_a(REFLECTED).estimate(lambda s: s.local_time / 2, 9), "gives no local times"),
     (lambda: wf.Horizon(-1), "negative"),
     (lambda: wf.Killed(math.inf), "FirstExit"),
     (lambda: wf.When(3), "function"),
@@ -70,7 +70,7 @@ MISTAKES = [
     (lambda: setting_a(scheme=wf.Euler), "instance"),
     (lambda: setting_a(sampler="winding"), r'(?s)both sides to reflect.*sampler="bridge"'),
     (lambda: setting_a(sampler="metzler"), "horizon.*FirstExit"),
-    (lambda: setting_a(OU), r"(?s)approximated unasked.*scheme=wf.Euler\(steps=100\)"),
+    (lambda: setting_a(OU), r"(?s)approximated unless.*scheme=wf.Euler\(steps=100\)"),
     (lambda: setting_a(REFLECTED, wf.FirstExit()), "never end"),
     (lambda: wf.Simulation(wf.Wedge(0.01), PLAIN, (1, 0), 1, sampler="images"), "π/64"),
     (
@@ -215,3 +215,30 @@ def test_no_floating_point_error_leaks(process):
         assert np.isfinite(simulation.estimate(square, 1000, rng=0).value)
         assert simulation.law().pdf([1e6, 1]) == 0
         assert 0 <= simulation.law().survival(1e3) <= 1
+
+
+@pytest.mark.parametrize("name", ["hit_time", "position"])
+def test_the_advice_on_a_conditional_sampler_works_in_any_dimension(name):
+    arguments = wf.Box(low=np.zeros(3)), PLAIN, np.ones(3), 1.0
+    with pytest.raises(ValueError, match=r"leave out sampler=\.$"):
+        getattr(wf.Simulation(*arguments, sampler="conditional").sample(5, rng=0), name)
+    assert getattr(wf.Simulation(*arguments).sample(5, rng=0), name).shape[0] == 5
+
+
+def test_a_payoff_is_told_where_local_times_come_from():
+    with pytest.raises(TypeError, match=r"gives no local times.*wf\.Euler.*reflex wedge"):
+        setting_a(REFLECTED).estimate(lambda s: s.local_time, 9)
+    assert setting_a(REFLECTED, scheme=wf.Euler(2)).sample(9, rng=0).local_time.shape == (9, 2)
+
+
+def test_a_bounded_payoff_that_few_paths_carry_is_told_to_draw_more():
+    process = wf.Watched(wf.BrownianMotion(0, 0.04))
+    simulation = wf.Simulation(wf.Box(low=-0.4), process, 0, 1.0, sampler="conditional")
+    with pytest.warns(wf.AccuracyWarning, match="from a few paths.*bounded.*draw more paths"):
+        simulation.estimate(lambda s: s.survival, 1000, rng=0)
+    simulation.estimate(lambda s: s.survival, 100_000, rng=0)  # any warning is an error
+
+
+def test_a_refusal_gives_the_remedy_before_the_objections():
+    with pytest.raises(ValueError, match=r"(?s)^No exact method fits.*dt=0\.01.*cannot run this"):
+        wf.Simulation(wf.Box((0, 0), (2, 2)), wf.Reflected(OU, sides=[0]), (1, 1), wf.FirstExit())

@@ -93,9 +93,8 @@ def assert_advice_works(message, process, arguments):
     if "would never end" in message:
         options = ["until=1.0, sampler=None, scheme='euler'"]
     else:
-        reasons, advice = re.split("Any of these would work.*:\n", message)
-        assert "cannot run this: it" in reasons or "cannot run this: one step" in reasons
-        options = advice.splitlines()
+        assert "cannot run this: it" in message or "cannot run this: one step" in message
+        options = re.search("Any of these would work.*:\n((    .*\n?)+)", message)[1].splitlines()
     for option in options:
         change = eval(f"dict({option})", {"wf": wf})
         wf.Simulation(wf.Quadrant(), process, START, **arguments | change)

@@ -14,18 +14,24 @@ from wedgeflow.samples import Samples
 
 Payoff: TypeAlias = Callable[[Samples], ArrayLike]
 
+_NO_LOCAL_TIME = (
+    "If f reads Samples.local_time, that is None because this sampler gives no local times. For a "
+    "Reflected process in a convex wedge or a box, scheme=wf.Euler(steps) gives them. No method "
+    "gives them in a reflex wedge."
+)
+
 
 def weighted_payoff(f: Payoff, samples: Samples, keep: bool) -> Array:
-    """Values times weights, with paths along the last axis; to ``keep`` if f is called again."""
+    """A payoff's values times the paths' weights, with paths along the last axis.
+
+    Pass ``keep`` if the result must survive another call of ``f``.
+    """
     n, weight = len(samples), np.array(shared(samples.weight))  # a copy, which f cannot change
     try:
         values = checks.floats("f(samples)", f(samples))
     except TypeError as error:
         if samples._local_time is None and "None" in str(error):
-            error.add_note(
-                "Samples.local_time is None, since this sampler does not yield it. For a "
-                "Reflected process, scheme=wf.Euler(steps) chooses one that does."
-            )
+            raise TypeError(f"{str(error).rstrip('.')}. {_NO_LOCAL_TIME}") from error
         raise
     if values.ndim not in (1, 2) or len(values) != n or not values.size:
         raise ValueError(
@@ -42,10 +48,10 @@ def weighted_payoff(f: Payoff, samples: Samples, keep: bool) -> Array:
     # f may return one buffer every time.
     values = np.array(values.T, order="C") if keep else np.ascontiguousarray(values.T)
     # A path of weight 0 counts for nothing even where f is NaN, as it may be on a side.
-    if np.count_nonzero(weight != 1):
+    if np.count_nonzero(weight != 1) if weight.ndim else weight.item() != 1:
         with np.errstate(all="ignore"):
             values = np.where(weight == 0, 0.0, values * weight)
-    if not np.isfinite(values).all():
+    if np.count_nonzero(np.isfinite(values)) < values.size:
         hint = (
             " Some paths never exit, and have time inf and a NaN position: give them a value "
             "with np.where(s.exited, ..., 0), or set a horizon."

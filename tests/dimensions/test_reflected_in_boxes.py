@@ -78,7 +78,7 @@ def test_free_coordinates_may_be_correlated_and_pushed(until):
 def test_coupled_coordinates_are_not_called_exact(change):
     motion = wf.BrownianMotion(covariance=change.get("covariance"))
     process = wf.Reflected(motion, directions=change.get("directions"))
-    with pytest.raises(ValueError, match=r"(?s)decouple.*scheme=wf.Euler"):
+    with pytest.raises(ValueError, match=r"(?s)scheme=wf.Euler.*decouple"):
         wf.Simulation(orthant(3), process, (0, 0, 0), 1.0)
     assert not wf.Simulation(orthant(3), process, (0, 0, 0), 1.0, scheme="euler").exact
 
@@ -187,7 +187,7 @@ def test_a_floor_beside_correlated_thresholds():
     ("box", "sides", "until", "message"),
     [
         (wf.Box(0, 1), None, 1e6, "shorten the horizon"),
-        (orthant(3), [0], wf.FirstExit(), "(?s)needs a horizon.*dt="),
+        (orthant(3), [0], wf.FirstExit(), "(?s)dt=.*needs a horizon"),
         (wf.Box(0, INF), [0], wf.FirstExit(), "would never end"),
     ],
 )

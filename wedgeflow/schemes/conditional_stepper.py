@@ -23,12 +23,12 @@ from wedgeflow.steppers.span import Span
 
 _NO_HITS = (
     "a conditional sampler gives only the chance that no side was met, as Samples.survival. For "
-    'when and where one was, use sampler="bridge".'
+    "when and where one was, leave out sampler=."
 )
 _NO_EXITS = dict.fromkeys(("time", "side", "hit_time"), _NO_HITS)
 _NO_PLACE = (
     "a conditional sampler does not know where a stopped path is. If such paths count for nothing, "
-    'use until=wf.Killed(...); if they go on, wf.Watched; or else sampler="bridge".'
+    "use until=wf.Killed(...). If they go on, use wf.Watched. Otherwise leave out sampler=."
 )
 
 

@@ -17,6 +17,7 @@ _BLOCKS = 2039  # a prime, since Sobol points that are a power of 2 apart are cl
 _FAR_TAIL = 64  # paths
 _SLOPES = np.geomspace(1e-3, 1e3, 400)  # values of ξ/scale, in units of the median excess
 _COARSE_SLOPES = _SLOPES[::21].copy()
+_SIGNS = np.array([1.0, -1.0])[:, None, None]
 _MANY = 100  # degrees of freedom, from which Student's law is taken to be normal
 
 
@@ -33,7 +34,7 @@ class Extremes:
 
     @classmethod
     def of(cls, payoff: Array) -> Extremes:
-        """From ``(columns, n)`` values. Maxima of blocks stand in for a sort of them all."""
+        """The extremes of ``(columns, n)`` values. For many, only maxima of blocks are sorted."""
         # Two of the very largest values seldom share a block, so little of the tail is lost.
         depth, loose = divmod(payoff.shape[1], _BLOCKS)
         highest = lowest = payoff
@@ -43,9 +44,12 @@ class Extremes:
             np.maximum(highest[:, :loose], rest, out=highest[:, :loose])
             np.minimum(lowest[:, :loose], rest, out=lowest[:, :loose])
         kept = min(_KEPT_FROM_CHUNK, 1 + payoff.shape[1] // 8)
-        values = _largest(np.array([highest, -lowest]), kept)
+        both = np.array([highest, -lowest])
+        both.partition(-kept)
+        values = both[..., -kept:].copy()
         # The least of a handful of values may be any size by chance, and would hide the rest.
-        return cls(values, values.min(axis=-1) - (0 if kept > _FEWEST else np.inf))
+        least = values[..., 0]  # partitioning has put it first
+        return cls(values, least if kept > _FEWEST else np.full(least.shape, -np.inf))
 
     def __add__(self, other: Extremes) -> Extremes:
         values = _largest(np.concatenate([self.values, other.values], axis=-1), _KEPT)
@@ -65,11 +69,13 @@ class Extremes:
         return change
 
     def degrees_of_freedom(self, moments: Moments) -> Array:
-        """Satterthwaite's, for a variance that few paths carry: 2k if k paths saw a rare event."""
+        """Satterthwaite's degrees of freedom of the variance: 2k if k paths saw a rare event."""
         with np.errstate(all="ignore"):
-            distance = self.values - np.array([moments.mean, -moments.mean])[..., None]
-            shares = np.square(distance / moments.spread[:, None])
-            freedom = 2 / np.square(shares).sum(axis=(0, 2))
+            shares = self.values - _SIGNS * moments.mean[:, None]
+            shares /= moments.spread[:, None]
+            shares *= shares
+            shares *= shares
+            freedom = 2 / np.add.reduce(shares, (0, 2))
         return np.where(freedom < _MANY, freedom, np.inf)
 
     def warnings(self, moments: Moments) -> list[str]:
@@ -78,19 +84,24 @@ class Extremes:
         A tail like x^(−1/ξ) has a variance only for ξ < ½. The margin of a little over one
         standard error of ξ spares lognormal payoffs, whose ξ creeps down to 0 only very slowly.
         """
-        top = np.sort(_largest(self.values, max(_KEPT_FROM_CHUNK, self.values.shape[-1] // 2)))
-        for sign, tails, floors in zip((1, -1), top, self.floor, strict=True):
-            for column, tail in enumerate(tails):
+        count = max(_KEPT_FROM_CHUNK, self.values.shape[-1] // 2)
+        means, spreads = moments.mean.tolist(), moments.spread.tolist()
+        for end, highest in enumerate(np.maximum.reduce(self.values, -1).tolist()):
+            for column, (value, mean) in enumerate(zip(highest, means, strict=True)):
                 # A tail that carries little variance does no harm.
-                if abs(tail[-1] - sign * moments.mean[column]) < 0.14 * moments.spread[column]:
+                if abs(value - (-mean if end else mean)) < 0.14 * spreads[column]:
                     continue
-                threshold = max(tail[0], floors[column])
-                if shape := _heavy_shape(tail[tail > threshold] - threshold):
-                    which = f"Column {column} of the payoff" if len(tails) > 1 else "The payoff"
+                tail = np.sort(self.values[end, column])[-count:]
+                threshold = max(tail[0], self.floor[end, column])
+                if shape := _heavy_shape(tail[tail.searchsorted(threshold, "right") :] - threshold):
+                    which = f"Column {column} of the payoff" if len(means) > 1 else "The payoff"
+                    # The values seen cannot tell a heavy tail from a bound that is seldom reached.
                     return [
-                        f"{which} is heavy-tailed (tail index about {1 / shape:.1f}; a variance "
-                        "needs more than 2, a mean more than 1), so the standard error cannot be "
-                        "trusted. Cap the payoff, give a horizon, or estimate probabilities."
+                        f"{which} gets much of its variance from a few paths, so the standard "
+                        "error cannot be trusted. If it is bounded, as a probability is, draw more "
+                        "paths. If not, it may be heavy-tailed (tail index about "
+                        f"{1 / shape:.1f}; a variance needs more than 2, a mean more than 1): cap "
+                        "it, give a horizon, or estimate probabilities."
                     ]
         return []
 
@@ -102,7 +113,7 @@ def _largest(values: Array, count: int) -> Array:
 
 
 def _heavy_shape(excess: Array) -> float | None:
-    """The ξ of some increasing excesses, if that is clearly above ½."""
+    """The Pareto shape ξ fitted to some increasing excesses, if it is clearly above ½; or None."""
     n = len(excess)
     if 1 + np.count_nonzero(excess[1:] != excess[:-1]) < _FEWEST:  # a fit needs distinct values
         return None
@@ -119,5 +130,8 @@ def _heavy_shape(excess: Array) -> float | None:
 
 def _pareto_profile(excess: Array, slopes: Array) -> tuple[Array, int]:
     """The likeliest ξ ≥ 0 of a generalised Pareto law at each ξ/scale, and which is best."""
-    shapes = np.log1p(slopes[:, None] * excess).sum(axis=1) / len(excess)
+    # No slope is so small that the mean needs log1p, which takes twice as long.
+    terms = slopes[:, None] * excess
+    terms += 1
+    shapes = np.add.reduce(np.log(terms, out=terms), 1) / len(excess)
     return shapes, int((np.log(slopes / shapes) - shapes).argmax())

@@ -26,12 +26,7 @@ def explain(
     request: Request, sampler: Sampler | None, scheme: Scheme | None, objections: list[Objection]
 ) -> str:
     """The error's message. Each change in it has been tried, and the most accurate is first."""
-    lines = [f"{part!r} cannot run this: {reason}." for part, reason in objections]
-    if sampler is None and scheme is None:
-        lines.insert(0, "No exact method fits, and nothing is approximated unasked.")
-        model = request.model
-        if model is not None and not model._dated and (solvers := other_solvers(model)):
-            lines.append(solvers.rstrip())
+    reasons = [*dict.fromkeys(f"{part!r} cannot run this: {why}." for part, why in objections)]
     options = [*_other_samplers(request, scheme), *_other_schemes(request, sampler)]
     # Larger changes are offered only if no single one will do.
     if not options and sampler is not None:
@@ -42,8 +37,16 @@ def explain(
         note = " (but a horizon cuts long paths short: see that nearly all have exited by then)"
     elif any("steps=" in each or "dt=" in each for each in options):
         note = " (the most accurate scheme comes first; an estimate reports the bias of its steps)"
-    lines += [f"Any of these would work{note}:"] * bool(options)
-    return "\n".join([*dict.fromkeys(lines), *(f"    {text}" for text in options)])
+    remedy = [f"Any of these would work{note}:"] * bool(options)
+    remedy += [f"    {text}" for text in options]
+    if sampler is not None or scheme is not None:
+        return "\n".join(reasons + remedy)
+    # The user named no method, so the objections of those that were tried matter least.
+    model = request.model
+    if model is not None and not model._dated and (solvers := other_solvers(model)):
+        remedy.insert(0, solvers.rstrip())
+    verdict = "No exact method fits, and nothing is approximated unless you ask for it."
+    return "\n".join([verdict, *remedy, "These exact methods were tried:", *reasons])
 
 
 def how_to_sample(request: Request) -> str:

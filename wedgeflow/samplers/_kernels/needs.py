@@ -20,7 +20,8 @@ def no_dent(step: Step) -> str | None:
 def corner(step: Step) -> str | None:
     if as_corner(step.domain) is None:
         return no_dent(step) or (
-            "it needs a wedge, two rays from one apex; another domain brings its own samplers()"
+            "it needs a wedge, two rays from one apex (a domain of your own lists the samplers "
+            "that suit it in its method samplers())"
         )
     if step.diffusion.ndim == 2 and step.frame.angle < THINNEST * (1 - 1e-6):
         return (
