@@ -25,8 +25,12 @@ class NotKnown(ValueError):
     """An attribute was read that the method of simulation could not know."""
 
 
-def _array(value: ArrayLike) -> Array:
-    return np.asarray(value)
+if TYPE_CHECKING:  # a type checker needs a converter with one plain signature
+
+    def _array(value: ArrayLike) -> Array: ...
+
+else:
+    _array = np.asarray
 
 
 @final
@@ -34,7 +38,8 @@ def _array(value: ArrayLike) -> Array:
 class Samples:
     """The ends of ``n`` paths, in the user's coordinates.
 
-    Reading something that the method could not know raises a ValueError that names one that can.
+    Some methods cannot know every attribute. Reading an unknown one raises a ValueError, which
+    says what to change.
     A mask, indices or a slice picks some of the paths, as in ``ends[ends.exited]``.
 
     Attributes
@@ -44,22 +49,38 @@ class Samples:
     position : ndarray, shape (n, d)
         Where each path ended; NaN for one that never does. It is outside the domain if a jump, an
         impulse or a new stage left the path beyond an absorbing side.
+    x, y : ndarray
+        The first and second coordinates of ``position``.
+    radius, angle : ndarray
+        The position in polar form, about the apex and from side 0.
     time : ndarray
         When each path ended; ``inf`` if it never does.
     side : ndarray
-        The side that absorbed each path, or -1.
+        The number of the side that absorbed each path, or -1 if none did.
+    exited : ndarray of bool
+        Whether a side absorbed each path.
+    hit_time : ndarray, shape (n, sides)
+        When each path first met each side; ``inf`` for a side that it did not meet.
+    survival : ndarray
+        The chance that the path met no absorbing or watched side. It is 0 or 1, unless the
+        sampler is conditional.
     weight : ndarray
         What each path counts for. `Simulation.estimate` applies it.
     iterations : ndarray
-        How many legs the sampler drew: N in Bras and Kohatsu-Higa, arXiv:2107.02171.
-    local_time : ndarray or None
-        One column a side: L in ``X = x₀ + ∫b dt + ∫σ dW + directions · L``, if the sampler
-        yields it.
+        How many moves the sampler drew: N in Bras and Kohatsu-Higa, arXiv:2107.02171.
+    local_time : ndarray of shape (n, sides), or None
+        Each side's local time: L in ``X = x₀ + ∫b dt + ∫σ dW + directions · L``. It is None if
+        the sampler gives no local times. With ``scheme=wf.Euler(steps)``, a reflected process in
+        a convex wedge or a box has them.
+    row : ndarray
+        The row of parameters that each path used.
+    recorded : dict
+        What each of the simulation's records kept, by name.
 
     Notes
     -----
     A sampler may pass one number for ``time``, ``side``, ``weight`` or ``iterations``. Only a
-    conditional one passes ``survival``, and the other keywords are the simulation's own.
+    conditional sampler passes ``survival``. The other keywords are for the simulation to pass.
 
     Examples
     --------
@@ -92,13 +113,13 @@ class Samples:
     local_time: Array | None = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
-        unknown = self._unknown
+        unknown, n, store = self._unknown, len(self._position), object.__setattr__.__get__(self)
         for name in ("_time", "_side", "weight", "iterations"):
-            if (value := getattr(self, name)).ndim == 0:
-                object.__setattr__(self, name, repeated(value, len(self._position)))
+            if not (value := getattr(self, name)).ndim:
+                store(name, repeated(value, n))
         for name, stored in _STORED:
             if name not in unknown:
-                object.__setattr__(self, name, getattr(self, stored))
+                store(name, getattr(self, stored))
 
     if not TYPE_CHECKING:  # a type checker would take this to allow any name
 
@@ -162,7 +183,7 @@ class Samples:
     def radius(self) -> Array:
         """Distance from the apex, which is the origin of the first side that can be met.
 
-        With `Stages`, this and `angle` are those in the stage that rules from the path's end.
+        With `Stages`, this and `angle` refer to the stage that is in force when the path ends.
         """
         return by_stage(_radius, self.domain, self._time, self.position)
 
@@ -204,8 +225,8 @@ class Samples:
         """One-dimensional arrays by name, ready for ``pandas.DataFrame``.
 
         The position is ``x`` in one dimension; ``x``, ``y``, ``radius`` and ``angle`` in two; and
-        ``x_0``, ``x_1`` and so on in more. Local times, hit times, survival, rows and records of
-        one number a path are there if the simulation had them.
+        ``x_0``, ``x_1`` and so on in more. Local times, hit times, survival and rows are
+        included if the simulation had them, and so is each record that keeps one number per path.
 
         Returns
         -------
@@ -238,7 +259,8 @@ class Samples:
 
 
 def _radius(domain: Domain, points: Array) -> Array:
-    apex = next((side.origin for side in domain.sides if side.finite), (0.0,))
+    finite = domain._finite_sides
+    apex = domain.sides[finite[0]].origin if finite else (0.0,)
     if len(apex) != 2:
         return np.asarray(np.linalg.norm(points - apex, axis=1))
     x, y = points[:, 0], points[:, 1]
@@ -258,5 +280,5 @@ def arguments(samples: Samples) -> dict[str, Any]:
 
 
 def hiding(samples: Samples, unknown: Mapping[str, str]) -> Samples:
-    """The same paths, on which reading just these attributes raises, with the reason given."""
+    """A copy in which reading an ``unknown`` attribute raises an error with the reason given."""
     return samples if unknown == samples._unknown else attrs.evolve(samples, unknown=unknown)

@@ -6,7 +6,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from typing import ClassVar, final
+from typing import final
 
 import attrs
 import numpy as np
@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, read_only
-from wedgeflow._base.values import grown, overrides
+from wedgeflow._base.values import grown
 from wedgeflow.domains.base import Domain
 from wedgeflow.samples import Samples
 
@@ -27,8 +27,6 @@ class Termination(ABC):
     """
 
     __slots__ = ()
-
-    _only_reads: ClassVar[bool] = False  # if so, `weight` needs no copy of the paths
 
     @property
     @abstractmethod
@@ -50,7 +48,8 @@ class Termination(ABC):
     @property
     def needs_grid(self) -> bool:
         """Whether `stops` must be called at each step, so that the paths need a time grid."""
-        return overrides(self, Termination, "stops") or overrides(self, Termination, "stops_given")
+        kind, base = type(self), Termination
+        return kind.stops is not base.stops or kind.stops_given is not base.stops_given
 
     @property
     def weak_order(self) -> float:
@@ -85,7 +84,8 @@ def as_termination(until: Termination | float) -> Termination:
         if not until.horizon >= 0:
             raise ValueError(f"The horizon of {until!r} must be 0 or more; got {until.horizon}.")
         return until
-    checks.floats("until", until, "a time, or a rule such as wf.Killed(1.0) or wf.FirstExit()")
+    if not isinstance(until, float):
+        checks.floats("until", until, "a time, or a rule such as wf.Killed(1.0) or wf.FirstExit()")
     return Horizon(until)
 
 
@@ -111,8 +111,9 @@ def checked_stops(until: Termination, t: float, x: Array, recorded: Mapping[str,
 
 def checked_weight(until: Termination, samples: Samples) -> Array:
     """Call `Termination.weight`; a user's rule gets a copy of the paths, which it may write to."""
-    if not until._only_reads:
-        samples = copy.deepcopy(samples, {id(samples.domain): samples.domain})
+    if isinstance(until, _BuiltIn):
+        return np.asarray(until.weight(samples), dtype=float)
+    samples = copy.deepcopy(samples, {id(samples.domain): samples.domain})
     name = f"The weight of {until!r}"
     factor = checks.finite(name, until.weight(samples))
     if factor.shape not in ((), (len(samples),)):
@@ -132,9 +133,9 @@ def _order(value: ArrayLike) -> float:
 
 
 class _BuiltIn(Termination):
-    __slots__ = ()
+    """A rule whose `weight` is known to be valid, and to leave the paths unchanged."""
 
-    _only_reads: ClassVar[bool] = True
+    __slots__ = ()
 
 
 def _time(value: ArrayLike) -> float:
@@ -296,4 +297,5 @@ class _Either(_BuiltIn):
         return first | second
 
     def weight(self, samples: Samples) -> Array | float:
-        return checked_weight(self.first, samples) * checked_weight(self.second, samples)
+        both = checked_weight(self.first, samples) * checked_weight(self.second, samples)
+        return checks.finite(f"The weight of {self!r}", both)

@@ -7,6 +7,7 @@ A quantity that all paths share stays a scalar, or a broadcast view, for as long
 from __future__ import annotations
 
 import contextlib
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -61,10 +62,18 @@ def within(rows: Rows, subset: Array) -> Array:
 
 
 def repeated(value: Array, n: int) -> Array:
-    """A number or point for ``n`` paths, as `numpy.broadcast_to` gives it with more overhead."""
+    """A read-only view of one number or point for ``n`` paths; a quicker `numpy.broadcast_to`."""
+    if not value.ndim:
+        return _repeated_number(value.tobytes(), value.dtype, n)
     view: Array = np.ndarray((n, *value.shape), value.dtype, value, 0, (0, *value.strides))
     view.setflags(write=False)
     return view
+
+
+@lru_cache(maxsize=256)
+def _repeated_number(number: bytes, dtype: np.dtype[Any], n: int) -> Array:
+    """A view of bytes cannot be written to, so the same few can serve every span of every run."""
+    return np.ndarray(n, dtype, number, 0, (0,))
 
 
 def cycled(rows: Array, n: int) -> Array:
@@ -74,7 +83,7 @@ def cycled(rows: Array, n: int) -> Array:
 
 def shared(values: Array) -> Array:
     """The one value behind a view that is broadcast over paths; any other array as it is."""
-    first: Array = values[0] if len(values) and values.strides[0] == 0 else values
+    first: Array = values[0] if values.strides[0] == 0 and len(values) else values
     return first
 
 
@@ -89,7 +98,7 @@ def combine(a: Array, x: Array, b: Array, y: Array) -> Array:
 
 
 def entries(matrix: Array) -> tuple[Array, ...]:
-    """Those of a ``(2, 2)`` matrix, or of each in a stack, row by row."""
+    """The entries of a ``(2, 2)`` matrix, or of each in a stack, row by row."""
     if matrix.ndim == 2:  # NumPy's scalars are ten times quicker than its arrays of no dimension
         return matrix[0, 0], matrix[0, 1], matrix[1, 0], matrix[1, 1]
     return matrix[..., 0, 0], matrix[..., 0, 1], matrix[..., 1, 0], matrix[..., 1, 1]
@@ -120,7 +129,7 @@ def solve(matrix: Array, vectors: Array) -> tuple[Array, ...]:
 
 
 def apply(matrix: Array, vectors: Array) -> Array:
-    """One matrix, or a stack with one for each path, times vectors that are a column a path."""
+    """Multiply each path's column vector by one matrix, or by its own from a stack."""
     if matrix.ndim == 3:
         return np.asarray(np.einsum("nij,jn->in", matrix, vectors, order="C"))
     product: Array = matrix * vectors if len(vectors) == 1 else matrix @ vectors
@@ -168,7 +177,7 @@ def cartesian(radius: Array, angle: Array) -> tuple[Array, Array]:
 
 
 def unit(angle: Array) -> tuple[Array, Array]:
-    """``(cos, sin)``, likewise."""
+    """The cosine and sine of an angle, computed as in `cartesian`."""
     return cartesian(_ONE, angle)
 
 

@@ -45,7 +45,8 @@ def unmasked(name: str, value: object) -> None:
 
 def floats(name: str, value: object, expected: str = "real numbers") -> Array:
     """Any array-like of real numbers, as float64."""
-    unmasked(name, value)
+    if type(value) is not np.ndarray:
+        unmasked(name, value)
     try:
         array = np.asarray(value)
         if value is not None and array.dtype.kind in "biufO":
@@ -128,7 +129,7 @@ def seeded(make: Callable[[Any], _Source], rng: Seed) -> _Source:
 
 def count(name: str, value: object, most: float) -> int:
     """A whole number from 1 to ``most``; ``1e6`` counts as one."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (int, float, numbers.Real)):
         raise TypeError(f"{name} must be a whole number; got {reprlib.repr(value)}.")
     size = float(value)
     if not (1 <= size <= most and size == math.floor(size)):

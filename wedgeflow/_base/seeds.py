@@ -21,14 +21,16 @@ def root_seed(rng: Seed) -> np.random.SeedSequence:
     return checks.seeded(np.random.SeedSequence, rng)
 
 
-def child_seed(root: np.random.SeedSequence, index: int) -> np.random.SeedSequence:
+def child_seed(root: np.random.SeedSequence | int, index: int) -> np.random.SeedSequence:
     """The child that `spawn` would give, without advancing the user's SeedSequence."""
+    if isinstance(root, int):
+        return np.random.SeedSequence(root, spawn_key=(index,))
     key = (*root.spawn_key, index)
     return np.random.SeedSequence(root.entropy, spawn_key=key, pool_size=root.pool_size)
 
 
 def spawned_seed(rng: np.random.Generator) -> np.random.SeedSequence:
-    """A new seed from one of our own streams, which loses no draw by it."""
+    """A new seed from one of our own generators, whose draws it leaves unchanged."""
     return cast("np.random.SeedSequence", rng.bit_generator.seed_seq).spawn(1)[0]
 
 

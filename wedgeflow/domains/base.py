@@ -25,9 +25,9 @@ class Domain(ABC):
     """A region with straight sides, in the plane unless it gives another `dimension`.
 
     A subclass defines `sides`. Two rays from one apex make a wedge of any angle, which the
-    built-in samplers and laws take. Any other domain brings its own `samplers`; to stop paths in
-    a convex one, `HalvingSampler` will do. It must be convex unless it is a polygon whose sides
-    each end where the next begins.
+    built-in samplers and laws take. Any other domain must list the samplers that suit it in
+    `samplers`; `HalvingSampler` can stop paths in any convex domain. Such a domain must be convex,
+    unless it is a polygon whose sides each end where the next begins.
 
     Examples
     --------
@@ -50,7 +50,7 @@ class Domain(ABC):
         return 2
 
     def transformed(self, matrix: ArrayLike) -> Domain:
-        """The image under an invertible matrix; each side keeps its number.
+        """The image of the domain under an invertible matrix; each side keeps its number.
 
         Parameters
         ----------
@@ -69,7 +69,7 @@ class Domain(ABC):
         return Polyhedron(tuple(image(side, linear) for side in self.sides), tuple(self.samplers()))
 
     def samplers(self) -> Sequence[Any]:
-        """`Sampler` instances that a simulation tries, before the built-ins, when given none."""
+        """The `Sampler` instances that a simulation tries first, if the user named no sampler."""
         return ()
 
     @property
@@ -89,7 +89,7 @@ class Domain(ABC):
 
     @property
     def normals(self) -> Array:
-        """Unit inward normals, one row a side."""
+        """The unit inward normals, one row for each side."""
         return np.array([side.normal for side in self.sides]).reshape(-1, self.dimension)
 
     @property
@@ -193,7 +193,7 @@ class Domain(ABC):
 
         They are then inside and on no side, which is several times slower to find in general.
         """
-        sides, reach = [side for side in self.sides if side.finite], self._reach
+        sides, reach = map(self.sides.__getitem__, self._finite_sides), self._reach
         if isinstance(points, np.ndarray) and points.ndim > 1:
             margin = _CLEAR * (np.abs(points).max(initial=0.0) + reach)
             return all(side.height(points).min(initial=np.inf) > margin for side in sides)
@@ -212,7 +212,7 @@ class Domain(ABC):
 @final
 @attrs.frozen
 class Polyhedron(Domain):
-    """Nothing but sides. `Domain.transformed` gives one unless a subclass knows better."""
+    """A domain given by its sides alone, which `Domain.transformed` returns by default."""
 
     sides: tuple[Side, ...]
     _samplers: tuple[Any, ...]

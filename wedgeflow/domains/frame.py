@@ -52,7 +52,7 @@ class Frame:
         if corner is None:
             raise TypeError(f"Only a wedge, two rays from one apex, has a frame; got {domain!r}.")
         if diffusion.ndim == 2:
-            return _shared_frame(corner, diffusion.astype(float).tobytes())
+            return _shared_frame(corner, diffusion.astype(float, copy=False).tobytes())
         return _whiten(corner, diffusion)
 
     def select(self, rows: Rows) -> Frame:
@@ -113,8 +113,10 @@ def _shared_frame(domain: Corner, diffusion: bytes) -> Frame:
 
 
 def _whiten(domain: Corner, diffusion: Array) -> Frame:
-    """v is the distance from side 0 in units of its own standard deviation, and u is what
-    remains of the coordinate along that side after regressing it on v.
+    """Build the frame of a wedge.
+
+    v is the distance from side 0 in units of its own standard deviation, and u is what remains of
+    the coordinate along that side after regressing it on v.
     """
     side = domain.sides[0]
     tangent, normal = np.array(side.direction), np.array(side.normal)

@@ -120,10 +120,12 @@ def _push_over(domain: Domain, reflection: Reflection, numbers: Array, points: A
     normals, pushes = domain.normals[numbers], reflection.directions[:, numbers]
     heights = [domain.sides[number].height(points) for number in numbers]
     rows = indices((heights[0] < 0) | (heights[-1] < 0))
+    local_time = np.zeros((len(domain.sides), len(points))).T
+    if not rows.size:
+        return local_time
     local = local_times(normals, pushes, *(-height[rows] for height in heights))
     pushed = (take_points(points, rows).T + pushes @ local).T
-    local_time, meet = np.zeros((len(domain.sides), len(points))).T, _meet(normals)
-    walls, neighbours = numbers.tolist(), domain.neighbours
+    walls, neighbours, meet = numbers.tolist(), domain.neighbours, _meet(normals)
     for number, own in zip(walls, local, strict=True):
         local_time[:, number][rows] = own
         # A long push leaves a rounding error that is large beside the point that it leads to.

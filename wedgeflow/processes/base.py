@@ -47,19 +47,19 @@ class Process(ABC):
 
     @property
     def constant_diffusion(self) -> Array | None:
-        """Likewise the diffusion: ``(d, d)``, or ``(m, d, d)``."""
+        """The ``(d, d)`` diffusion, or its ``(m, d, d)`` rows, if it is constant; else None."""
         return None
 
     def in_dimension(self, dimension: int) -> Process:
         """The process that a simulation runs in a domain of this dimension.
 
-        Override it if arguments may leave the dimension open, as one variance for all does.
+        Override this if the arguments can leave the dimension open, as a scalar variance does.
         """
-        wrapped = self._wrapped_processes()
-        sized = {id(each): each.in_dimension(dimension) for each in wrapped}
-        if all(sized[id(each)] is each for each in wrapped):
-            return self
-        return self._with_wrapped_processes(lambda each: sized[id(each)])
+        sized, changed = {}, False
+        for each in self._wrapped_processes():
+            sized[id(each)] = each.in_dimension(dimension)
+            changed |= sized[id(each)] is not each
+        return self._with_wrapped_processes(lambda each: sized[id(each)]) if changed else self
 
     def reflection(self, domain: Domain) -> Reflection | None:
         """How the sides of a domain reflect this process; None if they all absorb it."""
@@ -76,11 +76,11 @@ class Process(ABC):
         return None
 
     def schemes(self) -> Sequence[Any]:
-        """`Scheme` instances to try first; a simulation given none takes an exact one."""
+        """The `Scheme` instances to try if the user named none. Only an exact one is taken."""
         return [scheme for each in self._wrapped_processes() for scheme in each.schemes()]
 
     def find(self, kind: type[_Kind]) -> _Kind | None:
-        """This process if it is of a class, or else the outermost such that it wraps; or None.
+        """The outermost process of a given class, among this one and those it wraps; or None.
 
         Parameters
         ----------
@@ -110,7 +110,7 @@ class Process(ABC):
         return ()
 
     def _with_wrapped_processes(self, change: Callable[[Process], Process]) -> Process:
-        """The same, with each of those changed."""
+        """A copy of this process, with ``change`` applied to each process that it wraps."""
         return self
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from operator import mul
 from typing import final
 
 import attrs
@@ -47,8 +48,8 @@ class Reflected(Wrapper):
     directions : array_like, optional
         Column i is the push on side i: the matrix R of queueing theory. The default is the
         unit inward normals. Wherever sides meet, some positive mix of their pushes must point away
-        from all of them: R must be completely-S. For two sides, that is if its determinant is
-        positive, or all its entries are. The columns of absorbing sides are ignored.
+        from all of them: R must be completely-S. For two sides, that holds if its determinant
+        is positive, or if all its entries are. The columns of absorbing sides are ignored.
     sides : sequence of int, optional
         The sides that reflect, all by default. The others absorb.
 
@@ -73,7 +74,7 @@ class Reflected(Wrapper):
     def reflection(self, domain: Domain) -> Reflection | None:
         every = range(len(domain.sides))
         sides = checks.chosen_sides(self.sides, len(every))
-        if not set(sides) & set(domain._finite_sides):
+        if set(sides).isdisjoint(domain._finite_sides):
             return None
         directions = domain.normals.T if self.directions is None else np.array(self.directions)
         if directions.shape != (shape := (domain.dimension, len(every))):
@@ -99,17 +100,17 @@ class Reflected(Wrapper):
 
 
 def _check_inward(domain: Domain, reflection: Reflection) -> None:
-    pushes, normals = reflection.directions.T.tolist(), domain.normals
-    gains = (normals * reflection.directions.T).sum(axis=1).tolist()
+    pushes, sides = reflection.directions.T.tolist(), domain.sides
     for side in reflection._walls(domain).tolist():
-        push, inward = pushes[side], gains[side]
+        push, normal = pushes[side], sides[side].normal
+        inward = sum(map(mul, push, normal))
         slack = PARALLEL * math.hypot(*push)
         if inward <= slack:
             fault = "points outward from" if inward < -slack else "is tangent to"
             raise ValueError(
                 f"Column {side} of directions, {push}, {fault} side {side}. It needs a "
                 f"positive component along that side's inward normal, "
-                f"{(normals[side] + 0).tolist()}."
+                f"{[each + 0.0 for each in normal]}."
             )
 
 
@@ -128,15 +129,16 @@ def _check_edges(box: Domain, reflection: Reflection) -> None:
 def _check_corners(domain: Domain, reflection: Reflection) -> None:
     if domain.flat:
         return
-    sides, convex = domain.sides, domain.convex
+    sides, columns = domain.sides, reflection.directions.T.tolist()
     for side, neighbours in enumerate(domain.neighbours.tolist()):
         for pair in ([side, other] for other in neighbours if other > side):
-            if not convex and sides[side].height(middle(sides[pair[1]])) <= 0:
+            if sum(map(mul, sides[side].normal, columns[pair[1]])) >= 0:
+                continue  # only pushes that oppose each other can trap a path
+            if not domain.convex and sides[side].height(middle(sides[pair[1]])) <= 0:
                 continue  # no pushes can hold a path in a reflex corner
             normals, pushes = domain.normals[pair], reflection.directions[:, pair]
-            matrix = normals @ pushes
-            opposed = matrix[0, 1] < 0 and not has_one_solution(normals, pushes)
-            if opposed and reflection.reflects[pair].all():
+            if reflection.reflects[pair].all() and not has_one_solution(normals, pushes):
+                matrix = normals @ pushes
                 raise ValueError(
                     f"directions must be able to push a path out of each corner: R must be "
                     f"completely-S, where R[i, j] = normal i · direction j. Sides {pair} give "

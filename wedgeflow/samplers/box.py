@@ -36,8 +36,9 @@ _COARSE = 0.5  # the share of a width that a step may cover, and still see one w
 class BoxSampler(Sampler):
     """Reflected motion in a `Box`, with local times; any walls may absorb instead.
 
-    It is exact where the coordinates decouple, as in an interval, a strip or a half-space.
-    Otherwise it needs a scheme with steps.
+    It is exact if the coordinates decouple: each one that reflects must be independent of the
+    others that have walls, and its pushes must not move them. That holds in an interval, a strip
+    or a half-space. Otherwise the sampler needs a scheme with steps.
 
     Examples
     --------
@@ -78,7 +79,7 @@ class BoxSampler(Sampler):
         return Bounded(step).decouples
 
     def order(self, step: Step) -> float:
-        """That of the worst pair of walls, or 0 if one step can cross half of the box.
+        """The order of the worst pair of walls, or 0 if one step can cross half of the box.
 
         Where three walls or more meet it can be lower, and so an estimate measures it.
         """

@@ -80,10 +80,11 @@ class SkorokhodSampler(Sampler):
         if step.domain.flat:
             return True
         assert step.reflection is not None
-        pushes = step.reflection.directions
-        sideways = (step.domain.normals @ pushes)[::-1].diagonal()
-        is_straight = (np.abs(sideways) <= PARALLEL * norm(*pushes)).all()
-        return bool(is_straight and (np.abs(side_correlation(step)) <= PARALLEL).all())
+        pushes = step.reflection.directions.T.tolist()
+        for (x, y), other in zip(pushes, reversed(step.domain.sides), strict=True):
+            if abs(x * other.normal[0] + y * other.normal[1]) > PARALLEL * math.hypot(x, y):
+                return False
+        return bool((np.abs(side_correlation(step)) <= PARALLEL).all())
 
     def order(self, step: Step) -> float:
         """The weak order of the bias, which is min(1 − α/2, π/2β) and at most 2.

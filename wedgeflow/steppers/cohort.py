@@ -172,10 +172,15 @@ def _gains(moved: Samples) -> dict[str, Array]:
     """What a span adds to each total that it changes."""
     gains = {}
     for name, (_, neutral) in _TOTALS.items():
-        if (values := getattr(moved, name)) is not None:
-            values = shared(values) if values.ndim == 1 else values
-            if values.ndim or values != neutral[()]:
-                gains[name] = values.astype(neutral.dtype, copy=False)
+        if (values := getattr(moved, name)) is None:
+            continue
+        if values.strides == (0,) and len(values):  # all paths share one number
+            if values.item(0) == neutral.item():
+                continue
+            values = values[0]
+        elif not values.ndim and values == neutral:
+            continue
+        gains[name] = values.astype(neutral.dtype, copy=False)
     return gains
 
 
@@ -202,9 +207,8 @@ def _put(column: Array, rows: Rows, values: Array) -> None:
 
 
 def _samples(domain: Domain, columns: Mapping[str, Array]) -> Samples:
-    n, columns = len(columns["position"]), {"iterations": np.array(0), **columns}
+    n, columns = len(columns["position"]), {"iterations": _TOTALS["iterations"][1], **columns}
     whole = {
-        name.lstrip("_"): each if each.ndim else repeated(np.array(each), n)
-        for name, each in columns.items()
+        name.lstrip("_"): each if each.ndim else repeated(each, n) for name, each in columns.items()
     }
     return Samples(domain, **whole)  # type: ignore[arg-type]

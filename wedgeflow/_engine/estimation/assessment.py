@@ -20,9 +20,9 @@ _MOSTLY = 0.6
 _PATIENCE = 10_000_000  # paths of one step, over which a payoff may fail to vary
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.frozen(eq=False)
 class Assessment:
-    """On the ``total`` of a job's chunks."""
+    """The estimate and the warnings that follow from the ``total`` of a job's chunks."""
 
     job: Summarise
     total: Summary
@@ -30,13 +30,15 @@ class Assessment:
 
     @cached_property
     def value(self) -> Array:
-        return self.total.moments.mean - (0 if self.bias is None else self.bias.further)
+        mean = self.total.moments.mean
+        return mean if self.bias is None else mean - self.bias.further
 
     @cached_property
     def standard_error(self) -> Array:
-        """With Sobol points, one or two paths of a scramble make most of its error.
+        """The standard error of `value`.
 
-        A few scrambles can all miss such a path, so one more is imagined.
+        With Sobol points, one or two paths of a scramble make most of its error. A few scrambles
+        can all miss such a path, so the error allows for one more than were seen.
         """
         total = self.total
         error = total.moments.standard_error
@@ -51,7 +53,7 @@ class Assessment:
 
     @cached_property
     def bias(self) -> Bias | None:
-        """None if there is none, or if it could not be measured."""
+        """The bias from the time steps; None if there is none, or it could not be measured."""
         total, families = self.total, self.job.families
         if (
             total.grids is None
@@ -100,8 +102,8 @@ class Assessment:
             "; ".join(dict.fromkeys(plan.method for plan in plans)),
             shaped(self.bias.residual) if self.bias else shaped(zero) if exact else None,
             self._scrambles,
-            freedom=shaped(self._freedom) if np.isfinite(self._freedom).any() else None,
-            caveats=tuple(dict.fromkeys(each for plan in plans for each in plan.caveats)),
+            freedom=shaped(self._freedom) if min(self._freedom.tolist()) < np.inf else None,
+            caveats=tuple({each: None for plan in plans for each in plan.caveats}),
         )
 
     def warnings(self, bias_accepted: bool = False) -> list[str]:

@@ -37,7 +37,7 @@ def _tolerance(value: float | None) -> float | None:
     return None if value is None else checks.positive("tolerance", value)
 
 
-@attrs.define
+@attrs.define(on_setattr=attrs.setters.NO_OP)
 class Estimation:
     """The estimate of ``weights @ [f[i](plan i)]``, with the options of `Simulation.estimate`."""
 

@@ -37,8 +37,9 @@ _VALUES = 2**21  # numbers that the payoffs of one slice of paths may read from 
 class Summarise:
     """The summary of ``weights @ [f[i](plan i)]``; without weights, that of one plan's payoff.
 
-    Unless all paths are extrapolated, a pilot of them is also run on two other grids, to measure
-    the bias. With ``block``, a chunk is one scramble of Sobol points, run so many paths at a time.
+    Unless all paths are extrapolated, only some of them, the pilot, are also run on two other
+    grids to measure the bias. If ``block`` is given, a chunk is one scramble of Sobol points, and
+    is run ``block`` paths at a time.
     """
 
     f: Sequence[Payoff]
@@ -101,9 +102,9 @@ class Summarise:
         if self.extrapolate:
             return n
         # A pilot is about a sixteenth of the paths, or less if its grids are the finer ones.
-        dearer = 6 if any(each.schemes and each.own < 2 for each in self.families) else 1
+        cost = 6 if any(each.schemes and each.own < 2 for each in self.families) else 1
         pilot, cycle = (
-            min(max(self.chunks.n // 16, 2**14), _PERIOD // 16) // dearer,
+            min(max(self.chunks.n // 16, 2**14), _PERIOD // 16) // cost,
             self.chunks.cycle,
         )
         if cycle > n:  # a share of every chunk, so that all stretches of rows are seen
@@ -116,7 +117,7 @@ class Summarise:
     def _try(
         self, n: int, compared: bool, scramble: Scramble | None, rng: np.random.Generator
     ) -> Summary:
-        """A pilot must not spoil a run that is sound on its own grid."""
+        """Summarise some paths. If a pilot's other grids fail, note that and use its own alone."""
         try:
             return self._summary(n, compared, scramble, rng)
         except (CancelledError, Warning):
@@ -135,18 +136,24 @@ class Summarise:
         noise = None if scramble is None else scramble.noise(n, self.chunks.cycle)
         results = _run(plans, n, noise, rng)
         own = [each.own if compared else 0 for each in self.families]
-        tally = sum((grids[i][1] for grids, i in zip(results, own, strict=True)), Tally())
+        tallies = [grids[i][1] for grids, i in zip(results, own, strict=True)]
         ends = [[samples for samples, _ in grids] for grids in results]
         # How wide a payoff is shows only when it is called, so it first gets a few of the paths.
         done = n if n < 2 * _FIRST_SLICE else _FIRST_SLICE
-        total = self._of_payoffs(_sliced(ends, 0, done), compared)
+        tally = functools.reduce(operator.add, tallies)
+        total = self._of_payoffs(_sliced(ends, 0, done), own, compared, tally)
+        if done == n:
+            return total
         width = sum(map(len, ends)) * (total.moments.mean.size + _numbers_recorded(ends[0][0]))
         size = max(_VALUES // width // (1 + compared), 64)
         for start in range(done, n, size):
-            total += self._of_payoffs(_sliced(ends, start, start + size), compared)
-        return attrs.evolve(total, tally=tally)
+            total += self._of_payoffs(_sliced(ends, start, start + size), own, compared, Tally())
+        return total
 
-    def _of_payoffs(self, ends: Sequence[Sequence[Samples]], compared: bool) -> Summary:
+    def _of_payoffs(
+        self, ends: Sequence[Sequence[Samples]], own: list[int], compared: bool, tally: Tally
+    ) -> Summary:
+        """Summarise the payoffs of some paths; ``own`` is the place of each plan's own grid."""
         keep = sum(map(len, ends)) > 1
         payoffs = [
             [weighted_payoff(f, each, keep) for each in grids]
@@ -155,10 +162,9 @@ class Summarise:
         if len(shapes := {values.shape[:-1] for grids in payoffs for values in grids}) > 1:
             raise ValueError(f"f must always return the same columns; got shapes {sorted(shapes)}.")
         shape = (() if self.weights is None else self.weights.shape[:-1]) + shapes.pop()
-        own = [each.own if compared else 0 for each in self.families]
         values = self._combined([grids[i] for grids, i in zip(payoffs, own, strict=True)])
         if not compared:
-            return Summary(shape, Moments.of(values), Extremes.of(values))
+            return Summary(shape, Moments.of(values), Extremes.of(values), tally=tally)
         each_plan = map(GridFamily.compare, self.families, payoffs)
         limit, coarse, fine = map(self._combined, zip(*each_plan, strict=True))
         changes, bounds = Differences.moments(values, limit, coarse, fine), None
@@ -166,7 +172,8 @@ class Summarise:
             values, plain = limit, [values, self._combined([grids[-1] for grids in payoffs])]
             bounds = np.array([np.max(plain, axis=(0, 2)), -np.min(plain, axis=(0, 2))])
         lives = np.transpose(list(map(GridFamily.lives, self.families, (e[-1] for e in ends))))
-        return Summary(shape, Moments.of(values), Extremes.of(values), changes, bounds, lives)
+        moments, extremes = Moments.of(values), Extremes.of(values)
+        return Summary(shape, moments, extremes, changes, bounds, lives, tally=tally)
 
     def _combined(self, payoffs: Sequence[Array]) -> Array:
         """``(columns, n)`` values; without BLAS, whose rounding can depend on its threads."""

@@ -24,10 +24,10 @@ class Moments:
 
     @classmethod
     def of(cls, values: Array) -> Moments:
-        """From ``(columns, n)`` values, in two passes."""
+        """The moments of ``(columns, n)`` values, computed in two passes."""
         with np.errstate(all="ignore"):
             deviation = values - values[:, :1]  # a constant payoff then has no spread at all
-            shift = deviation.sum(axis=1) / values.shape[1]
+            shift = np.add.reduce(deviation, 1) / values.shape[1]
             deviation -= shift[:, None]
             spread = _lengths(deviation)
             if unsafe := [i for i, s in enumerate(spread.tolist()) if not 1 / _SAFE < s < _SAFE]:
@@ -49,7 +49,7 @@ class Moments:
 
     @property
     def standard_error(self) -> Array:
-        """Of the means; infinite for a single path."""
+        """The standard error of each mean; infinite for a single path."""
         if self.n == 1:
             return np.full_like(self.mean, np.inf)
         return self.deviation / float(self.n**0.5)
@@ -70,6 +70,6 @@ def error_of_sum(first: Array, second: Array, both: Array, weight: Array | float
 
 
 def _lengths(rows: Array) -> Array:
-    """Without BLAS, whose rounding can depend on its threads."""
+    """The Euclidean length of each row, without BLAS, whose rounding can depend on its threads."""
     lengths: Array = np.sqrt(np.einsum("ij,ij->i", rows, rows))
     return lengths

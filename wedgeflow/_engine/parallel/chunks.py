@@ -52,12 +52,15 @@ class Chunks:
         simple = len(plans) == 1 and plan.grid.steps == 1 and not plan.grid.dates
         # A record of many dates would make the usual chunk take gigabytes. But each date costs a
         # chunk the same overhead however few its paths, so the chunk is no smaller than it must be.
-        kept = sum(each.bytes_recorded() + 64 for each in plans)
+        kept, dimension, cycle = 0, 1, 1
+        for each in plans:
+            kept += each.bytes_recorded() + 64
+            dimension, cycle = max(dimension, each.dimension), max(cycle, each.cycle)
         fitting = max(64, _RECORDED_BYTES // kept)
         # Each doubling of the dimension halves a chunk, so that its arrays keep their size.
-        halvings = max(0, max(each.dimension for each in plans).bit_length() - 2)
+        halvings = max(0, dimension.bit_length() - 2)
         largest = min((_LARGE if simple else _SMALL) >> halvings or 1, fitting)
-        return cls(n, min(smallest, largest), largest, max(each.cycle for each in plans))
+        return cls(n, min(smallest, largest), largest, cycle)
 
     @property
     def numbers(self) -> range:
@@ -66,13 +69,16 @@ class Chunks:
 
     def span(self, first: int, chunks: int = 1) -> tuple[int, int]:
         """The first path of some consecutive chunks, and how many they hold."""
-        return self._offset(first), min(self.n, self._offset(first + chunks)) - self._offset(first)
+        start = self._offset(first)
+        return start, min(self.n, self._offset(first + chunks)) - start
 
     def _offset(self, index: int) -> int:
+        if not index:
+            return 0
         # Equal parts make every cycle end with a chunk, which is where a run may stop.
         if self.cycle > self.largest:
             return index * self.cycle // -(-self.cycle // self.largest)
         # Sizes go s, s, 2s, 4s and so on, so each chunk begins where the total so far has doubled.
         size = max(self.smallest // self.cycle, 1) * self.cycle
         doublings = min(index - 1, (self.largest // size).bit_length() - 1)
-        return (index - doublings) * (size << doublings) if index else 0
+        return (index - doublings) * (size << doublings)

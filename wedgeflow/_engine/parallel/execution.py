@@ -59,7 +59,9 @@ def run(
     ``bulky`` results hold paths, so a task returns only a few.
     """
     threads = None if isinstance(workers, Executor) else thread_count(workers)
-    whole = _Task(job, root_seed(rng), chunks, chunks.numbers)
+    # Only the root's children are used, and a valid integer gives them without hashing the root.
+    root = rng if type(rng) is int and rng >= 0 else root_seed(rng)
+    whole = _Task(job, root, chunks, chunks.numbers)
     with contextlib.ExitStack() as stack:
         if isinstance(workers, Executor):
             results = stack.enter_context(_Pipeline(workers, whole, 2 if bulky else 256))
@@ -97,7 +99,7 @@ class _Task(Generic[Result]):
     """Some consecutive chunks of a run."""
 
     job: Job[Result]
-    root: np.random.SeedSequence
+    root: np.random.SeedSequence | int
     chunks: Chunks
     numbers: range
     stop: _Stop | None = None
@@ -178,7 +180,7 @@ class _Pipeline(Generic[Result]):
 
 
 def thread_count(workers: int) -> int:
-    if isinstance(workers, numbers.Real) and workers == -1:
+    if isinstance(workers, (int, numbers.Real)) and workers == -1:
         return _cores()
     name = "workers, unless -1 or a concurrent.futures.Executor (Dask: client.get_executor()),"
     return checks.count(name, workers, _MOST_IN_FLIGHT)

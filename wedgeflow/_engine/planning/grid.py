@@ -43,7 +43,7 @@ class Grid:
 
     @classmethod
     def of(cls, scheme: Scheme, horizon: float, dates: Iterable[float]) -> Grid:
-        """Spaced as the scheme was told, whatever its kind."""
+        """The grid that a scheme's number of steps, or its step length, gives."""
         dt, inside = step_length(scheme), tuple(sorted({t for t in dates if 0 < t < horizon}))
         if dt is not None and math.isinf(horizon):
             patience = max([_PATIENCE * dt, *inside])

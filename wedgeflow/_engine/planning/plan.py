@@ -33,7 +33,7 @@ from wedgeflow.steppers.watched import WatchedStepper
 
 @attrs.frozen
 class Piece:
-    """The problem that rules from the time ``since``, and its sampler."""
+    """The problem that applies from the time ``since``, and its sampler."""
 
     since: float
     problem: Problem
@@ -100,7 +100,7 @@ class Plan:
 
     @cached_property
     def stepper(self) -> Stepper:
-        """All that the time loop knows of the process and the method."""
+        """The stack of steppers, which is all that the time loop knows of process and method."""
         steppers = tuple(piece.stepper(self.scheme) for piece in self.pieces)
         times = tuple(piece.since for piece in self.pieces)
         domains = tuple(piece.problem.domain for piece in self.pieces)
@@ -109,17 +109,17 @@ class Plan:
 
     @property
     def problem(self) -> Problem:
-        """The first piece's. Its termination rule and its watched sides are those of all."""
+        """The first piece's problem. Its termination rule and its watched sides are those of all."""
         return self.pieces[0].problem
 
     @property
     def problems(self) -> list[Problem]:
-        """All those whose sides act on the paths, if only for an instant."""
+        """Every problem whose sides act on the paths, if only for an instant."""
         return [each.problem for each in self.pieces] + [each.problem for each in self.events]
 
     @property
     def sampler(self) -> Sampler:
-        """That of the first piece in which it has a side to deal with."""
+        """The sampler of the first piece that has a side."""
         walled = (each for each in self.pieces if each.problem.domain._finite_sides)
         return next(walled, self.pieces[0]).sampler
 
@@ -127,7 +127,7 @@ class Plan:
     def dimension(self) -> int:
         return self.problem.domain.dimension
 
-    @property
+    @cached_property
     def method(self) -> str:
         samplers = dict.fromkeys(repr(piece.sampler) for piece in self.pieces)
         return f"{' and '.join(samplers)} with {self.scheme!r}"
@@ -163,7 +163,7 @@ class Plan:
         return attrs.evolve(self, pieces=pieces, events=events, start=start, rows=self.rows[kept])
 
     def with_scheme(self, scheme: Scheme) -> Plan:
-        """The same on the grid that another spacing of its scheme gives."""
+        """This plan on another grid, given its scheme with another spacing."""
         grid = Grid.of(scheme, self.problem.until.horizon, self.grid.dates)
         # Without a horizon, every grid must give up at the same time to estimate the same thing.
         grid = attrs.evolve(grid, end=self.grid.end, patience=self.grid.patience)
@@ -187,7 +187,7 @@ class Plan:
         return min(orders, default=math.inf)
 
     def bytes_recorded(self) -> int:
-        """What the records keep of one path."""
+        """How many bytes the records keep for one path."""
         if not self.records:
             return 0
         points = probe(self.start, self.problem, self.domain)[:FEW]

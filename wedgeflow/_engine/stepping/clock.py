@@ -9,7 +9,7 @@ from wedgeflow._engine.planning.grid import Grid
 
 
 class Clock:
-    """``next`` is the time that follows ``now``; ``on_step`` says that ``now`` is no mere date."""
+    """``next`` is the time that follows ``now``; ``on_step`` says whether a step ends ``now``."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid, self.now, self.on_step = grid, 0.0, True
@@ -34,15 +34,16 @@ class Clock:
 
     def tick(self, steps: int = 1) -> None:
         """Move to the next time, or across several of `whole_steps_ahead`."""
-        self.on_step = steps > 1 or self.next == self.after(1)
-        self.now = self.after(steps) if self.on_step else self.next
+        self.on_step = steps > 1 or self.next == self._step_end
+        self.now = self.after(steps) if steps > 1 else self.next
         self._steps_taken += steps * self.on_step
         while self._dates_passed < len(self.grid.dates) and self.next_date <= self.now * SAME:
             self._dates_passed += 1
         self._look_ahead()
 
     def _look_ahead(self) -> None:
-        step, date = self.after(1), self.next_date
+        self._step_end = step = self.grid.time(self._steps_taken + 1)
+        date = self.next_date
         # A date within rounding of a step's end is that end, so that no span is all but empty.
         self.next = date if date * SAME < step else step
 

@@ -12,7 +12,6 @@ import numpy as np
 
 from wedgeflow._base.arrays import Array
 from wedgeflow._engine.planning.plan import Plan
-from wedgeflow.processes.wrapper import acting_wrappers
 from wedgeflow.samplers.step import Step
 from wedgeflow.steppers.span import Span
 
@@ -22,9 +21,10 @@ _LOOKS = 256
 
 def may_escape(plan: Plan) -> bool:
     """Whether only a side can end a path, and nothing needs to see the steps on its way there."""
-    plain = not (plan.records or plan.scheme.weighted or plan.problem.until.needs_grid)
-    wrappers = (acting_wrappers(piece.problem.process) for piece in plan.pieces)
-    return plain and plan.grid.patience < np.inf and not any(wrappers)
+    if plan.grid.patience == np.inf or plan.records or plan.scheme.weighted:
+        return False
+    wrapped = any(piece.problem._wrappers for piece in plan.pieces)
+    return not (wrapped or plan.problem.until.needs_grid)
 
 
 def have_escaped(plan: Plan, span: Span) -> bool:

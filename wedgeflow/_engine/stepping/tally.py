@@ -28,11 +28,12 @@ class Tally:
 
     @classmethod
     def of(cls, weight: Array, are_ratios: bool, cut_off: int, now: float) -> Tally:
-        with np.errstate(all="ignore"):
-            sums = (
-                (len(weight), float(weight.sum()), float((weight**2).sum())) if are_ratios else ()
-            )
-        weighted = bool(np.count_nonzero(shared(weight) != 1))
+        sums: tuple[int, float, float] = 0, 0.0, 0.0
+        if are_ratios:
+            with np.errstate(all="ignore"):
+                sums = len(weight), float(weight.sum()), float((weight**2).sum())
+        differs = shared(weight) != 1
+        weighted = bool(differs.any() if differs.ndim else differs)
         return cls(weighted, cut_off, now if cut_off else math.inf, *sums)
 
     def __add__(self, other: Tally) -> Tally:

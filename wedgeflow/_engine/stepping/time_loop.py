@@ -15,7 +15,7 @@ from wedgeflow._engine.stepping.noise import Noise
 
 def run_alone(batch: Batch) -> None:
     """Run one batch to its end, with noise of its own."""
-    ask_from = 0.0
+    ask_from = 0.0 if batch.plan.grid.steps > 1 else math.inf
     while batch.going:
         checkpoint()
         if batch.clock.now * SAME >= ask_from and batch.clock.on_step:

@@ -50,7 +50,7 @@ class Bounded:
 
     @cached_property
     def reflects(self) -> Array:
-        """Whether each has a reflecting wall below it, and whether above it."""
+        """Whether each coordinate has a reflecting wall below it (row 0) and above it (row 1)."""
         box, found = self.box, np.zeros((2, self.box.dimension), dtype=bool)
         for wall in self.mirrors.tolist():
             axis = wall % box.dimension
@@ -76,39 +76,56 @@ class Bounded:
             return np.zeros((len(self.axes), 1))
         return self.step.drift.T[self.axes].reshape(len(self.axes), -1)
 
-    @cached_property
+    @property
     def decouples(self) -> bool:
-        """Whether each that reflects is independent of the others, and pushes none of them."""
-        if len(self.axes) == 1:
+        """Whether each reflecting coordinate is independent of the others, and pushes none."""
+        box, reflection, diffusion = self.box, self.reflection, self.step.diffusion
+        size, walls = box.dimension, box._finite_sides
+        axes = {wall % size for wall in walls}
+        if len(axes) == 1:
             return True
-        pushes = self.reflection.directions[:, self.mirrors]
-        sideways = np.abs(pushes[self.axes]) * (self.box.normals[self.mirrors].T[self.axes] == 0)
-        if np.count_nonzero(sideways > PARALLEL * np.abs(pushes).max(axis=0)):
-            return False
-        unit = self.diffusion / np.linalg.norm(self.diffusion, axis=-1, keepdims=True)
-        excess = unit @ np.swapaxes(unit, -1, -2) - np.eye(len(self.axes))
-        return bool(np.abs(excess[..., self.reflects.any(axis=0), :]).max(initial=0) <= PARALLEL)
+        # There are few walls, and for so few numbers plain Python is the quicker.
+        reflects, pushes = reflection.reflects.tolist(), reflection.directions.T.tolist()
+        mirrors = [wall for wall in walls if reflects[wall]]
+        for wall in mirrors:
+            sizes = list(map(abs, pushes[wall]))
+            if max([sizes[axis] for axis in axes - {wall % size}]) > PARALLEL * max(sizes):
+                return False
+        if np.count_nonzero(diffusion) == np.count_nonzero(diffusion.diagonal(0, -2, -1)):
+            return True
+        rows = diffusion.take(order := sorted(axes), axis=-2)
+        unit = rows / np.sqrt(np.add.reduce(rows * rows, -1, keepdims=True))
+        # A reflecting coordinate may be correlated with itself alone.
+        reflecting = unit.take([order.index(wall % size) for wall in mirrors], axis=-2)
+        correlated = ~(np.abs(reflecting @ unit.swapaxes(-1, -2)) <= PARALLEL)
+        return bool(np.count_nonzero(correlated) == correlated.size // len(axes))
 
     @cached_property
     def window(self) -> Array:
-        """The least time t at which |drift|·t + _RANGE·deviation·√t is a width that reflects."""
-        if len(self.box._finite_sides) == len(self.axes):  # no wall faces another
+        """The longest time in which a path cannot cross between a reflecting wall and its opposite.
+
+        That is the least t at which |drift|·t + _RANGE·deviation·√t equals such a width.
+        """
+        box, step, reflects = self.box, self.step, self.reflection.reflects.tolist()
+        size, walls = box.dimension, set(box._finite_sides)
+        own = [a for a in range(size) if {a, a + size} <= walls and any(reflects[a::size])]
+        if not own:
             return np.array(math.inf)
-        own = indices(self.reflects.any(axis=0) & (self.width[:, 0] < math.inf))
-        spread, speed = (
-            each[own] / self.width[own] for each in (_RANGE * self.deviation, self.drift)
-        )
-        root = 2 / (spread + np.sqrt(spread**2 + 4 * np.abs(speed)))
-        return _one_or_each(np.min(root**2, axis=0, initial=math.inf))
+        bounds, rows = box._bounds.take(own, axis=1), step.diffusion.take(own, axis=-2)
+        width = bounds[1] - bounds[0]
+        spread = _RANGE * np.sqrt(np.add.reduce(rows * rows, -1)) / width
+        speed = 0.0 if step.drift is None else np.abs(step.drift.take(own, axis=-1)) / width
+        root = 2 / (spread + np.sqrt(spread * spread + 4 * speed))
+        return _one_or_each(np.asarray(np.minimum.reduce(root * root, -1)))
 
     @property
     def confining(self) -> Array:
-        """Those that have two walls of which one absorbs, and so must end every path."""
+        """The coordinates between two walls of which one absorbs, so that every path must end."""
         return indices(~self.reflects.all(axis=0) & (self.width[:, 0] < math.inf))
 
     @cached_property
     def lifetime(self) -> Array:
-        """A bound on the mean time to an exit: that from a wall, if it reflected, to one across."""
+        """A bound on the mean exit time: the mean time to cross from a reflecting wall."""
         own = self.confining
         (below, above), drift = self.reflects[:, own, None], self.drift[own]
         width, variance = self.width[own], self.deviation[own] ** 2
