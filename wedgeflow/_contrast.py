@@ -31,16 +31,16 @@ def contrast(
 ) -> Estimate:
     """Estimate ``weights @ [f(each simulation)]``, with path i of each on the same noise.
 
-    The noise of nearby simulations then cancels, as a Greek by finite differences needs. They may
-    differ in anything, grids included. Under `Killed` each takes `ConditionalSampler`, unless its
-    sampler was named.
+    The noise of nearby simulations then cancels, as a Greek by finite differences needs. The
+    simulations may differ in anything, including their grids. Under `Killed` each uses
+    `ConditionalSampler`, unless you named its sampler.
 
     Parameters
     ----------
     simulations : sequence of Simulation
-        m of them.
+        The m simulations to combine.
     weights : array_like, shape (m,) or (k, m)
-        One contrast, or k.
+        The weight of each simulation's mean. Give k rows for k contrasts.
     f : callable, or a sequence of m
         The payoff; or one for each simulation, as when a bumped rate also changes the discount.
     n, rng, workers, progress, tolerance, extrapolate, qmc
@@ -49,7 +49,8 @@ def contrast(
     Returns
     -------
     Estimate
-        With an axis for the k contrasts, if there are several, before any for the columns of ``f``.
+        With k contrasts, the first axis of its value runs over them. Any columns of ``f`` come
+        next.
 
     Examples
     --------
@@ -60,7 +61,7 @@ def contrast(
     2.00
     """
     if not isinstance(simulations, Iterable):
-        raise TypeError(f"simulations must be a list of them; got {simulations!r}.")
+        raise TypeError(f"simulations must be a list of Simulation objects; got {simulations!r}.")
     listed, matrix = list(simulations), checks.finite("weights", weights)
     for each in listed:
         checks.instance("Each of simulations", each, Simulation, "wf.Simulation(...)")

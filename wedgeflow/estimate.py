@@ -69,15 +69,15 @@ class Estimate(Valued):
     n : int
         The number of paths; with extrapolation, that on each grid.
     exact : bool
-        Whether neither sampler nor scheme has any bias.
+        Whether the sampler and the scheme are both free of bias.
     bias : float, ndarray or None
-        With extrapolation, the bias that was removed: the scheme's own mean less `value`.
+        With extrapolation, the bias that was removed: the scheme's own mean minus `value`.
     method : str
         The sampler and scheme that were used.
     residual_bias : float, ndarray or None
-        The bias still in `value`, as estimated from other grids on the same noise; its size
-        allows for the noise of that estimate, and for a lower order than was declared. It is 0 if
-        `exact`, and None if it was not measured.
+        The bias still in `value`, estimated from other grids on the same noise. It is enlarged to
+        allow for the noise of that estimate, and for a weak order lower than the declared one. It
+        is 0 if `exact`, and None if it was not measured.
     scrambles : int or None
         With Sobol points, the number of independent scrambles that the error comes from.
 
@@ -104,8 +104,8 @@ class Estimate(Valued):
     def confidence_interval(self, level: float = 0.95) -> ConfidenceInterval:
         """An interval for the noise alone; it leaves out `residual_bias`.
 
-        It is the normal interval. With Sobol points, or where fewer than about 50 paths carry
-        the variance, as for a rare event, it is Student's.
+        It is normally based on the Gaussian law. Student's law is used with Sobol points, and where
+        fewer than about 50 paths carry the variance, as for a rare event.
 
         Parameters
         ----------
@@ -163,7 +163,7 @@ def half_width(
 
 
 def _with_error(value: float, error: float) -> str:
-    """Two digits of the error, and the value to the same place."""
+    """Format a value ± its error, both rounded at the error's second digit."""
     if not 0 < error < math.inf:
         return f"{value:.15g} ± {error:g}"
     place = math.floor(math.log10(error)) - 1

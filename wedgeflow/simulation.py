@@ -75,13 +75,14 @@ class Simulation:
     until : float or Termination
         A number means `Horizon`.
     sampler, scheme : instance or registry name, optional
-        Left out, they are the fastest exact choice. Where there is none, the error lists the
-        schemes that fit.
+        By default the fastest exact method is chosen. If there is none, the error lists the schemes
+        that would work.
     solver : instance or registry name, optional
-        What `expect` and `law` use; by default, the closed forms. If one is named, the problem
-        need not be one that can be sampled.
+        What `expect` and `law` use; by default, the closed forms. If you name a solver, the problem
+        does not have to be one that can be sampled.
     record : dict, optional
-        A `Record` by name, for each thing to keep along the paths; see `Samples.recorded`.
+        Maps a name to a `Record`, for each thing to keep along the paths. The results are in
+        `Samples.recorded`.
 
     Examples
     --------
@@ -126,7 +127,7 @@ class Simulation:
 
     @property
     def sampler(self) -> Sampler:
-        """The sampler in use; with pieces or stages, that of the first that has a wall."""
+        """The sampler in use. With pieces or stages, it is that of the first one with a wall."""
         return self._plan.sampler
 
     @property
@@ -152,7 +153,7 @@ class Simulation:
         Parameters
         ----------
         n : int
-            With m rows of parameters, a multiple of m.
+            The number of paths. With m rows of parameters, it must be a multiple of m.
         rng : int, SeedSequence, Generator or None, optional
             The same int or SeedSequence repeats a run, bit for bit; a Generator advances.
         workers : int or concurrent.futures.Executor, optional
@@ -188,24 +189,26 @@ class Simulation:
     ) -> Estimate:
         """Estimate the mean of a payoff, in constant memory.
 
-        If steps leave a bias, some of the paths are also run on two other grids, on the same noise,
-        to measure `Estimate.residual_bias`.
+        If the time steps leave a bias, some paths are also run on two other grids with the same
+        noise, to measure `Estimate.residual_bias`.
 
         Parameters
         ----------
         f : callable
-            Maps `Samples` to ``(n,)`` or ``(n, k)`` values. Weights are applied for you. It
-            should only return values: it is called on many batches, some from those other grids.
+            Maps `Samples` to ``(n,)`` or ``(n, k)`` values. Weights are applied for you. It should
+            have no side effects, because it is called on many batches, some from those other grids.
         n, rng, workers, progress
             As in `sample`.
         tolerance : float, optional
-            Stop once every 95% half-width is at most this; ``n`` is then the cap. With
-            ``steps="auto"`` it bounds half-width and residual bias together.
+            Stop once the half-width of every 95% interval is at most this. ``n`` is then the most
+            paths to draw. With ``steps="auto"``, it bounds the half-width and the residual bias
+            together.
         extrapolate : bool, optional
             Run every path with half and twice the steps too, and cancel the bias's leading term.
         qmc : bool, optional
             Drive the paths by scrambled Sobol points, in 16 or more independent scrambles. ``n``
-            is rounded up. Under `Killed` this takes `ConditionalSampler`, unless one was named.
+            is rounded up. Under `Killed` this uses `ConditionalSampler`, unless you named a
+            sampler.
 
         Returns
         -------
@@ -260,15 +263,16 @@ class Simulation:
         return sampling.paths(self._plan, at, n, rng)
 
     def expect(self, f: Payoff | Integral, *, rtol: float = 1e-6) -> Solution:
-        """The number that `estimate` converges to, without sampling.
+        """Compute the mean of a payoff without sampling. `estimate` converges to this number.
 
         Parameters
         ----------
         f : callable or Integral
             A payoff as in `estimate`, which may have kinks and jumps. It may read ``position``,
-            ``time``, ``side``, ``exited`` and ``row``. Or else a running cost.
+            ``time``, ``side``, ``exited`` and ``row``. An `Integral` gives the mean of a running
+            cost.
         rtol : float, optional
-            The relative error that will do. There is an `AccuracyWarning` if it is not reached.
+            The relative error to aim for. There is an `AccuracyWarning` if it is not reached.
 
         Returns
         -------
@@ -296,12 +300,13 @@ class Simulation:
         Parameters
         ----------
         rtol : float, optional
-            The relative error that will do. Closed forms keep their own digits, whatever it is.
+            The relative error to aim for. Closed forms are evaluated to full accuracy regardless.
 
         Returns
         -------
         Law
-            That of the process stopped at its first side, even if the sides are `Watched`.
+            The law of the process stopped at the first side that it meets, even if the sides are
+            `Watched`.
 
         Examples
         --------
@@ -360,7 +365,7 @@ class Simulation:
 
     @cached_property
     def _smooth_plan(self) -> Plan:
-        """For Sobol points and contrasts: with survival as the weight, where that changes nothing.
+        """The plan for Sobol points and contrasts, which weights by survival where it safely can.
 
         A payoff may read the hit times of watched sides, which a conditional sampler lacks.
         """

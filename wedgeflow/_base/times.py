@@ -70,7 +70,7 @@ def distinct(times: Iterable[float], horizon: float) -> list[float]:
 
 
 def on_date(times: Sequence[float], date: float) -> slice:
-    """Those of some increasing times that one of `distinct` stands for."""
+    """The slice of some increasing times that equal a date, to within rounding."""
     return slice(bisect.bisect_left(times, date), bisect.bisect(times, date * SAME))
 
 
@@ -81,7 +81,7 @@ def within_horizon(name: str, times: tuple[float, ...], horizon: float) -> None:
 
 
 def _in_order(times: Array) -> bool:
-    """Whether they are, and from 0 on, but for rounding."""
+    """Whether times are in order and not negative, to within rounding."""
     from_zero = np.maximum(times, 0.0)
     rises = np.all(np.maximum.accumulate(from_zero) <= from_zero * SAME)
     return bool(rises and times.min() >= -1e-15 * times[-1])

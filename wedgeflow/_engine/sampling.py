@@ -29,7 +29,7 @@ _WHOLE_NUMBERS = "side", "iterations", "row"
 
 @attrs.frozen
 class Draw:
-    """The job of ending some paths."""
+    """The job of running some paths to their ends."""
 
     plan: Plan
 
@@ -114,7 +114,7 @@ def paths(plan: Plan, at: At, count: float, rng: Seed) -> Array:
 def _checked(call: str, plan: Plan, count: float) -> int:
     if plan.grid.automatic and not plan.exact:
         raise ValueError(
-            f'steps="auto" needs a payoff and a tolerance, so it serves estimate and not {call}. '
+            f'steps="auto" needs a payoff and a tolerance, so it works in estimate but not {call}. '
             "Give a number of steps."
         )
     return path_count(count, plan.cycle)

@@ -39,7 +39,7 @@ def log_ive(order: Array | float, z: Array) -> Array:
 
 
 def log_ive_by_column(order: Array, z: Array, slopes: bool) -> Array:
-    """`log_ive` where each column of ``z`` has one order, and so one polynomial serves it.
+    """A quicker `log_ive` for when each column of ``z`` has one order, with its derivatives.
 
     The result has a leading axis. With ``slopes``, the derivatives in log z and in the order
     follow the value along it.

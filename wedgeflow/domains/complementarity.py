@@ -26,7 +26,7 @@ _MOST_PIVOTS = 50  # for each wall; one is usual
 
 
 def least_pushes(gains: Array, depths: Array) -> Array:
-    """L, for R = ``gains`` and q = ``depths``. Both L and q have a row a wall and a column a path.
+    """Solve for L, given R = ``gains`` and q = ``depths``, each with a row for each wall.
 
     A depth of ``-inf`` leaves a wall out.
     """
@@ -69,7 +69,7 @@ def _solved(gains: Array, guess: Array, depths: Array) -> Array:
 
 @lru_cache(maxsize=16)
 def _inverses(gains: bytes, count: int) -> Array:
-    """That of R among each set of walls, in the order of the sets' binary numbers."""
+    """The inverse of R restricted to each set of walls, ordered by the sets' binary numbers."""
     sets = np.arange(2**count)[:, None] >> np.arange(count) & 1 > 0
     return np.linalg.pinv(_among(np.frombuffer(gains).reshape(count, count), sets))
 

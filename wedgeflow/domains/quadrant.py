@@ -35,7 +35,7 @@ class Quadrant(Corner):
     Parameters
     ----------
     corner : array_like, optional
-        The two levels.
+        The point where the two sides meet.
     signs : array_like, optional
         For each coordinate, 1 if the region lies above its level and -1 if below.
 

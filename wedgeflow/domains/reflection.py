@@ -23,7 +23,7 @@ class Reflection:
     Attributes
     ----------
     reflects : ndarray of bool
-        One entry a side; the others absorb.
+        Whether each side reflects. Those that do not reflect absorb.
     directions : ndarray
         Column i is the push on side i, and zero if that side absorbs.
     """
@@ -47,7 +47,7 @@ class Reflection:
         return True
 
     def _among(self, sides: Sequence[int]) -> Reflection:
-        """That of some of the sides, numbered afresh."""
+        """The reflection at only these sides, which are numbered again from 0."""
         return Reflection(self.reflects[list(sides)], self.directions[:, list(sides)])
 
     def _walls(self, domain: Domain) -> Array:

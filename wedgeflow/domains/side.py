@@ -38,7 +38,7 @@ def _vector(value: Any) -> Point:
 class Side:
     """A segment, a ray or a whole line of a domain's boundary.
 
-    In any dimension but two, a side is a ``whole`` hyperplane, and its ``direction`` is zero.
+    Outside the plane, a side is a ``whole`` hyperplane, and its ``direction`` is zero.
 
     Parameters
     ----------
@@ -107,7 +107,7 @@ class Side:
     @property
     def _planar_direction(self) -> Point:
         if len(self.direction) != 2:
-            raise ValueError("Only in the plane has a side one coordinate along it; use height.")
+            raise ValueError("A coordinate along a side exists only in the plane; use height.")
         return self.direction
 
     def _component(self, axis: Point, points: Array) -> Array:
@@ -133,7 +133,7 @@ def middle(side: Side) -> Array:
 
 
 def image(side: Side, matrix: Array) -> Side:
-    """What an invertible matrix maps a side to."""
+    """The image of a side under an invertible matrix."""
     direction, normal = matrix @ side.direction, np.linalg.solve(matrix.T, side.normal)
     stretch, normal = math.hypot(*direction) or 1.0, normal / math.hypot(*normal)
     return Side(

@@ -32,7 +32,7 @@ from wedgeflow.domains.windows import lines
 
 
 def local_times(normals: Array, pushes: Array, *depths: Array) -> tuple[Array, ...]:
-    """L for one side or two, whose normals are rows and whose pushes are columns.
+    """The local times L of one side or two. Normals are rows, and pushes are columns.
 
     If det R > 0 there is one solution: L₁ depends on whether side 0 still has to push, and L₀ is
     the least that then clears side 0. Otherwise R is positive and one push clears both sides; where

@@ -26,21 +26,22 @@ def _domains(value: Iterable[Domain]) -> tuple[Domain, ...]:
 @final
 @attrs.frozen
 class Stages(Domain):
-    """Walls that change on given dates, as a barrier that steps or applies only in a window.
+    """Walls that change on given dates, such as a barrier that steps or applies only for a while.
 
-    On each date the new walls act at once. A path that they leave outside is absorbed where it
-    stands, noted or pushed in, as that side does. A simulation puts the dates on its grid, so it is
-    exact if it would be in each stage. No solver takes it.
+    On each date the new walls act at once. A path that is then beyond a side is absorbed where it
+    stands if that side absorbs, gets a hit time if it is watched, and is pushed back in if it
+    reflects. A simulation puts the dates on its grid, so it is exact if it would be exact in each
+    stage. No solver accepts this domain.
 
     Parameters
     ----------
     times : array_like
-        The increasing dates of the changes. Give one twice for a stage that lasts an instant, as a
-        barrier that is observed on that date alone. Those after the horizon are ignored.
+        The increasing dates of the changes. Give a date twice for a stage that lasts an instant,
+        such as a barrier that is observed on that date alone. Dates after the horizon are ignored.
     domains : sequence of Domain
-        One more than ``times``. ``domains[i]`` rules from ``times[i - 1]`` to ``times[i]``. All
-        have the same dimension and number of sides; for a wall that is absent, use a `Box` with an
-        infinite level.
+        There is one more domain than there are times, and ``domains[i]`` applies from ``times[i -
+        1]`` to ``times[i]``. All have the same dimension and number of sides; for a wall that is
+        absent, use a `Box` with an infinite level.
 
     Notes
     -----
@@ -103,7 +104,7 @@ def stages_of(domain: Domain) -> tuple[tuple[float, ...], tuple[Domain, ...]]:
 
 
 def stage_at(domain: Domain, t: float) -> Domain:
-    """The domain that rules from time ``t``."""
+    """The domain that applies from time ``t``."""
     times, domains = stages_of(domain)
     return domains[bisect.bisect(times, t * SAME)]
 
@@ -111,7 +112,7 @@ def stage_at(domain: Domain, t: float) -> Domain:
 def by_stage(
     measure: Callable[[Domain, Array], Array], domain: Domain, time: Array, points: Array
 ) -> Array:
-    """A number for each point, measured in the stage that rules from that point's time."""
+    """A number for each point, measured in the stage in force at that point's time."""
     times, domains = stages_of(domain)
     if not times:
         return measure(domains[0], points)

@@ -71,7 +71,7 @@ class View:
         return bool(self.half[0] == self.half[1])
 
     def grown(self, factor: float) -> View:
-        """The same, zoomed out."""
+        """This view, zoomed out."""
         return View(self.centre, factor * self.half)
 
     def span(self, side: Side) -> Array:

@@ -77,7 +77,7 @@ class Wedge(Corner):
         Parameters
         ----------
         a : float
-            Not 0; it may be infinite.
+            The slope. It must not be 0, and may be infinite.
         reflex : bool, optional
 
         Returns

@@ -133,7 +133,7 @@ class BrownianMotion(Process):
         return np.sqrt(covariance) if isinstance(self.covariance, Unsized) else cholesky(covariance)
 
     def _sized(self, dimension: int) -> dict[str, Unsized]:
-        """The coefficients that state no dimension and have another, as they are in this one."""
+        """New values, in this dimension, for the coefficients that were given without one."""
         sized = {}
         if isinstance(self.drift, Unsized) and len(self.drift) != dimension:
             sized["drift"] = Unsized([0.0] * dimension)
@@ -143,7 +143,7 @@ class BrownianMotion(Process):
 
 
 def _at_points(name: str, coefficient: Array, axes: int, n: int) -> Array:
-    """One value, or one for each point, as there is in the copy that a simulation asks."""
+    """Return a coefficient, after checking that it has one value or one for each point."""
     if coefficient.ndim > axes and len(coefficient) not in (1, n):
         raise ValueError(
             f"The {name} has rows, and a point alone does not say which is its own. Read "

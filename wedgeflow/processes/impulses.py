@@ -20,15 +20,17 @@ from wedgeflow.steppers.dated import Impulse, Move
 class Impulses(Wrapper):
     """A process whose paths are moved on given dates, as by cash dividends or batch arrivals.
 
-    A path that lands outside is absorbed there, noted or pushed back, as that side does. If
-    `Stages` change on the same date, the new walls are the ones that act. A record or a termination
-    rule on that date sees the new position. A simulation puts the dates on its grid, so it is exact
-    if it would be without them. No solver takes it.
+    A path that lands beyond a side is absorbed there if that side absorbs, gets a hit time if it is
+    watched, and is pushed back if it reflects. If `Stages` change on the same date, the new walls
+    are the ones that act. A record or a termination rule on that date sees the new position. A
+    simulation puts the dates on its grid, so it is exact if it would be exact without the moves. No
+    solver accepts this process.
 
     Parameters
     ----------
     process : Process
-        The motion between the dates. Its own impulses come first on a date that both have.
+        The motion between the dates. If it has an impulse of its own on one of these dates, that
+        impulse comes first.
     times : array_like
         Increasing dates, each of which makes one move, even at 0 or at the horizon. Those after the
         horizon are ignored.

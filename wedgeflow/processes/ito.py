@@ -39,7 +39,7 @@ class ItoProcess(Process):
     diffusion : array_like or callable, optional
         σ, not the covariance σσᵀ: a d×d matrix, a multiple of the identity (1 by default), or
         a function ``diffusion(t, x)`` that returns ``(n, d, d)``. For d = 1 either function may
-        return one number a point.
+        return one number for each point.
 
     Examples
     --------

@@ -33,14 +33,15 @@ def _processes(value: Iterable[Process]) -> tuple[Process, ...]:
 class Piecewise(Process):
     """A process that changes at given times, as with a term structure of rates and volatilities.
 
-    A simulation puts the times on its grid, so it is exact if it would be for each piece.
+    A simulation puts the times on its grid, so it is exact if it would be exact for each piece.
 
     Parameters
     ----------
     times : array_like
         The increasing times of the changes.
     processes : sequence of Process
-        One more than ``times``. ``processes[i]`` rules from ``times[i - 1]`` to ``times[i]``.
+        There is one more process than there are times, and ``processes[i]`` applies from ``times[i
+        - 1]`` to ``times[i]``.
 
     Examples
     --------
@@ -76,7 +77,7 @@ class Piecewise(Process):
         return self._piece(t).diffusion_at(t, x)
 
     def reflection(self, domain: Domain) -> Reflection | None:
-        """That of the first piece. A simulation asks each piece for its own."""
+        """The reflection of the first piece. A simulation asks each piece for its own."""
         return self._piece(0.0).reflection(domain)
 
     def _piece(self, t: float) -> Process:
@@ -95,7 +96,7 @@ def breaks(process: Process) -> list[float]:
 
 
 def piece_at(process: Process, t: float) -> Process:
-    """A process with each `Piecewise` in it replaced by the piece that rules from time ``t``."""
+    """A process with each `Piecewise` in it replaced by the piece in force at time ``t``."""
     if isinstance(process, Piecewise):
         piece = piece_at(process._piece(t), t)
         # A subclass stays around its one piece, since it may have changed a coefficient.

@@ -12,7 +12,7 @@ from wedgeflow.processes.brownian import BrownianMotion
 
 
 def parameters_with_rows(process: Process) -> dict[str, Array]:
-    """Those parameters, by names fit for a message."""
+    """The parameters of a process that have rows, under names fit for a message."""
     motions = [each for each in within(process) if isinstance(each, BrownianMotion)]
     if len(motions) == 1:
         return _arrays(motions[0])

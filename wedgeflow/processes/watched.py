@@ -28,7 +28,7 @@ class Watched(Wrapper):
     ----------
     process : Process
     sides : sequence of int, optional
-        The sides whose lines are watched, all by default. The others' whole lines absorb.
+        The sides that are watched, all by default. Each other side absorbs along its whole line.
 
     Examples
     --------

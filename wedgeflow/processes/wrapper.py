@@ -24,9 +24,10 @@ from wedgeflow.steppers.span import Span
 class Wrapper(Process):
     """The base of a process that adds something to the one in its attribute ``process``.
 
-    A subclass overrides a coefficient, or `advance_through`, or both. All else is passed on:
-    coefficients, reflection, objections and schemes, and `Process.find`. Time must mean the same to
-    both processes, since a simulation looks through a wrapper for the breaks of a `Piecewise`.
+    A subclass overrides a coefficient, or `advance_through`, or both. Everything else is passed on
+    to the wrapped process: coefficients, reflection, objections, schemes and `Process.find`. A
+    wrapper must not change the clock, because a simulation reads the times of a `Piecewise` inside
+    it as they stand.
 
     Examples
     --------

@@ -24,9 +24,9 @@ def _times(value: ArrayLike) -> tuple[float, ...]:
 @final
 @attrs.frozen
 class At(Record):
-    """The positions at some times, as ``(n, len(times), d)``; exact wherever `sample` is.
+    """Record the positions at some times, as an array of shape ``(n, len(times), d)``.
 
-    A path that has ended stays where it ended.
+    They are exact wherever `Simulation.sample` is. A path that has ended stays where it ended.
 
     Parameters
     ----------

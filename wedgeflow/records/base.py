@@ -46,7 +46,7 @@ class RecordedSpan(tuple[float, float]):
 
     @cached_property
     def step(self) -> Step:
-        """It calls the process's functions once more, so it is made only if it is read."""
+        """The span's coefficients, found on demand since they cost another call of the process."""
         return self._coefficients()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -81,7 +81,7 @@ class Record(ABC):
 
     @abstractmethod
     def begin(self, start: Array) -> Array:
-        """A new array for what is kept of paths from ``(n, d)`` starts; its first axis is n."""
+        """Return a new array in which to keep the record, with a row for each of n starts."""
 
     @abstractmethod
     def update(
@@ -129,7 +129,7 @@ class Record(ABC):
         return 1.0
 
     def _count_time_zero(self, kept: Array, begun: Samples) -> None:  # noqa: B027
-        """Note more of the events at time 0 than `begin` has seen, which is where they led."""
+        """Take in the events at time 0, of which `begin` has seen only the resulting positions."""
 
     @property
     def _may_object(self) -> bool:

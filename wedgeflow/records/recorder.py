@@ -95,14 +95,14 @@ class Recorder:
 
 
 class NoSuchRecord(KeyError, ValueError):
-    """A mapping must raise the first, and a simulation that is refused the second."""
+    """A missing record: a KeyError for the mapping, and a ValueError for the simulation."""
 
     __str__ = ValueError.__str__
 
 
 @attrs.frozen(eq=False)
 class _Lazy(Mapping[str, Array]):
-    """A termination rule is asked at every step, and most read no record."""
+    """The records' values, computed on demand, since most termination rules read none."""
 
     names: tuple[str, ...]
     value: Callable[[str], Array]

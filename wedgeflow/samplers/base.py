@@ -81,18 +81,19 @@ class Sampler(ABC):
         return None
 
     def stands_for(self, usual: Sequence[Sampler]) -> Sequence[Sampler]:
-        """What a simulation tries when it is given this sampler, in place of its ``usual`` ones."""
+        """The samplers to try, in place of the ``usual`` ones, when a user names this one."""
         return (self,)
 
     def warning_for(self, chosen: Sampler) -> str | None:
-        """What to tell a user who asked for this sampler, and of `stands_for` got ``chosen``."""
+        """A warning for a user who named this sampler and got ``chosen`` instead; or None."""
         return None
 
     def passing_through(self, met: Array) -> Sampler | None:
         """A sampler that lets each path through the sides that it has met; or None, the default.
 
         ``met`` has a row for each path of the next step, and a column for each side. This is a
-        shortcut for many watched sides. Without it, paths move in groups that have met the same.
+        shortcut for many watched sides. Without it, paths are moved in groups that have met the
+        same sides.
         """
         return None
 

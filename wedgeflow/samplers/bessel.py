@@ -108,7 +108,7 @@ def _phase(z: Array, order: Array, start: Array, killed: bool, rng: np.random.Ge
 
 
 def _given_exit(step: Step, rng: np.random.Generator) -> list[Array]:
-    """Exit coordinates, times and sides, given that there is an exit."""
+    """Draw the places, times and sides of exits, given that each path does exit."""
     step = attrs.evolve(step, noise=None)  # every try needs noise of its own
 
     def propose(rows: Rows, size: int) -> tuple[Array, tuple[Array, ...]]:

@@ -121,6 +121,6 @@ def _mirror(u: Array, v: Array, line: Array, opening: Array) -> None:
 
 
 def _through_chosen_side(exits: Exits, line: Array) -> Exits:
-    """An exit through the other side is already counted among the paths that chose that one."""
+    """Keep exits through the chosen side; paths that chose the other side cover the rest."""
     kept = indices(line[exits.rows] != 1 - exits.side)
     return Exits(*[values[kept] for values in exits])

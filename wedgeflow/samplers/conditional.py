@@ -28,10 +28,11 @@ from wedgeflow.samples import Samples
 class ConditionalSampler(Sampler):
     """Moves freely, and carries the exact chance that no side was met, as `Samples.survival`.
 
-    Under `Killed` that chance is the weight. With `Watched` a payoff reads it, and must be linear
-    in it. It does not know when a side was met, which one, or where a stopped path is: asking
-    raises a ValueError. Near three walls of a box, the chance is that given some points on the
-    path's way, and so is random with the right mean.
+    Under `Killed` that chance is the path's weight. With `Watched` a payoff reads the chance, and
+    must be linear in it. The sampler does not know when a side was met, which side it was, or where
+    a stopped path is. Reading any of those raises a ValueError. Near three walls of a box, the
+    chance is conditional on some extra points drawn along the path, so it is random but has the
+    right mean.
 
     Examples
     --------

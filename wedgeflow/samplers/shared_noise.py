@@ -31,7 +31,7 @@ class SharedNoise:
         return len(self.normals) == n and not (self._whole or self)._taken
 
     def take(self, n: int) -> Array | None:
-        """The normals for ``n`` paths, if they still serve; they never do again."""
+        """Use up and return the normals for ``n`` paths; None if they are already used."""
         if not self.serves(n):
             return None
         (self._whole or self)._taken = True
@@ -61,5 +61,5 @@ class _View(np.ndarray[Any, Any]):
 
 
 def as_noise(noise: Array | SharedNoise | None) -> Array | SharedNoise | None:
-    """A sampler may build new steps around ``step.noise``, and it must still serve only once."""
+    """Trace an array from ``step.noise`` back to its source, so that it is used only once."""
     return SharedNoise(np.asarray(noise), noise.whole) if isinstance(noise, _View) else noise

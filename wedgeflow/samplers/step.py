@@ -107,9 +107,9 @@ class Step:
         return combine(a[0], b[0], a[1], b[1])
 
     def take_noise(self) -> Array | None:
-        """`noise`, to be read and not written; or None, and then draw your own.
+        """Take the step's `noise`, which is read-only. If this gives None, draw your own.
 
-        Noise that came from a simulation is given only once, among all copies of its step.
+        Noise that came from a simulation can be taken only once, even through a copy of the step.
         """
         noise = self._noise.take(len(self)) if isinstance(self._noise, SharedNoise) else self._noise
         return None if noise is None else np.asarray(noise, dtype=float)

@@ -43,7 +43,7 @@ class Scheme(ABC):
     """Whether paths carry likelihood ratios, so that their positions alone have the wrong law."""
 
     has_steps: ClassVar[bool] = True
-    """Whether the scheme can be put on a grid of steps, as extrapolation needs. `Exact` cannot."""
+    """Whether the scheme has time steps, which extrapolation needs. `Exact` has none."""
 
     any_dimension: ClassVar[bool] = False
     """Whether it is written for any dimension. If not, a simulation uses it only in the plane."""
@@ -98,7 +98,7 @@ class Scheme(ABC):
         return not overrides(self, Scheme, "advance")
 
     def samplers(self, problem: Problem) -> Sequence[Sampler]:
-        """The samplers that a simulation tries, in order, when given none."""
+        """The samplers that a simulation tries, in order, if the user named none."""
         domain = problem.domain
         planar = BridgeSampler(), SkorokhodSampler(), WindingSampler()
         if domain.dimension == 2 and not isinstance(domain, Box):

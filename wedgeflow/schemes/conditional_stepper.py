@@ -34,7 +34,7 @@ _NO_PLACE = (
 
 @attrs.frozen
 class ConditionalStepper(SchemeStepper):
-    """It reports a path as absorbed only when that is sure, so that the path costs no more."""
+    """Carries chances, and reports a path as absorbed only once its chance of living is 0."""
 
     def advance(self, span: Span, rng: np.random.Generator) -> Samples:
         problem, sampler = self._problem_of(span, span._noise), self.sampler
@@ -73,7 +73,7 @@ class ConditionalStepper(SchemeStepper):
         return None
 
     def _at_once(self, span: Span, moved: Samples) -> Samples:
-        """For paths that were put somewhere, and so are sure of their chances."""
+        """Give chances of 0 or 1 to paths that were put somewhere in no time."""
         if not self.problem._watched_sides:
             return self._carrying(span, moved, np.array(shared(moved.side) < 0, float), None)
         met = lines_met(span.domain, shared(moved.position))

@@ -19,9 +19,9 @@ from wedgeflow.schemes.two_step import TwoStep
 class Euler(Stepped):
     """Freeze drift and diffusion at the start of each step, and hand both to the sampler.
 
-    Exits within a step are found exactly and there are no weights, so freezing leaves a bias of
-    order 1, where checking the sides only at grid times leaves one of order ½. A corner that
-    reflects can lower the order: see `SkorokhodSampler.order`.
+    Exits within a step are found exactly, and paths carry no weights. The bias is therefore of
+    order 1 in the step size, whereas checking the sides only at grid times would give order ½. A
+    corner that reflects can lower the order: see `SkorokhodSampler.order`.
 
     Parameters
     ----------

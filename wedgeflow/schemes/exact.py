@@ -19,9 +19,9 @@ _NO_STEPS = "The Exact scheme has no time steps. Take one that has, such as wf.E
 
 @attrs.frozen
 class Exact(Scheme):
-    """Hand the whole horizon to the sampler. It needs constant coefficients.
+    """Cross the whole horizon in one exact step. The coefficients must be constant.
 
-    It stops only on dates: those of a record, a `Piecewise` process, `Stages` or `Impulses`.
+    The step is cut only on dates: those of a record, a `Piecewise` process, `Stages` or `Impulses`.
 
     Examples
     --------

@@ -41,15 +41,15 @@ class _Moving(NamedTuple):
 class Problem:
     """What a scheme is asked to simulate. Its methods check whatever the process returns.
 
-    Given all the positions that `Scheme.advance` was given, they also attach each path's row of
-    parameters, and any noise that it shares with another run.
+    Call them with all the positions that `Scheme.advance` was given. They then also attach each
+    path's row of parameters, and any noise that it shares with another run.
 
     Attributes
     ----------
     domain : Domain
-        In a simulation, `Stages` are replaced by the one that now rules.
+        In a simulation, `Stages` are replaced by the stage that is now in force.
     process : Process
-        In a simulation, any `Piecewise` in it is replaced by the piece that now rules.
+        In a simulation, any `Piecewise` in it is replaced by the piece that is now in force.
     until : Termination
 
     Notes
@@ -112,7 +112,7 @@ class Problem:
         return self._step(t, position, duration, self.drift(t, position))
 
     def driftless_step(self, t: float, position: Array, duration: float) -> Step:
-        """The same without its drift, for a scheme that accounts for the drift itself."""
+        """Like `step` but with no drift, for a scheme that accounts for the drift itself."""
         return self._step(t, position, duration, None)
 
     def side_at(self, points: Array) -> Array:
@@ -192,7 +192,7 @@ class Problem:
     # What follows is what the engine asks of a problem.
 
     def _try_callbacks(self, t: float, position: Array) -> None:
-        """A σ that vanishes even where paths start is taken for a mistake."""
+        """Call the process once. A σ that vanishes where paths start is taken for a mistake."""
         if self.process._checks_itself:
             _ = self.reflection  # this is all that depends on the domain
             return
@@ -225,7 +225,7 @@ class Problem:
 
     @cached_property
     def _wrappers(self) -> list[Wrapper]:
-        """Those that act on the paths, outermost first."""
+        """The wrappers that act on the paths, outermost first."""
         return acting_wrappers(self.process)
 
     @cached_property
@@ -248,9 +248,9 @@ class Problem:
 
 
 def _with_faint_noise(diffusion: Array) -> Array:
-    """σ may vanish where a path has got to, as √max(v, 0) does, but a sampler divides by it.
+    """Make σ invertible where it vanishes, as √max(v, 0) can, since a sampler divides by it.
 
-    So each row of zeros gets a noise far below rounding, in a direction that no other row has.
+    Each row of zeros gets a noise far below rounding, in a direction that no other row has.
     """
     noisy = diffusion.any(axis=-1, keepdims=True)
     askew = np.eye(diffusion.shape[-1]) + 0.0137

@@ -26,9 +26,9 @@ from wedgeflow.schemes.stepped import Stepped
 class TwoStep(Stepped):
     """In each step, follow the drift, stopping at or sliding along the sides; then add noise.
 
-    The sampler sees no drift, so this is the scheme for the winding and image samplers: the most
-    accurate where reflection is along Σ·normal, and the only one for that with drift in a reflex
-    wedge. Splitting leaves a bias of order 1.
+    The sampler sees no drift, so this scheme suits the winding and image samplers. It is the most
+    accurate scheme where reflection is along Σ·normal. In a reflex wedge, it is the only one that
+    can combine such reflection with a drift. Splitting leaves a bias of order 1.
 
     Parameters
     ----------

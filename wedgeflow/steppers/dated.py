@@ -37,7 +37,7 @@ class Impulse(NamedTuple):
     move: Move
 
     def target(self, position: Array, rng: np.random.Generator) -> Array:
-        """Where it puts some points."""
+        """The points to which the move takes these ones."""
         given = self.move(self.t, np.array(position, order="F"), rng)
         expected = f"an array like x in move(t, x, rng), here of shape {position.shape}"
         return checks.for_each_path(f"The move at t={self.t:g}", given, position.shape, expected)

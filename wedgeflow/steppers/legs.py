@@ -26,18 +26,19 @@ _SHORTEST = 1e-30  # samplers need a positive duration, and no law can tell this
 
 @final
 class Legs:
-    """Takes paths over a span in legs of their own lengths, and adds up the results.
+    """Takes paths over a span in parts, called legs, and adds up the results.
 
-    Its length is the number of paths that are still going: no side has absorbed them, and their
-    last wait ended within the span. Every array that it takes or gives has a row for each of
-    those, in an order that changes with each call that moves them.
+    Each path's legs have their own lengths, such as the waits between its jumps. A path is still
+    going if no side has absorbed it and its last wait ended within the span. ``len(legs)`` counts
+    those paths. Every array that is passed or returned has a row for each of them, in an order that
+    changes with each call that moves them.
 
     Parameters
     ----------
     inner : Stepper
     span : Span
     rng : Generator
-        All three as `Wrapper.advance_through` was given them.
+        Pass on the three arguments that `Wrapper.advance_through` was given.
     """
 
     def __init__(self, inner: Stepper, span: Span, rng: np.random.Generator) -> None:

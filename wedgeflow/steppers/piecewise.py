@@ -19,7 +19,7 @@ from wedgeflow.steppers.span import Span
 
 @attrs.frozen
 class PiecewiseStepper(Stepper):
-    """``steppers[i]`` rules in ``domains[i]`` from ``times[i]`` on, which are times of the grid.
+    """Uses ``steppers[i]`` in ``domains[i]`` from ``times[i]`` on. The times are on the grid.
 
     This goes outside the wrappers, wherever a `Piecewise` stands among them: a wrapper of several
     pieces is the same as several wrapped pieces, and each piece has its own sampler.

@@ -22,13 +22,14 @@ class Span:
     Attributes
     ----------
     domain : Domain
-        Where they move. Once paths have crossed a `Watched` line, it is what is left to them.
+        Where they move. For paths that have crossed a `Watched` side, it is the region that the
+        other sides bound.
     position : ndarray
-        Where each path is, one row a path. Read-only.
+        Where each path is, with a row for each. Read-only.
     time : float or ndarray
-        When they set out, counted from 0; or when each of them does.
+        When the span begins, counted from 0: one time for all paths, or one for each.
     duration : float or ndarray
-        How long they have; or how long each has. ``inf`` means until the first exit.
+        How long the span lasts, for all paths or for each. ``inf`` means until the first exit.
     batch_size : int
         How many paths their batch began with.
 
@@ -61,11 +62,12 @@ class Span:
         return np.arange(len(self)) if isinstance(self._paths, range) else self._paths
 
     def shared_rng(self, key: int) -> np.random.Generator | None:
-        """A stream that is the same in every run that shares this one's noise; or None.
+        """A generator that is the same in every run that shares this one's noise; or None.
 
-        A contrast, and the grids that measure a bias, are such runs. Random events that a wrapper
-        draws from here for the whole batch then cancel between them. Each ``key`` gives its own
-        stream, and gives it from its beginning every time. Ask before moving the paths.
+        The simulations of a contrast share their noise, and so do the grids that measure a bias.
+        Random events that a wrapper draws from here for the whole batch then cancel between them.
+        Each ``key`` gives its own stream, and gives it from its beginning every time. Ask before
+        moving the paths.
         """
         # A span whose noise is spent may be crossing the same stretch of time again.
         if self._seed is None or self._noise is None or not self._noise.serves(len(self)):

@@ -148,7 +148,7 @@ def _bias(samples: wf.Samples, error: Callable[[wf.Samples], Array]) -> tuple[fl
 
 
 def _standard_cases(weighted: bool) -> Iterator[_Case]:
-    """Unless paths are weighted, the noise far from the sides is faint, so means are sharp."""
+    """The standard problems. Far from the sides their noise is faint, unless paths are weighted."""
     quiet, growth = (2.0, 0.1) if weighted else (1e-4, 0.5)
     start, e = np.array([1.0, 0.5]), math.e
 

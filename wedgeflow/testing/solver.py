@@ -120,7 +120,7 @@ class _Pair:
         _require_covered(found, self.known.expect(f, rtol=self.rtol / 100))
 
     def running_costs(self) -> None:
-        """The change in exp(−t)·X₀ is the integral of its drift, and of the pushes."""
+        """Check that the change in exp(−t)·X₀ is the integral of its drift and its pushes."""
         drift, domain = coefficients(self.known)[0][0], self.known.domain
         reflection = self.known.process.reflection(domain)
         pushes = None if reflection is None else reflection.directions[0]

@@ -27,7 +27,7 @@ class Arrivals(NamedTuple):
     """That of the domain, once it is known."""
 
     def sizes(self, n: int, rng: np.random.Generator) -> Array:
-        """What ``size`` returns, checked."""
+        """Draw ``n`` jumps from ``size``, and check them."""
         drawn = self.size(n, rng)
         if np.ma.is_masked(drawn) or np.iscomplexobj(drawn):
             raise TypeError("size(n, rng) must return plain real numbers, not masked or complex.")

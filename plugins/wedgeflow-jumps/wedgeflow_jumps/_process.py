@@ -29,9 +29,9 @@ def _rate(value: float) -> float:
 class Jumps(wf.Wrapper):
     """A process that also jumps, at the times of a Poisson process and by independent amounts.
 
-    It runs under any scheme, and is exact, with no grid, wherever the wrapped process is. A jump
-    across an absorbing side ends the path where it lands, outside the domain. One across a
-    reflecting side is pushed back, as in Skorokhod's problem.
+    It runs under any scheme. Wherever the wrapped process can be sampled exactly, so can this one,
+    with no time steps. A jump across an absorbing side ends the path where it lands, outside the
+    domain. One across a reflecting side is pushed back, as in Skorokhod's problem.
 
     Parameters
     ----------
@@ -75,7 +75,7 @@ class Jumps(wf.Wrapper):
         return super().in_dimension(dimension)
 
     def schemes(self) -> Sequence[wf.Scheme]:
-        """Any scheme will do. This one is offered since programs may compare a default with it."""
+        """Offer `JumpExact`. Any scheme works, but programs may expect that one as the default."""
         return (*super().schemes(), JumpExact())
 
     def step_objection(self, step: wf.Step) -> str | None:
@@ -106,7 +106,7 @@ class Jumps(wf.Wrapper):
         return legs.result()
 
     def _escape_levels(self, step: wf.Step) -> Array | str | None:
-        """Whether a path comes back depends on every kind of jump that it makes."""
+        """The heights at which paths escape, given every kind of jump that they make."""
         acting = list(self._acting_wrappers())
         d = step.domain.dimension
         kinds = [Arrivals(each.rate, each.size, d) for each in acting if isinstance(each, Jumps)]

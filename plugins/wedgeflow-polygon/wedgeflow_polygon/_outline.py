@@ -110,7 +110,7 @@ _cached = lru_cache(maxsize=16)(Outline)
 
 
 def outline_of(domain: wf.Domain) -> Outline:
-    """Cached by the sides, so that a domain need not be hashable."""
+    """The outline of some sides. It is cached by them, so a domain need not be hashable."""
     return _cached(tuple(domain.sides))
 
 

@@ -15,10 +15,11 @@ from wedgeflow_polygon._reflected import objection, order, reflect
 
 @attrs.frozen
 class PolygonSampler(wf.Sampler):
-    """Motion in a convex polygon or a strip, exact to rounding; in a polygon, reflection on a grid.
+    """Samples motion in a convex polygon or a strip.
 
-    It takes any domain whose sides each end where the next begins, and any whose sides are one
-    whole line or two parallel ones.
+    It is exact to rounding, except that reflection in a polygon needs a scheme with time steps. It
+    accepts any domain whose sides each end where the next begins, and any whose sides are one whole
+    line or two parallel ones.
 
     Examples
     --------

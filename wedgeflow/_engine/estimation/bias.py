@@ -25,7 +25,7 @@ class Bias:
     order : ndarray
         The highest weak order that the grids allow, up to the declared one.
     removable : ndarray
-        The scheme's own mean, less the extrapolated one.
+        The scheme's own mean minus the extrapolated one.
     further, widening : ndarray
         The part of that which a lower order adds to the paths' own extrapolation, and the factor
         by which removing it widens the standard error.
@@ -55,7 +55,7 @@ class Bias:
 
     @classmethod
     def of(cls, family: GridFamily, grids: Moments, payoff: Moments, extrapolated: bool) -> Bias:
-        """From `Differences.moments`, and the moments of the payoff."""
+        """Estimate the bias from `Differences.moments` and the moments of the payoff."""
         found, declared = Differences.of(family, grids, payoff), family.working_order
         fine, gap = found.fine, found.gap
         alarm, doubt = -stdtrit(max(grids.n - 1, 1), [_FALSE_ALARM, _DOUBT])

@@ -69,14 +69,14 @@ class Differences:
         return cls(family, 1e-12 * np.abs(payoff.mean), *means)
 
     def lowest_order(self, margin: float) -> Array:
-        """The lowest that the grids allow, to within so many standard errors."""
+        """The lowest order that the grids allow, to within so many standard errors."""
         misfit, error = self._misfit()
         allowed = np.where(misfit <= margin * error + self.rounding, _SHARES, 1.0)
         lowest: Array = self.family.working_order * allowed.min(axis=0)
         return lowest
 
     def highest_order(self, margin: float) -> Array:
-        """Likewise the highest, up to the declared one."""
+        """The highest order that the grids allow, up to the declared one."""
         misfit, error = self._misfit()
         allowed = np.where(misfit >= -margin * error - self.rounding, _SHARES, LOWEST)
         highest: Array = self.family.working_order * allowed.max(axis=0)

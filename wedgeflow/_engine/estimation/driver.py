@@ -120,7 +120,7 @@ class Estimation:
         return self._latest
 
     def _scrambles(self, usual: Chunks) -> Chunks:
-        """Chunks that are scrambles: as few as will give an error."""
+        """Make each chunk one Sobol scramble, with as few of them as a standard error needs."""
         # Sobol points gain more from longer scrambles than from more of them. But a run with a
         # tolerance can stop only between scrambles, so there they are kept short.
         most = _LARGEST_SCRAMBLE if self.tolerance is None else min(usual.smallest, _SOBOL_BLOCK)

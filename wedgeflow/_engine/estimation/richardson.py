@@ -43,7 +43,7 @@ class GridFamily:
 
     @classmethod
     def of(cls, plan: Plan, extrapolate: bool) -> GridFamily:
-        """Two coarser grids, which are cheap; or, to extrapolate, one each way."""
+        """Add two coarser grids, which are cheap; or, to extrapolate, a coarser and a finer."""
         if plan.exact or plan.grid.length is None or plan.grid.end == 0:
             return cls(plan)
         if not (extrapolate or _can_be_respaced(plan)):  # it still runs, with its bias unmeasured
@@ -63,11 +63,11 @@ class GridFamily:
 
     @property
     def diffusion_varies(self) -> bool:
-        """Then it may vanish somewhere, which can lower the order to any extent."""
+        """Whether σ varies. If so it may vanish somewhere, which can lower the order at will."""
         return any(each.problem.process.constant_diffusion is None for each in self.plan.pieces)
 
     def plans(self) -> list[Plan]:
-        """One for each grid."""
+        """The plan on each of the grids."""
         return [self.plan.with_scheme(scheme) for scheme in self.schemes] or [self.plan]
 
     def biases(self, order: Array | float) -> tuple[Array, Array]:
@@ -97,7 +97,7 @@ class GridFamily:
 
 
 def _can_be_respaced(plan: Plan) -> bool:
-    """A user's scheme may hold its number of steps in a way that `with_steps` cannot change."""
+    """Whether `with_steps` works, as it may not for a user's scheme."""
     try:
         return plan.scheme.has_steps and all(plan.scheme.with_steps(k).steps == k for k in (1, 2))
     except (AttributeError, NotImplementedError, TypeError, ValueError):
@@ -105,13 +105,13 @@ def _can_be_respaced(plan: Plan) -> bool:
 
 
 def _span(plan: Plan) -> float:
-    """Dates cut steps short; but a termination rule is asked only at the ends of steps."""
+    """A typical span's length. Dates shorten it, unless a termination rule needs whole steps."""
     grid = attrs.evolve(plan.grid, dates=()) if plan.problem.until.needs_grid else plan.grid
     return grid.typical_span
 
 
 def _finer(plan: Plan) -> Plan:
-    """One halving of the step may not be enough, where dates already cut it short."""
+    """A finer scheme. Where dates already cut the steps short, one halving may not do."""
     finer = plan
     while _span(plan) < _APART * _span(finer):
         dt, steps = finer.grid.dt, finer.grid.steps
@@ -128,7 +128,7 @@ def _coarser(plan: Plan, finest: int) -> Plan | None:
 
 
 def _coarser_schemes(plan: Plan, finest: int) -> Iterator[Scheme]:
-    """Grids whose times are among the finest one's come first: those cost the least to couple."""
+    """Coarser schemes. Those nested in the finest grid come first, as they couple cheaply."""
     if plan.grid.dt:
         yield plan.scheme.with_dt(2 * plan.grid.dt)
         return

@@ -24,16 +24,16 @@ class Summary:
     Attributes
     ----------
     shape : tuple
-        That of one path's payoff.
+        The shape of one path's payoff.
     grids : Moments or None
-        Of the differences between grids, over the paths that were taken on three; or over
-        scrambles, if all were.
+        The moments of the differences between grids, over the paths that were taken on three; or
+        over scrambles, if all were.
     bounds : ndarray or None
         The largest payoffs before extrapolation, and the largest of their negatives.
     lives : ndarray or None
         For each plan, the time that those paths spent in its finest grid's first step; and in all.
     scrambles : Moments or None
-        Of the means over whole scrambles of Sobol points.
+        The moments of the means over whole scrambles of Sobol points.
     failure : str or None
         The error that another grid ran into.
     """

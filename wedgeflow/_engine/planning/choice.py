@@ -116,7 +116,7 @@ def _with_scheme(
 def _ask(
     request: Request, piece: Piece, scheme: Scheme, steps: list[Step], may_err: bool
 ) -> tuple[str | None, bool]:
-    """Any objection to a piece's sampler, and whether it is exact. The dearest question is last."""
+    """Any objection to a piece's sampler, and whether it is exact. The slowest test is last."""
     if reason := _planar_objection(piece.sampler, piece.problem.domain.dimension):
         return reason, False
     with np.errstate(all="ignore"):
@@ -131,7 +131,7 @@ def _ask(
 
 
 def _planar_objection(part: Sampler | Scheme, dimension: int) -> str | None:
-    """A method that was written for the plane might run elsewhere, and give a wrong law."""
+    """Refuse a planar method in another dimension, where it might run and give a wrong law."""
     if dimension == 2 or part.any_dimension:
         return None
     return (

@@ -29,7 +29,7 @@ def check_events(events: Sequence[Event], points: Array, records: Mapping[str, R
 
 
 def _try_move(impulse: Impulse, points: Array) -> None:
-    """A move that draws without a size gives all paths one draw, and a false precision."""
+    """Refuse a move that gives all paths the same draw, which would understate the error."""
     few, many = np.random.default_rng(0), np.random.default_rng(0)
     unused = few.bit_generator.state
     impulse.target(points, few)

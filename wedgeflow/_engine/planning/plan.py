@@ -109,7 +109,7 @@ class Plan:
 
     @property
     def problem(self) -> Problem:
-        """The first piece's problem. Its termination rule and its watched sides are those of all."""
+        """The first piece's problem. All pieces share its termination rule and watched sides."""
         return self.pieces[0].problem
 
     @property

@@ -56,7 +56,7 @@ class planar_parts_refused:
 
 @attrs.frozen(eq=False)
 class Stretch:
-    """The problem that rules until the process or the walls change, and points to try it on."""
+    """The problem that applies until the process or walls change, and points to try it on."""
 
     since: float
     problem: Problem
@@ -100,7 +100,7 @@ class Request:
 
     @property
     def problems(self) -> list[Problem]:
-        """All those whose sides act on the paths, if only for an instant."""
+        """Every problem whose sides act on the paths, if only for an instant."""
         return [each.problem for each in self.stretches] + [each.problem for each in self.events]
 
     @property
@@ -110,7 +110,7 @@ class Request:
 
     @cached_property
     def model(self) -> Model | None:
-        """The same for a solver; None for a random start, which none takes."""
+        """The request as a solver sees it; None for a random start, which no solver takes."""
         if callable(self.start):
             return None
         return Model(self.problem.domain, self.problem.process, self.start, self.problem.until)

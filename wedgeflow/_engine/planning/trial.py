@@ -84,7 +84,7 @@ def _try_records(request: Request, span: Span, step: Step, moved: Samples) -> No
 def _leg_objection(
     piece: Piece, scheme: Scheme, step: Step, region: Domain, duration: float
 ) -> str | None:
-    """A scheme or sampler may fail on an array of durations without knowing that it would."""
+    """Try an array of durations, on which a scheme or sampler may fail without objecting."""
     durations = np.full(len(step), duration)
     try:
         with np.errstate(all="ignore"):
@@ -98,7 +98,7 @@ def _leg_objection(
 
 
 def _span(piece: Piece, step: Step, region: Domain, duration: Any) -> Span:
-    """A start that has no span to take gives way to a point inside."""
+    """A trial span. A start outside the region or on a side is replaced by a point inside."""
     problem, n = Problem(region, piece.problem.process, piece.problem.until), len(step)
     fit = region.contains(step.position) & (problem.side_at(step.position) < 0)
     position, t = np.where(fit[:, None], step.position, region._inner_point), piece.since

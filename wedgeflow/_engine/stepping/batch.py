@@ -26,7 +26,7 @@ _EARLY = 2**10  # the step limit, over the time at which paths are first asked i
 
 
 class Batch:
-    """It knows the process and the method only through the plan's stepper."""
+    """The paths of one plan. It knows the process and method only through the plan's stepper."""
 
     def __init__(
         self,

@@ -24,7 +24,7 @@ _STRONGEST = 0.96  # a quadrant with a correlation beyond minus this is too thin
 
 
 def box_survival(step: Step, end: Array, keys: Array, stopping: tuple[int, ...] = ()) -> Array:
-    """One row of weights; and a second, of meeting none of the ``stopping`` sides, if given.
+    """Survival weights: a row for all sides, and one for any ``stopping`` sides alone.
 
     A path's midpoints are a function of its 64-bit key. Runs that share keys thus refine the same
     Brownian motion, and their weights stay close.
@@ -82,7 +82,7 @@ def _hashed_normals(seeds: Array, dimension: int) -> Array:
 
 
 def _chances(walls: Walls, sight: Sight, simple: Array, counted: Array) -> Array:
-    """Those of the ``simple`` bridges, which have one rival at most; or NaN, to halve them."""
+    """The survival chances of bridges with one rival at most; NaN for any to be halved."""
     bridges, nearest, rivals = sight
     root, rivals = np.sqrt(bridges.span), rivals.select(indices(simple[rivals.bridge]))
     heights, rows = np.array([nearest.before, nearest.after]) / root, rivals.bridge
@@ -106,7 +106,7 @@ def _line(heights: Array) -> Array:
 
 
 def _interval(heights: Array, width: Array) -> Array:
-    """By images, for a standard bridge over unit time."""
+    """The chance that a standard bridge over unit time stays in an interval, by images."""
     total, (before, after) = _line(heights), heights
     for shift in (sign * k * width for k in range(1, _IMAGES + 1) for sign in (1, -1)):
         direct, mirrored = shift * (shift + after - before), (shift + before) * (shift + after)
@@ -115,7 +115,7 @@ def _interval(heights: Array, width: Array) -> Array:
 
 
 def _quadrant(first: Array, second: Array, correlation: Array) -> Array:
-    """For standard bridges over unit time, between the heights above each of two walls."""
+    """The chance that standard bridges over unit time stay above both of two walls."""
     if np.ptp(correlation) <= 1e-15:
         correlation = correlation[0]
     diffusion = np.zeros((*np.shape(correlation), 2, 2), order="F")

@@ -51,7 +51,7 @@ class BoxWalk:
     def run(
         self, start: Array, rate: Array, duration: Array, window: Array, rng: np.random.Generator
     ) -> Ends:
-        """Over a finite ``duration`` each free path is a bridge, whose mean speed is ``rate``."""
+        """Run paths to their ends. Over a finite time, each is a bridge of mean speed ``rate``."""
         n, exits = start.shape[1], []
         local_time = np.zeros((len(self.mirrors), n))
         ends = Ends(np.empty(start.shape), np.full(n, duration), np.full(n, -1), local_time)
@@ -127,7 +127,7 @@ class BoxWalk:
         return touched, local
 
     def _exponentials(self, path: Array, rng: np.random.Generator) -> Array:
-        """One for the depth below each wall, tied to that of an earlier wall that moves with it."""
+        """Exponentials for the depths below the walls; correlated walls may share one."""
         draws = rng.standard_exponential((len(self.mirrors), len(path)))
         for wall, partner, correlation in self._partners:
             draws[wall] = shared_exponential(draws[partner], draws[wall], take(correlation, path))
@@ -153,6 +153,6 @@ class BoxWalk:
 
 
 def _add(totals: Array, paths: Array, gains: Array) -> None:
-    """NumPy scatters into single rows much faster than into columns."""
+    """Add to some columns, a row at a time, which NumPy does much faster."""
     for total, gain in zip(totals, gains, strict=True):
         total[paths] += gain

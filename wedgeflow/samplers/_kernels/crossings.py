@@ -121,11 +121,11 @@ class _Search:
         return found.select(first[first >= 0])
 
     def _in_time(self, bridges: Bridges) -> Array:
-        """Two pieces of a path overlap only if one holds the other, so the middle can tell."""
+        """Which pieces may hold the first exit. Pieces nest, so their middles can tell."""
         return np.asarray(bridges.began + bridges.span / 2 < self.out_by[bridges.path])
 
     def _proposals_that_stand(self) -> Crossings:
-        """Their exits, as pieces of no length. Each proposal is searched as a path of its own."""
+        """The exits of accepted proposals, as pieces of no length. Each is searched as a path."""
         proposed, nearest = Crossings.join(self.proposed), np.concatenate(self.nearest)
         rows = indices(self._in_time(proposed.pieces))
         (pieces, rival), nearest = proposed.select(rows), nearest[rows]

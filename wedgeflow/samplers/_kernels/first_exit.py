@@ -99,7 +99,7 @@ class _Sight(NamedTuple):
     climb: Array
 
     def pick(self, line: Array | int, rows: Array) -> _Sight:
-        """Of a sight from both lines, these paths' from one line each."""
+        """From a view of both lines, pick some paths, each as seen from one line."""
         places = rows + line * self.along.shape[1]
         return _Sight(*[values.reshape(-1)[places] for values in self])
 
@@ -182,7 +182,7 @@ def _round(paths: _Paths, rng: np.random.Generator) -> tuple[Exits, _Paths]:
 
 
 def _sub_wedges(paths: _Paths) -> _SubWedges:
-    """For each path, the one whose middle is nearest."""
+    """For each path, the sub-wedge whose middle is nearest."""
     order = sub_wedge_order(paths.opening)
     if order.ndim and order.min() == order.max():
         order = order[0]

@@ -33,7 +33,7 @@ class _Escape(NamedTuple):
     """``dot − mirrored_dot``, without the cancellation."""
 
     def term(self, versine: Array, sine: Array) -> tuple[Array, Array]:
-        """A rotation of the start less that of its image, and the larger exponent."""
+        """The term of a rotated start minus that of its image, and the larger exponent."""
         rotated = sine * self.cross - versine * self.dot
         mirrored = sine * self.mirrored_cross - versine * self.mirrored_dot - self.gap
         return _exp(rotated) - _exp(mirrored), np.maximum(rotated, mirrored)

@@ -71,7 +71,7 @@ def _missing(exponent: Array) -> Array:
 
 
 def _near_both(u: Array, v: Array, x: Array, y: Array, scale: Array, opening: Array) -> Array:
-    """For whitened ends (u, v) and (x, y); ``scale`` is one over the duration."""
+    """Survival near both sides, from whitened (u, v) to (x, y); ``scale`` is 1/duration."""
     angle, other = angle_in_wedge(u, v, opening), angle_in_wedge(x, y, opening)
     x, y = x * scale, y * scale
     along, across, lift, skew = u * x, v * y, v * x, u * y

@@ -30,7 +30,7 @@ class Bridges(NamedTuple):
     def of(
         cls, path: Array, began: ArrayLike, span: ArrayLike, start: Array, end: Array
     ) -> Bridges:
-        """The same, where all may share their times."""
+        """Make bridges from arrays, in which one time may stand for all."""
         times = (np.asarray(each, dtype=float) for each in (began, span))
         began, span = (each if each.ndim else repeated(each, len(path)) for each in times)
         return cls(path, began, span, start, end)
@@ -81,7 +81,7 @@ class Walls:
         return len(self.numbers)
 
     def select(self, paths: Array) -> Walls:
-        """The same for some of the paths, which may repeat, numbered afresh."""
+        """These walls for some of the paths, which may repeat and are numbered again from 0."""
         diffusion = self.diffusion if self.diffusion.ndim == 2 else self.diffusion[paths]
         ignored = None if self.ignored is None else take(self.ignored, paths)
         return attrs.evolve(self, diffusion=diffusion, n=len(paths), ignored=ignored)
@@ -93,7 +93,7 @@ class Walls:
         return distances
 
     def heights(self, points: Array, path: Array) -> Array:
-        """The same in standard deviations over unit time, and ``inf`` above an ignored wall."""
+        """The distances in standard deviations over unit time; ``inf`` for an ignored wall."""
         heights = self.distances(points)
         heights *= 1 / self.deviations(path)
         if self.ignored is not None:
