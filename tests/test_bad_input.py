@@ -120,7 +120,10 @@ MISTAKES = [
     (lambda: wf.TwoStep(dt=0), "positive"),
     (lambda: setting_a(OU, scheme=wf.Euler(dt=1e-9)), "more than 10,000,000 steps"),
     (lambda: setting_a(OU, scheme=wf.Euler("auto")).estimate(square, 9), "needs tolerance="),
-    (lambda: setting_a(OU, scheme=wf.Euler("auto")).sample(9), "serves estimate and not sample"),
+    (
+        lambda: setting_a(OU, scheme=wf.Euler("auto")).sample(9),
+        "works in estimate but not in sample",
+    ),
     (lambda: setting_a(OU, wf.FirstExit(), scheme=wf.Euler("auto")), r"(?s)horizon.*dt=0.01"),
     (lambda: starting(np.ones((3, 2))).sample(10), "multiple of the number of rows, 3.*n=12"),
     (lambda: starting([(1, 0)] * 9 + [(1, -1)]), r"\(1.0, -1.0\) is outside"),

@@ -144,7 +144,7 @@ def test_what_it_cannot_know_is_a_clear_error(process, until, unknown):
     ends = pickle.loads(pickle.dumps(ends))
     for name in ("time", "side", "exited", "hit_time", "position", "x", "radius", "survival"):
         if name in unknown:
-            with pytest.raises(ValueError, match=r'not known here.*sampler="bridge"'):
+            with pytest.raises(ValueError, match=r"not known here.*leave out sampler="):
                 getattr(ends, name)
         else:
             assert len(getattr(ends, name)) == 10

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import reprlib
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import final
 
 import attrs
@@ -111,8 +111,11 @@ class BrownianMotion(Process):
         for name, axes in (("drift", 1), ("covariance", 2)):
             if not isinstance(value := getattr(self, name), Unsized):
                 checks.in_dimension(name, value, dimension, axes)
-        sized = self._sized(dimension)
-        return replaced(self, **sized) if sized else self
+        if not (sized := self._sized(dimension)):
+            return self
+        if type(self) is BrownianMotion:  # neither coefficient was given with a dimension
+            return _isotropic(self.covariance[0][0], dimension)
+        return replaced(self, **sized)
 
     def drift_at(self, t: float, x: Array) -> Array:
         drift = self.in_dimension(np.shape(x)[-1]).constant_drift
@@ -140,6 +143,13 @@ class BrownianMotion(Process):
         if isinstance(self.covariance, Unsized) and len(self.covariance) != dimension:
             sized["covariance"] = Unsized.identity(self.covariance[0][0], dimension)
         return sized
+
+
+@lru_cache(maxsize=64)
+def _isotropic(variance: float, dimension: int) -> BrownianMotion:
+    """Motion without drift and with one variance, which every simulation of it can share."""
+    motion = BrownianMotion(covariance=variance)
+    return replaced(motion, **motion._sized(dimension))
 
 
 def _at_points(name: str, coefficient: Array, axes: int, n: int) -> Array:

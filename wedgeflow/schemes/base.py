@@ -26,6 +26,8 @@ from wedgeflow.samples import Samples
 from wedgeflow.schemes.problem import Problem
 from wedgeflow.schemes.spacing import StepLength, checked_steps, step_length
 
+_PLANAR = BridgeSampler(), SkorokhodSampler(), WindingSampler()
+
 
 class Scheme(ABC):
     """Says how to cross each span of a grid of times with a sampler.
@@ -100,11 +102,14 @@ class Scheme(ABC):
     def samplers(self, problem: Problem) -> Sequence[Sampler]:
         """The samplers that a simulation tries, in order, if the user named none."""
         domain = problem.domain
-        planar = BridgeSampler(), SkorokhodSampler(), WindingSampler()
         if domain.dimension == 2 and not isinstance(domain, Box):
-            return planar
+            return _PLANAR
         general = HalvingSampler() if problem.reflection is None else BoxSampler()
-        return (*planar, general) if corner_within(domain)[0] else (general,)
+        return (
+            (*_PLANAR, general)
+            if domain.dimension == 2 and corner_within(domain)[0]
+            else (general,)
+        )
 
     def with_steps(self, steps: int | str) -> Scheme:
         """The same scheme with another number of steps, or with ``"auto"``."""

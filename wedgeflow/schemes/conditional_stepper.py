@@ -48,7 +48,9 @@ class ConditionalStepper(SchemeStepper):
         return self._at_once(span, super().jump(span, target))
 
     def _begin(self, span: Span, rng: np.random.Generator) -> Samples:
-        return self._at_once(span, super()._begin(span, rng))
+        if (begun := super()._begin(span, rng)) is None:
+            begun = Samples(span.domain, span.position, 0.0, iterations=0)
+        return self._at_once(span, begun)
 
     def _unknown(self) -> Mapping[str, str]:
         if self._hides_exits:

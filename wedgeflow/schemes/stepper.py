@@ -55,11 +55,11 @@ class SchemeStepper(Stepper):
     def coefficients(self, span: Span) -> Step:
         return self._problem_of(span).step(span._grid_time, span.position, span.duration)
 
-    def _begin(self, span: Span, rng: np.random.Generator) -> Samples:
+    def _begin(self, span: Span, rng: np.random.Generator) -> Samples | None:
         problem, start = self.problem, shared(span.position)
-        is_free = not problem.absorbing_sides or problem.domain._is_clear_of_sides(start)
-        side = -1 if is_free else problem.side_at(start)
-        return Samples(span.domain, span.position, 0.0, side, iterations=0)
+        if not problem.absorbing_sides or problem.domain._is_clear_of_sides(start):
+            return None
+        return Samples(span.domain, span.position, 0.0, problem.side_at(start), iterations=0)
 
     def _reflects(self, span: Span) -> bool:
         return self.problem.reflection is not None

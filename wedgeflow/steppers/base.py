@@ -43,8 +43,8 @@ class Stepper(ABC):
     # What follows is for the time loop, and is not public.
 
     @abstractmethod
-    def _begin(self, span: Span, rng: np.random.Generator) -> Samples:
-        """What happens at time 0, as when the sides act on paths that start on them."""
+    def _begin(self, span: Span, rng: np.random.Generator) -> Samples | None:
+        """What happens at time 0, as when a path starts on a side; None if nothing does."""
 
     def _end(self, span: Span, arrived: Samples, rng: np.random.Generator) -> Samples:
         """The result of a span, with whatever happens in the instant that ends it."""
@@ -81,7 +81,7 @@ class Around(Stepper):
     def coefficients(self, span: Span) -> Step:
         return self.inner.coefficients(span)
 
-    def _begin(self, span: Span, rng: np.random.Generator) -> Samples:
+    def _begin(self, span: Span, rng: np.random.Generator) -> Samples | None:
         return self.inner._begin(span, rng)
 
     def _reflects(self, span: Span) -> bool:

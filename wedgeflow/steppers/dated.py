@@ -70,7 +70,7 @@ class DatedStepper(Around):
     def advance(self, span: Span, rng: np.random.Generator) -> Samples:
         return self.inner.advance(span, rng)
 
-    def _begin(self, span: Span, rng: np.random.Generator) -> Samples:
+    def _begin(self, span: Span, rng: np.random.Generator) -> Samples | None:
         if not (due := self.landings[: self._reached(0.0)]):
             return self.inner._begin(span, rng)
         return _land(Cohort(span.position), due, span, rng)

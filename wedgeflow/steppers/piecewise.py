@@ -41,7 +41,7 @@ class PiecewiseStepper(Stepper):
         stepper, span = self._ruling(span)
         return stepper.coefficients(span)
 
-    def _begin(self, span: Span, rng: np.random.Generator) -> Samples:
+    def _begin(self, span: Span, rng: np.random.Generator) -> Samples | None:
         return self.steppers[0]._begin(span, rng)
 
     def _reflects(self, span: Span) -> bool:

@@ -90,7 +90,7 @@ class Assessment:
         exact, zero = all(plan.exact for plan in plans), np.zeros(self.value.shape)
 
         def shaped(values: Array) -> Array:
-            return values.reshape(total.shape)[()]
+            return values.reshape(total.shape) if total.shape else values[0]
 
         removed = zero if self.bias is None else self.bias.removable
         return Estimate(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 
 import attrs
@@ -81,19 +81,19 @@ class Summarise:
 
     def _split(
         self, first: int, n: int, rng: np.random.Generator
-    ) -> Iterator[tuple[Summarise, int, bool]]:
+    ) -> list[tuple[Summarise, int, bool]]:
         """Jobs for groups of paths, their sizes, and whether each is taken on three grids."""
         compared, whole = self._compared(first, n), self.part(first, n)
+        if compared in (0, n):
+            return [(whole, n, bool(compared))]
         # Less than a cycle of rows is chosen at random, since rows may come in any order.
-        shuffled = 0 < compared < n < self.chunks.cycle
-        groups = np.split(rng.permutation(n), [compared]) if shuffled else (None, None)
-        for size, rows, is_pilot in zip(
-            (compared, n - compared), groups, (True, False), strict=True
-        ):
-            if rows is not None:
-                yield whole._with_plans(operator.methodcaller("select", rows)), size, is_pilot
-            elif size:
-                yield whole, size, is_pilot
+        pilot = rest = whole
+        if n < self.chunks.cycle:
+            pilot, rest = (
+                whole._with_plans(operator.methodcaller("select", rows))
+                for rows in np.split(rng.permutation(n), [compared])
+            )
+        return [(pilot, compared, True), (rest, n - compared, False)]
 
     def _compared(self, first: int, n: int) -> int:
         """How many of some paths are taken on three grids."""

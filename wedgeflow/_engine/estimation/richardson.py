@@ -63,7 +63,7 @@ class GridFamily:
 
     @property
     def diffusion_varies(self) -> bool:
-        """Whether σ varies. If so it may vanish somewhere, which can lower the order at will."""
+        """Whether σ varies. If so it may vanish somewhere, which can lower the order a lot."""
         return any(each.problem.process.constant_diffusion is None for each in self.plan.pieces)
 
     def plans(self) -> list[Plan]:

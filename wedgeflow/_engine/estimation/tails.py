@@ -75,8 +75,8 @@ class Extremes:
             shares /= moments.spread[:, None]
             shares *= shares
             shares *= shares
-            freedom = 2 / np.add.reduce(shares, (0, 2))
-        return np.where(freedom < _MANY, freedom, np.inf)
+            sums = np.add.reduce(shares, (0, 2)).tolist()
+        return np.array([2 / each if each > 2 / _MANY else math.inf for each in sums])
 
     def warnings(self, moments: Moments) -> list[str]:
         """A complaint about a tail too heavy for a variance, if one value also carries 2% of it.
@@ -92,7 +92,7 @@ class Extremes:
                 if abs(value - (-mean if end else mean)) < 0.14 * spreads[column]:
                     continue
                 tail = np.sort(self.values[end, column])[-count:]
-                threshold = max(tail[0], self.floor[end, column])
+                threshold = max(tail.item(0), self.floor.item(end, column))
                 if shape := _heavy_shape(tail[tail.searchsorted(threshold, "right") :] - threshold):
                     which = f"Column {column} of the payoff" if len(means) > 1 else "The payoff"
                     # The values seen cannot tell a heavy tail from a bound that is seldom reached.
@@ -115,14 +115,16 @@ def _largest(values: Array, count: int) -> Array:
 def _heavy_shape(excess: Array) -> float | None:
     """The Pareto shape ξ fitted to some increasing excesses, if it is clearly above ½; or None."""
     n = len(excess)
-    if 1 + np.count_nonzero(excess[1:] != excess[:-1]) < _FEWEST:  # a fit needs distinct values
+    if n < _FEWEST:
         return None
     most = 0.5 + 2 / math.sqrt(n)
     with np.errstate(all="ignore"):
-        scaled = excess / ((excess[n // 2] + excess[(n - 1) // 2]) / 2)
+        scaled = excess / ((excess.item(n // 2) + excess.item((n - 1) // 2)) / 2)
         # ξ grows with the slope, so the next after the best of a few slopes bounds it.
         shapes, best = _pareto_profile(scaled, _COARSE_SLOPES)
-        if shapes[: best + 2][-1] <= most:
+        if shapes.item(min(best + 1, len(shapes) - 1)) <= most:
+            return None
+        if 1 + np.count_nonzero(excess[1:] != excess[:-1]) < _FEWEST:  # a fit needs distinct values
             return None
         shapes, best = _pareto_profile(scaled, _SLOPES)
     return float(shapes[best]) if shapes[best] > most else None

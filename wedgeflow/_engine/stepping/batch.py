@@ -45,10 +45,13 @@ class Batch:
         self._live_at_review = math.inf
         # A path may start on a side, or where the rule stops it, and must not take a step first.
         begun = plan.stepper._begin(self.span(0.0, seed=seed), rng)
-        self._recorder = Recorder(plan.records, self.until.horizon, begun._position, self._unknown)
-        self._recorder.count_time_zero(begun)
-        self.paths.add(begun)
-        self._retire(begun, 0.0)
+        position = start if begun is None else begun._position
+        self._recorder = Recorder(plan.records, self.until.horizon, position, self._unknown)
+        if begun is not None:
+            self._recorder.count_time_zero(begun)
+            self.paths.add(begun)
+            self._retire_absorbed(begun, 0.0)
+        self._retire_stopped()
 
     @property
     def going(self) -> bool:
@@ -106,7 +109,8 @@ class Batch:
             time, side = shared(moved._time), shared(moved._side)
             self._last = self._clock_times(began, time, side) if began else time, side
             return
-        self._retire(moved, began)
+        self._retire_absorbed(moved, began)
+        self._retire_stopped()
         if self.clock.now * SAME >= self._review and len(self.paths):
             self._hold_review()
 
@@ -123,7 +127,7 @@ class Batch:
         if plan.records:
             ends = attrs.evolve(ends, recorded=self._recorder.finish(ends))
         factor = checked_weight(self.until, ends)
-        if factor.ndim or factor != 1:
+        if factor.ndim or factor.item() != 1:
             ends = attrs.evolve(ends, weight=shared(ends.weight) * factor)
         return ends, tally
 
@@ -142,12 +146,15 @@ class Batch:
                 self._review, self._live_at_review = limit, 0
                 self.take_in(span, self.plan.stepper.advance(span, self.rng), steps)
 
-    def _retire(self, moved: Samples, began: float) -> None:
-        """End the paths that a side has absorbed, and then those that the rule stops."""
+    def _retire_absorbed(self, moved: Samples, began: float) -> None:
+        """End the paths that a side has absorbed."""
         side = shared(moved._side)
         if (side.ndim or side >= 0) and (ended := indices(moved._side >= 0)).size:
             side = moved._side[ended]
             self.paths.retire(ended, self._clock_times(began, moved._time[ended], side), side)
+
+    def _retire_stopped(self) -> None:
+        """End the paths that the termination rule stops."""
         # The rule is not asked on a record's dates, or adding a record would change the law.
         if self._asks_rule and self.clock.on_step and len(self.paths):
             recorded = self._recorder.so_far(self.paths.live, self._live_paths)
