@@ -122,7 +122,7 @@ MISTAKES = [
     (lambda: setting_a(OU, scheme=wf.Euler("auto")).estimate(square, 9), "needs tolerance="),
     (
         lambda: setting_a(OU, scheme=wf.Euler("auto")).sample(9),
-        "works in estimate but not in sample",
+        "estimate can use it but not sample",
     ),
     (lambda: setting_a(OU, wf.FirstExit(), scheme=wf.Euler("auto")), r"(?s)horizon.*dt=0.01"),
     (lambda: starting(np.ones((3, 2))).sample(10), "multiple of the number of rows, 3.*n=12"),

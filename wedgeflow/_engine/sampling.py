@@ -114,7 +114,7 @@ def paths(plan: Plan, at: At, count: float, rng: Seed) -> Array:
 def _checked(call: str, plan: Plan, count: float) -> int:
     if plan.grid.automatic and not plan.exact:
         raise ValueError(
-            f'steps="auto" needs a payoff and a tolerance, so it works in estimate but not in {call}. '
+            f'steps="auto" needs a payoff and a tolerance, so estimate can use it but not {call}. '
             "Give a number of steps."
         )
     return path_count(count, plan.cycle)

@@ -127,9 +127,11 @@ def _push_over(domain: Domain, reflection: Reflection, numbers: Array, points: A
     pushed = (take_points(points, rows).T + pushes @ local).T
     walls, neighbours, meet = numbers.tolist(), domain.neighbours, _meet(normals)
     for number, own in zip(walls, local, strict=True):
+        side, on_it = domain.sides[number], indices(own > 0)
+        if not on_it.size:
+            continue
         local_time[:, number][rows] = own
         # A long push leaves a rounding error that is large beside the point that it leads to.
-        side, on_it = domain.sides[number], indices(own > 0)
         # That error must not take it past the two sides' vertex; it may truly pass another end.
         is_vertex = [meet and other in walls for other in neighbours[number].tolist()]
         along = side.along(pushed)[on_it].clip(*np.where(is_vertex, side.extent, (-np.inf, np.inf)))
