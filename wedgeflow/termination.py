@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from wedgeflow._base import checks
 from wedgeflow._base.arrays import Array, read_only
-from wedgeflow._base.values import grown
+from wedgeflow._base.values import grown, overrides
 from wedgeflow.domains.base import Domain
 from wedgeflow.samples import Samples
 
@@ -48,8 +48,7 @@ class Termination(ABC):
     @property
     def needs_grid(self) -> bool:
         """Whether `stops` must be called at each step, so that the paths need a time grid."""
-        kind, base = type(self), Termination
-        return kind.stops is not base.stops or kind.stops_given is not base.stops_given
+        return overrides(self, Termination, "stops") or overrides(self, Termination, "stops_given")
 
     @property
     def weak_order(self) -> float:
@@ -84,8 +83,7 @@ def as_termination(until: Termination | float) -> Termination:
         if not until.horizon >= 0:
             raise ValueError(f"The horizon of {until!r} must be 0 or more; got {until.horizon}.")
         return until
-    if not isinstance(until, float):
-        checks.floats("until", until, "a time, or a rule such as wf.Killed(1.0) or wf.FirstExit()")
+    checks.floats("until", until, "a time, or a rule such as wf.Killed(1.0) or wf.FirstExit()")
     return Horizon(until)
 
 

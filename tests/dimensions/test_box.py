@@ -225,7 +225,7 @@ class Rewritten(wf.Euler):
         (lambda: solid(V2.Geometric(0.1, 0.2), scheme="euler"), r"\(n, 3\).*written for two"),
         (lambda: line(V2.Geometric(0.1, 0.2), scheme="euler"), r"\(n, 1\).*written for two"),
         (lambda: solid(record={"peak": Peak()}, scheme="euler"), "written for two"),
-        (lambda: orthant(3).sides[0].along(np.ones(3)), "Only in the plane"),
+        (lambda: orthant(3).sides[0].along(np.ones(3)), "only in the plane"),
         (lambda: solid(Sideways(PLAIN)), "written for two"),
         (lambda: line(Sideways(PLAIN)), "written for two"),
         (lambda: line(record={"h": Height()}, scheme="euler"), "written for two"),

@@ -63,7 +63,7 @@ def within(rows: Rows, subset: Array) -> Array:
 
 def repeated(value: Array, n: int) -> Array:
     """A read-only view of one number or point for ``n`` paths; a quicker `numpy.broadcast_to`."""
-    if not value.ndim:
+    if not (value.ndim or value.dtype.hasobject):
         return _repeated_number(value.tobytes(), value.dtype, n)
     view: Array = np.ndarray((n, *value.shape), value.dtype, value, 0, (0, *value.strides))
     view.setflags(write=False)

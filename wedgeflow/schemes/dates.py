@@ -23,7 +23,7 @@ class Event(NamedTuple):
 
 
 def cut(whole: Problem, horizon: float) -> tuple[list[tuple[float, Problem]], list[Event]]:
-    """Each problem that rules from some time before a horizon, and the events up to it, in order.
+    """The problems that apply before a horizon, each with its start, and the events up to it.
 
     Dates that differ only by rounding become the earliest of them.
     """

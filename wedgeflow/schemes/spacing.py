@@ -35,6 +35,6 @@ def checked_steps(value: object, name: str = "steps") -> Any:
 def step_length(scheme: object) -> float | None:
     """The length that a scheme's steps are to have; None if they are counted."""
     steps = getattr(scheme, "steps", None)
-    # Beside a number of steps, an attribute dt is the scheme's own affair.
+    # If the scheme has a number of steps, an attribute dt is its own data, and is ignored.
     dt = getattr(scheme if steps is None else steps, "dt", None)
     return None if dt is None else checks.positive("dt", dt)

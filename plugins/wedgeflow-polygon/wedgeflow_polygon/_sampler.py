@@ -41,7 +41,7 @@ class PolygonSampler(wf.Sampler):
         if step.reflection is None:
             return None
         if not (step.refinable and np.all(step.duration < np.inf)):
-            return "it reflects only in short steps"
+            return "it reflects only in short steps, so it needs a scheme such as wf.Euler"
         return objection(step, step.reflection)
 
     def is_exact(self, step: wf.Step) -> bool:

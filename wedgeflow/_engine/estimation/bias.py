@@ -67,7 +67,7 @@ class Bias:
             further, widening = np.zeros_like(slow), np.ones_like(slow)
             if not extrapolated:
                 left, noise = found.removable.value + slow, found.removable.error * stretch
-                # A pilot can be far noisier than the run that it speaks for.
+                # The few paths that measure the bias can be far noisier than the whole run.
                 least, unsure = np.zeros_like(left), 2 * noise
                 most = found.removable.value + missed.value
             else:

@@ -41,7 +41,7 @@ def choose(
     objections: list[Objection] = []
     for each in (*request.problem.process.schemes(), Exact()):
         found = _with_scheme(request, sampler, each, conditional)
-        # Nothing is approximated unasked, so only a sampler that the user named may be inexact.
+        # The default must be exact, so only a sampler that the user named may be inexact.
         if isinstance(found, Plan) and (found.exact or (sampler and adds_no_bias(request, each))):
             return found
         objections += (

@@ -4,7 +4,7 @@ A bridge over a time h, between heights a and b above a wall, meets it with chan
 the wall with the least a + b the nearest. Another wall is its rival unless, but for a chance below
 rounding, the bridge either stays above that wall or stays higher above it than above the nearest.
 The second is the same formula for the difference of the two heights, and it is what keeps walls
-that almost coincide from being dear.
+that almost coincide from being expensive.
 
 A bridge is cut at a midpoint drawn from its own law, so nothing is approximated.
 """
