@@ -74,7 +74,7 @@ def test_refusals(domain, process, message, monkeypatch):
 
 def test_a_run_that_could_not_be_afforded_is_refused(monkeypatch):
     monkeypatch.setattr(averages, "BUDGET", 1e4)
-    with pytest.raises(ValueError, match="too slow beside its quickest part"):
+    with pytest.raises(ValueError, match="time scales of the process are too far apart"):
         law(QUEUE)
 
 
@@ -91,7 +91,7 @@ def test_it_gives_only_steady_states_and_checks_its_arguments():
 @slow
 def test_what_no_path_saw_is_not_given_as_a_sure_zero():
     steady = law((wf.Box(0, 12), QUEUE[1]))
-    with pytest.warns(wf.AccuracyWarning, match="side 1's is given as 0 only because no path met"):
+    with pytest.warns(wf.AccuracyWarning, match="side 1 is given as 0 only because no path met"):
         assert steady.local_time_rate == pytest.approx([1, 0])
     with pytest.warns(wf.AccuracyWarning, match="too rare to see"):
         assert steady.expect(lambda x: x[:, 0] > 11).error == np.inf

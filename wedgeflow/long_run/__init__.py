@@ -1,6 +1,6 @@
 """Steady states by time averages.
 
-A `survey` finds the process's own scales, and from them a schedule of steps. `blocks` of paths
-follow that schedule on finer and finer grids, each as a `walk`. A `tally` turns them into a value
-and its error, and `averages` draws more until the error is small enough.
+`survey` makes a short preliminary run, from which `scales` chooses the time steps. `blocks` runs
+batches of paths on finer and finer grids, and `walk` takes their steps. `tally` turns the blocks
+into a value and its error, and `averages` draws more blocks until the error is small enough.
 """

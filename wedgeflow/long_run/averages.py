@@ -1,8 +1,8 @@
 """Drawing blocks until a question is answered: more paths, a finer grid, or a longer warm-up.
 
-Every question goes through the same sequence of blocks, as far as it needs. So its answer does not
-depend on the workers, nor on what was asked before. The first blocks are kept for later questions,
-and any others are drawn again from their seeds.
+A question is a set of time averages to estimate. Every question goes through the same sequence of
+blocks, as far as it needs. So its answer does not depend on the workers, nor on what was asked
+before. The first blocks are kept for later questions, and others are drawn again from their seeds.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from wedgeflow.long_run.blocks import Block, Schedule
 from wedgeflow.long_run.tally import NORMAL_95, Question, Reading, Tally
 
 BUDGET = 1e9
-"""Steps of one coordinate for one question, at an ``rtol`` of 0.01; up to ten times that below."""
+"""The limit on steps × paths × dimension for a question. An ``rtol`` below 0.01 raises it."""
 
 KEPT_BYTES = 2**27
 
@@ -56,10 +56,10 @@ class Averages:
         if _cost(self.schedule, self._first_counts) > self._budget:
             survey = self.schedule.survey
             raise ValueError(
-                "The process is too slow beside its quickest part for LongRun: it takes "
-                f"{survey.meeting * len(survey.steps):,} of the longest steps to forget its start. "
-                "Leave out stations that are seldom busy; or in one or two dimensions, try "
-                'solver="fem".'
+                "The time scales of the process are too far apart for LongRun. Its fastest part "
+                f"needs short steps, and it takes {survey.meeting * len(survey.steps):,} of them "
+                "to forget its start. Leave out stations that are seldom busy, or in one or two "
+                'dimensions try solver="fem".'
             )
 
     def answer(self, question: Question, scale: Callable[[Reading], Array]) -> Reading:
@@ -72,14 +72,14 @@ class Averages:
             self._add(tally, schedule, done, counts)
             reading, done = tally.read(), counts
             allowed, limit = self.rtol * scale(reading), self._budget
-            # Nothing says how long it would take to see what has not been seen at all.
+            # An event that was never seen has an infinite error, and no run is planned for it.
             short = (reading.error > allowed) & np.isfinite(reading.error) & (allowed > 0)
             if not short.any():
                 return reading
             wishes, finer = _plan(schedule, reading, allowed)
             if (hopeful := short & (discarded + _cost(schedule, wishes) <= limit)).any():
                 short = hopeful
-            else:  # what is out of reach gets a modest effort, and then its warning
+            else:  # rtol is beyond the budget, so make a modest effort; the caller then warns
                 allowed, limit = np.maximum(allowed, reading.error / 1.5), BUDGET / 10
                 wishes, finer = _plan(schedule, reading, allowed)
             if np.any((reading.sure_warm_up > 0.4 * allowed)[short]):
@@ -91,7 +91,7 @@ class Averages:
                 return reading
 
     def trial(self, schedule: Schedule) -> Block:
-        """A block of level 0 that enters no average."""
+        """A separate block of level 0, which fits the control variates and enters no average."""
         found: list[Block] = []
         self._visit(schedule, [(0, 0)], lambda _, block: found.append(block))
         return found[0]
@@ -102,19 +102,19 @@ class Averages:
 
     @property
     def _first_counts(self) -> Array:
-        """The blocks of each level. It takes two differences to measure an order."""
+        """The initial number of blocks at each level. Measuring an order needs three levels."""
         return np.ones(1 if math.isinf(self.schedule.survey.order) else 3, dtype=int)
 
     def _add(self, tally: Tally, schedule: Schedule, done: Array, counts: Array) -> None:
         done = np.pad(done, (0, len(counts) - len(done)))
-        levels = reversed(range(len(counts)))  # the dearest first, so that no worker ends up idle
+        levels = reversed(range(len(counts)))  # costliest first, so that no worker ends up idle
         names = [(level, k + 1) for level in levels for k in range(done[level], counts[level])]
         self._visit(schedule, names, tally.add)
 
     def _visit(
         self, schedule: Schedule, names: list[tuple[int, int]], use: Callable[[int, Block], None]
     ) -> None:
-        """Use some blocks in the order given, since the rounding of sums depends on it."""
+        """Pass the named blocks to ``use`` in order, since the rounding of sums depends on it."""
         waiting = [(schedule.meetings, *name) for name in reversed(names)]
         kept = dict(self._kept)  # another thread's question may add to it meanwhile
 
@@ -145,7 +145,8 @@ def _cost(schedule: Schedule, counts: Array) -> Array:
 def _plan(schedule: Schedule, reading: Reading, allowed: Array) -> tuple[Array, Array]:
     """For each column, the blocks of each level that it needs, and whether a finer grid pays.
 
-    The cheapest way to a given noise has a level's blocks go as its deviation over √cost.
+    A given sampling error is cheapest if each level's number of blocks is proportional to its
+    standard deviation divided by the square root of its cost.
     """
     levels = len(reading.deviations)
     roots = np.sqrt([[schedule.cost(level)] for level in range(levels)])

@@ -1,8 +1,8 @@
 """Blocks of independent paths, each of which warms up and is then observed at even intervals.
 
-A block of level 0 runs on the survey's steps. One of a higher level runs on two grids at once, the
-one before and one `RATIO` times finer, to measure their difference. The levels add up to the finest
-grid's mean (Giles 2008), and few paths need the dear grids.
+A block of level 0 runs on the survey's steps. A block of a higher level runs on two grids at once,
+the previous level's and one `RATIO` times finer, to measure their difference. The levels add up to
+the finest grid's mean (Giles 2008), and few paths need the expensive fine grids.
 """
 
 from __future__ import annotations
@@ -20,20 +20,20 @@ from wedgeflow.long_run.walk import Track, Walk
 
 RATIO = 4
 
-_CLOSING = 30  # in a meeting, the copies' gap shrinks from about 3 standard deviations to 0.1
+_CLOSING = 30  # in one meeting time, the copies' gap falls from about 3 standard deviations to 0.1
 _MOST_OBSERVED = 64  # intervals in a warm-up; longer ones are observed less often
-_CALL = 2000  # what a call of the sampler costs beside its paths, in steps of one coordinate
+_CALL = 2000  # the overhead of one call of the sampler, in steps of one coordinate
 
 
 class Block(NamedTuple):
-    """What some paths showed.
+    """The observations of one batch of paths.
 
     Attributes
     ----------
     tracks : list of Track
         One at level 0. Otherwise the coarser grid's, and then the finer's.
     controls : ndarray, shape (controls, n)
-        Values whose mean is 0; for two tracks, the finer's less the coarser's.
+        Control variates, whose mean is 0. With two tracks, the fine grid's minus the coarse grid's.
     copies : list of list of Track
         At level 0, the empty and the congested copy: half way through the warm-up, and at its end.
     """
@@ -50,7 +50,10 @@ class Block(NamedTuple):
 
 @attrs.frozen(eq=False)
 class Schedule:
-    """How blocks of ``paths`` paths are run. Their warm-up lasts for some ``meetings``."""
+    """How blocks of ``paths`` paths are run.
+
+    The warm-up is ``meetings`` times the meeting time, in which the survey's copies came to agree.
+    """
 
     survey: Survey
     seed: np.random.SeedSequence
@@ -73,13 +76,13 @@ class Schedule:
         return -math.exp(-lead) * math.expm1(-window) / window
 
     def cost(self, level: int) -> float:
-        """Of one block, in steps of one coordinate."""
+        """The cost of one block of a level, in steps of one coordinate."""
         eighths = 4 + sum(_eighths(level)) * (RATIO + 1) * RATIO ** (level - 1) if level else 32
         calls = eighths * self._eighth * len(self._steps)
         return float(calls * (self.paths * len(self.survey.empty) + _CALL))
 
     def block(self, level: int, index: int) -> Block:
-        """The same arguments give the same block, whoever asks and whenever."""
+        """Draw a block. Its seed depends only on its level and index, so it can be drawn again."""
         rng = generator(child_seed(child_seed(self.seed, level + 1), index))
         return self._difference(level, rng) if level else self._coarsest(rng)
 
@@ -116,7 +119,7 @@ class Schedule:
         """
         survey, size = self.survey, len(self.survey.empty)
         centre, spread = survey.centre[:, None], survey.spread[:, None]
-        # A regression on too many would add more noise than it took out.
+        # A regression on too many control variates would add more noise than it removed.
         few = size * (size + 5) / 2 <= self.paths / 6
         i, j = np.triu_indices(size) if few else np.diag_indices(size)
         sums = np.zeros((2 * size + len(i), self.paths))
@@ -137,12 +140,12 @@ class Schedule:
 
     @property
     def _steps(self) -> tuple[float, ...]:
-        """Those from one observation to the next."""
+        """The time steps from one observation to the next."""
         return self.survey.steps * self._repeats
 
     @property
     def _eighth(self) -> int:
-        """The observations in an eighth of the warm-up."""
+        """The number of observations in an eighth of the warm-up."""
         return math.ceil(self.meetings * self.survey.meeting / self._repeats / 8)
 
 

@@ -1,4 +1,4 @@
-"""What `StationaryLaw` asks of `LongRun`."""
+"""The object through which `LongRun` answers the methods of a `StationaryLaw`."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _METHOD = "long-run averages"
 
 @attrs.frozen(eq=False)
 class AveragedLaw:
-    """The methods that `Solver.stationary_law` lists, but for densities and draws."""
+    """The methods that `Solver.stationary_law` lists, except densities and draws."""
 
     averages: Averages
 
@@ -54,8 +54,8 @@ class AveragedLaw:
         if (seldom := ~(found.error <= rtol * found.value)).any():
             told = map(_told, sides[seldom], found.value[seldom], found.error[seldom])
             cause = (
-                f"Of the local-time rates, {' and '.join(told)}. In one or two dimensions, "
-                'solver="fem" keeps the digits of a rare loss.'
+                f"The local-time rate of {', and that of '.join(told)}. In one or two dimensions, "
+                'solver="fem" is accurate even for a side that is rarely met.'
             )
             held_to(attrs.evolve(found, cause=cause), rtol)
         rates = np.zeros(len(domain.sides))
@@ -88,29 +88,29 @@ class AveragedLaw:
 
 def _told(side: int, rate: float, error: float) -> str:
     if np.isinf(error):
-        return f"side {side}'s is given as 0 only because no path met that side"
-    return f"side {side}'s is {rate:.2g} ± {error:.2g}"
+        return f"side {side} is given as 0 only because no path met that side"
+    return f"side {side} is {rate:.2g} ± {error:.2g}"
 
 
 def _cause(reading: Reading, scale: Array) -> str:
-    """Why the worst column's error is no smaller."""
+    """A sentence for the warning, which says what dominates the largest relative error."""
     if np.isinf(reading.error).any():
-        return "The function was 0 all along the paths, so it may hide an event too rare to see."
+        return "The function was 0 on every path, so it may depend on an event too rare to see."
     with np.errstate(all="ignore"):
         worst = np.argmax(reading.error / scale)
     parts = {
         "noise": reading.noise[worst],
-        "the bias of the steps": reading.steps[worst],
-        "what is left of the warm-up": reading.warm_up[worst],
+        "the bias of the time steps": reading.steps[worst],
+        "the bias that remains after the warm-up": reading.warm_up[worst],
     }
     return (
-        f"Most of that is {max(parts, key=parts.__getitem__)}, and the rest of the way is beyond "
-        "LongRun's budget of steps. Ask for a larger rtol."
+        f"Most of that is {max(parts, key=parts.__getitem__)}, and reducing it further would "
+        "exceed LongRun's budget of steps. Ask for a larger rtol."
     )
 
 
 def _average(g: Callable[[Array], Array]) -> Question:
-    """By the trapezoidal rule, which matches the controls best."""
+    """The time average of g, by the trapezoidal rule, which matches the control variates best."""
 
     def question(track: Track) -> Array:
         values = (g(points.T).reshape(points.shape[1], -1) for points in track.points)

@@ -1,4 +1,4 @@
-"""The lengths and times that a process shows, and the steps that suit them.
+"""The length and time scales of a process, and the time steps that suit them.
 
 Each figure here has the dimensions of what it measures, so a change of units changes no decision.
 """
@@ -16,7 +16,7 @@ from wedgeflow.domains.box import Box
 from wedgeflow.long_run.walk import Motion, Track, along
 
 _PUSHED = 0.75  # how far other sides may push a path in one step, in its standard deviations
-_DRIFT_CHANGE = 0.3  # what a step's change of drift may move a path by, beside the step's noise
+_DRIFT_CHANGE = 0.3  # how far a step's change of drift may move a path, relative to its noise
 _DIFFUSION_CHANGE = 0.5
 _MOST_HALVINGS = 200
 
@@ -36,7 +36,7 @@ def widths(domain: Domain) -> Array:
 
 @attrs.frozen(eq=False)
 class Scales:
-    """What a track shows along each of the `watched_directions`.
+    """The scales of a track along each of the `watched_directions`.
 
     Attributes
     ----------
@@ -45,7 +45,7 @@ class Scales:
     time : ndarray
         How long the noise takes to cover that spread. A single queue relaxes in eight such times.
     step : ndarray
-        The longest step that this direction can bear.
+        The longest time step that is accurate enough in this direction.
     """
 
     mean: Array
@@ -60,7 +60,7 @@ class Scales:
         heights = along(directions, track)
         spread = np.sqrt(heights.var(axis=2).mean(axis=0))
         time = spread**2 / (motion.deviations(directions, track.points[-1]) ** 2).mean(axis=1)
-        # A step is exact for a side's own pushes, but takes all that other sides do at once.
+        # A step is exact for a side's own pushes, but applies other sides' pushes all at once.
         others = np.abs(directions @ motion.domain.normals.T) < 1 - 1e-9
         pushed = np.abs(directions @ reflection.directions * others) @ track.rates.mean(axis=1)
         step = time / np.maximum(1, pushed * time / (_PUSHED * spread))

@@ -33,9 +33,10 @@ _STREAMS = np.random.Generator, np.random.BitGenerator, np.random.RandomState
 class LongRun(Solver):
     """A solver for `StationaryLaw` in any dimension, by time averages along many paths.
 
-    It chooses the warm-up, the length of the run and the steps. A solution's ``error`` is the 95%
-    half-width, plus the bias that the steps leave, plus what is left of the warm-up. It gives
-    means, moments, tails and local-time rates, but no density and no draws.
+    It chooses the warm-up, the length of the run and the time steps. A solution's ``error`` is the
+    half-width of a 95% confidence interval, plus estimates of the bias from the time steps and from
+    the finite warm-up. It gives means, moments, tail probabilities and local-time rates, but no
+    density and no draws.
 
     Parameters
     ----------
@@ -44,7 +45,7 @@ class LongRun(Solver):
     workers : int or concurrent.futures.Executor, optional
         A number of threads, -1 for all cores, or any executor. It never changes the result.
     sampler : instance or registry name, optional
-        What takes the steps, as in a `Simulation`.
+        The sampler that takes the time steps, as in a `Simulation`.
     progress : bool, optional
         Show a tqdm bar for each round of paths.
 
@@ -64,7 +65,7 @@ class LongRun(Solver):
     default_rtol = 1e-2
 
     def __attrs_post_init__(self) -> None:
-        if not isinstance(self.rng, _STREAMS):  # asking one of those would advance it
+        if not isinstance(self.rng, _STREAMS):  # checking a generator would advance it
             root_seed(self.rng)
         if not isinstance(self.workers, Executor):
             thread_count(self.workers)
@@ -82,7 +83,7 @@ class LongRun(Solver):
             return model.complication
         if model.pieces[0][1].absorbing_sides or not model.domain._finite_sides:
             return "a steady state needs sides, and every one must reflect"
-        if self.sampler is None:  # one that was named gives its own reasons
+        if self.sampler is None:  # a sampler that the user named raises its own error later
             try:
                 self._motion(model)
             except ValueError as error:
@@ -98,7 +99,7 @@ class LongRun(Solver):
         return AveragedLaw(Averages(schedule, rtol, self.workers, self.progress))
 
     def _motion(self, model: Model) -> Motion:
-        """With the sampler that a simulation would choose for one short step."""
+        """The model's motion, with the sampler that a simulation would choose for a short step."""
         problem = model.pieces[0][1]
         start, time = first_point(problem), first_time(problem)
         one_step = Simulation(
@@ -108,7 +109,7 @@ class LongRun(Solver):
 
 
 class _Plugin:
-    """This solver needs the engine, so the registry lies below it and cannot import it."""
+    """Registers the solver. The registry cannot import it, since it depends on the engine."""
 
     @hookimpl
     def wedgeflow_solvers(self) -> dict[str, type[Solver]]:

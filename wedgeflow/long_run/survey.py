@@ -2,7 +2,7 @@
 
 Paths set out from the empty state, with steps that grow as the paths spread. So a slow process
 takes no more steps than a quick one, and one that spreads for ever is soon found out. Two copies
-then start from either end of where the paths settled, and run on one noise until they agree.
+then start from the two ends of the paths' range, and follow one Brownian motion until they agree.
 """
 
 from __future__ import annotations
@@ -22,15 +22,15 @@ from wedgeflow.long_run.walk import Motion, Walk, along
 from wedgeflow.schemes.problem import Problem
 
 _PATHS = 512
-_MOST_STEPS = 12_000  # in each of the two parts
+_MOST_STEPS = 12_000  # for the paths to settle, and again for the two copies to meet
 _MOST_ROUNDS = 100  # a round lasts over twice as long as the one before, while paths spread freely
-_MEMORY = 8  # rounds over which nothing may change
+_MEMORY = 8  # the paths have settled once their scales stay the same for this many rounds
 _AGREEMENT = 0.1  # standard deviations
 _CONGESTED = 0.98  # the quantile at which the second copy starts
 _REACH = 300  # how far a barrier is looked for, in distances between the two starts
 
 _UNSTABLE = (
-    "The process is unstable, or too slow beside its quickest part for LongRun: {}. Strengthen the "
+    "The process is unstable, or its time scales are too far apart for LongRun: {}. Strengthen the "
     "drift towards the walls, or bound the domain."
 )
 
@@ -42,9 +42,9 @@ class Survey:
     Attributes
     ----------
     steps : tuple of float
-        Those of the coarsest grid, over one interval.
+        The time steps of the coarsest grid, from one observation to the next.
     meeting : int
-        The intervals that copies from ``empty`` and ``congested`` took to come close.
+        The number of intervals that copies from ``empty`` and ``congested`` took to come close.
     centre, spread : ndarray
         Each coordinate's rough mean and standard deviation.
     order : float
@@ -62,7 +62,7 @@ class Survey:
 
     @classmethod
     def of(cls, motion: Motion, rng: np.random.Generator) -> Survey:
-        """Or a ValueError that says why there seems to be no steady state."""
+        """Run the survey, or raise a ValueError that says why it found no steady state."""
         _check_balance(motion.problem)
         try:
             points, scales, steps = _settle(motion, rng)
@@ -88,7 +88,7 @@ def first_point(problem: Problem) -> Array:
 
 
 def first_time(problem: Problem) -> float:
-    """A time in which neither the drift nor a far wall matters yet. Any will do without those."""
+    """A time so short that the drift and the far walls hardly matter; 1 if there are none."""
     point, directions = first_point(problem)[None], watched_directions(problem.domain)
     drift = problem.drift(0.0, point)
     speed = np.abs(directions @ drift.ravel()) if drift is not None else 0.0
@@ -159,7 +159,7 @@ def _extremes(motion: Motion, points: Array) -> tuple[Array, Array]:
 
 
 def _beyond_any_barrier(motion: Motion, empty: Array, congested: Array, spread: Array) -> Array:
-    """The first point further on at which the drift leads outwards; or else the same point.
+    """The first point beyond ``congested`` where the drift points outwards, or else that point.
 
     Paths that get over such a barrier may stay there, or leave for good, and yet no run from the
     empty state would show it.

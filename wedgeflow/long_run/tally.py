@@ -15,7 +15,7 @@ from wedgeflow.long_run.blocks import RATIO, Block, Schedule
 from wedgeflow.long_run.walk import Track
 
 Question: TypeAlias = Callable[[Track], Array]
-"""Gives each path's time average of k things, as ``(k, n)``."""
+"""A function that gives each path's time averages of k quantities, with shape ``(k, n)``."""
 
 NORMAL_95 = 1.96
 _ROUNDING = 1e-12
@@ -25,16 +25,16 @@ _MARGIN = 1.25  # the truth often lies at one of the two extrapolations, and not
 
 @attrs.frozen(eq=False)
 class Reading:
-    """An answer so far. Each array has a column for each of the question's.
+    """The current estimate. Each array has a column for each quantity in the question.
 
     Attributes
     ----------
     deviations : ndarray
         For each level, what one of its blocks adds to the value's standard deviation.
     noise, steps, warm_up : ndarray
-        The error's three parts.
+        The three parts of the error: sampling error, bias of the steps and bias of the warm-up.
     sure_steps, sure_warm_up : ndarray
-        What more paths are unlikely to take off the last two.
+        The parts of the two biases that more paths are unlikely to remove.
     """
 
     value: Array
@@ -51,14 +51,17 @@ class Reading:
 
 
 class Tally:
-    """The ``trial`` block serves only to weigh the controls, so that they add no bias."""
+    """The running sums of one question over blocks.
+
+    The control variates are fitted on the separate ``trial`` block, so that they add no bias.
+    """
 
     def __init__(self, question: Question, schedule: Schedule, trial: Block) -> None:
         self._question, self._schedule = question, schedule
         self._levels: dict[int, Moments] = {}
         self._gaps: list[Moments] = []
         values = question(trial.tracks[0])
-        # An event is rare if most paths give one and the same average. Controls only blur that.
+        # An event is rare if most paths give one and the same average. Controls would add noise.
         self._usual = np.median(values, axis=1, keepdims=True)
         self._rare = (values == self._usual).mean(axis=1) > 0.5
         self._peak = np.abs(values - self._usual).max(axis=1)
@@ -105,15 +108,15 @@ class Tally:
         )
 
     def _standard_errors(self, levels: list[Moments]) -> Array:
-        """A rare event's allow for three more paths like the most extreme one that was seen."""
+        """Each level's standard error. A rare event's allows for three more extreme paths."""
         unseen = np.tile(self._peak * self._rare, (len(levels), 1))
-        # What never varied might yet have been 0 on those paths, as the chance of no overflow is.
+        # A value that never varied, such as the indicator of no overflow, might be 0 on such paths.
         unseen[0] = np.where(self._peak == 0, np.abs(self._usual[:, 0]), unseen[0])
         errors = [each.standard_error for each in levels]
         return np.asarray(np.hypot(errors, math.sqrt(3) * unseen / [[each.n] for each in levels]))
 
     def _warm_up(self) -> tuple[Array, Array]:
-        """What the start still adds to the average, and how much of that is sure.
+        """The bias that remains from the start, and the part of it that is not sampling noise.
 
         The copies' last gap goes on shrinking, through an average that lasts for two warm-ups. If
         it shrinks as fast as the survey saw, under an eighth of it is left in that average. The gap

@@ -1,4 +1,4 @@
-"""Copies of some paths that move on one Brownian motion.
+"""Copies of a batch of paths, all driven by the same Brownian motion.
 
 Here a batch of points has a row for each coordinate and a column for each path.
 """
@@ -79,9 +79,10 @@ class Track:
 
 
 class Walk:
-    """Copy i sets out from ``starts[i]``, and cuts each of the walk's steps into ``parts[i]``.
+    """Copies of a batch of paths that share their Brownian increments.
 
-    Each number of parts is 1 or the largest.
+    Copy i starts from ``starts[i]``, and cuts each step into ``parts[i]`` equal parts. Each entry
+    of ``parts`` must be 1 or equal to the largest entry.
     """
 
     def __init__(
@@ -99,7 +100,7 @@ class Walk:
         self._streams = [generator(seed) for _ in starts]
 
     def run(self, steps: Sequence[float], intervals: int) -> tuple[list[Track], Array]:
-        """Take the steps once in each interval; also give the Brownian motion's rise over each."""
+        """Take ``steps`` in each interval. Returns the tracks and the Brownian increments."""
         shape, sides = self.points[0].shape, len(self.motion.domain.sides)
         points = np.empty((len(self.points), intervals + 1, *shape))
         local_times = np.zeros((len(self.points), sides, shape[1]))
