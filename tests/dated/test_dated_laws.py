@@ -128,7 +128,7 @@ def test_the_whole_law_is_that_of_two_runs_that_are_chained(name, n, move):
     ],
 )
 @pytest.mark.parametrize("sampler", ["conditional", pytest.param("numba", marks=pytest.mark.slow)])
-@pytest.mark.filterwarnings("ignore:.*no compiled twin")
+@pytest.mark.filterwarnings("ignore:.*no compiled version")
 def test_survival_as_a_weight_agrees_with_runs_that_are_chained(name, sampler):
     (domains, motion, _), n = CHAINS[name], 2**13
     start, process = np.ones(domains[0].dimension), wf.Impulses(motion, [0.3], shake)

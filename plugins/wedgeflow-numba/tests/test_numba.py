@@ -84,7 +84,7 @@ def test_numba_stands_for_the_usual_choice(name):
 
 def test_numba_says_when_there_is_no_twin():
     box = Polygon([(0, 0), (2, 0), (2, 1), (0, 1)])
-    with pytest.warns(UserWarning, match=r"no compiled twin of PolygonSampler") as caught:
+    with pytest.warns(UserWarning, match=r"no compiled version of PolygonSampler") as caught:
         simulation = wf.Simulation(box, REFLECTED, (1, 0.5), 1.0, sampler="numba", scheme="euler")
     assert [each.filename for each in caught] == [__file__]
     assert simulation.sampler == PolygonSampler()

@@ -1,7 +1,8 @@
-"""Compiled twins of wedgeflow's fast samplers, and of its likelihood.
+"""Compiled versions of wedgeflow's fast samplers, and of its likelihood.
 
-Each takes exactly the problems that its twin takes, with the same law. Numba is imported only when
-one of them first runs, so that installing this package slows nothing else.
+Each accepts the same problems as its NumPy version, which the code calls its twin, and gives the
+same law. Numba is imported only when one of them first runs, so that installing this package slows
+nothing else.
 """
 
 from __future__ import annotations

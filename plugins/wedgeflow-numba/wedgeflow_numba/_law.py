@@ -1,4 +1,4 @@
-"""The law of Brownian motion that a wedge absorbs, with its likelihood from the kernels."""
+"""The law of Brownian motion absorbed at the sides of a wedge, with a compiled likelihood."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ class _Wedge(NamedTuple):
     Attributes
     ----------
     views : dict
-        By each side's number, the fields of the `Corner` in which it is side 0.
+        Maps a side's number to the fields of a `Corner` that has this side as its side 0.
     shifts : ndarray
         A row for each side: moving it outwards is like moving the start by this.
     """
@@ -33,7 +33,7 @@ class _Wedge(NamedTuple):
 
 @lru_cache(maxsize=64)
 def _wedge(sides: tuple[wf.Side, ...]) -> _Wedge | None:
-    """None unless those sides are two rays from one apex, and not in line."""
+    """The wedge that the finite sides form; None unless they are two rays that meet at an angle."""
     numbers = [number for number, side in enumerate(sides) if side.finite]
     rays = [sides[number] for number in numbers]
     if [ray.extent for ray in rays] != [(0, np.inf)] * 2 or rays[0].origin != rays[1].origin:
@@ -53,8 +53,8 @@ def _wedge(sides: tuple[wf.Side, ...]) -> _Wedge | None:
 class WedgeLaw:
     """The object behind a `wedgeflow.Law`.
 
-    The closed forms give whatever else is asked of it, and the trials that a kernel leaves as NaN.
-    A fit seldom needs them, and builds a law at each of its steps, so they are made only then.
+    The NumPy closed forms supply every other method, and the trials that a kernel leaves as NaN.
+    They are built on first use, because a fit makes a new law at each step and seldom needs them.
     """
 
     model: wf.Model
@@ -63,7 +63,7 @@ class WedgeLaw:
 
     @classmethod
     def of(cls, model: wf.Model) -> WedgeLaw | None:
-        """None unless a model is a Brownian motion that two sides absorb."""
+        """The law of a model; None unless it is a Brownian motion absorbed at two sides."""
         wedge, process = _wedge(tuple(model.domain.sides)), model.process
         if wedge is None or model.start is None or model.complication:
             return None
@@ -111,7 +111,7 @@ class WedgeLaw:
     def _table(
         self, side: int, t: Array, row: Array, distances: Any = None, slopes: bool = False
     ) -> Array:
-        """A column for each exit through a side, or with −1 for each survivor."""
+        """A table with a column for each trial that exits through ``side``, or survives (−1)."""
         from wedgeflow_numba._kernels import censored, frame, likelihood
 
         corners = {number: frame.Corner._make(view) for number, view in self.wedge.views.items()}
@@ -125,7 +125,7 @@ class WedgeLaw:
 
 
 def _completed(table: Array, twin: Callable[[Array], Array]) -> Array:
-    """Replace the columns that have a NaN."""
+    """Recompute with the NumPy ``twin`` each column of the table that has a NaN."""
     if (missing := np.isnan(table)).any():
         hard = np.flatnonzero(np.atleast_2d(missing).any(axis=0))
         table[..., hard] = twin(hard)

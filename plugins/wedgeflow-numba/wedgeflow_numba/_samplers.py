@@ -1,4 +1,8 @@
-"""The samplers. What they accept and promise is their twins'; only the moving is their own."""
+"""The compiled samplers.
+
+Each moves paths with its own kernel. It asks its ``twin``, the NumPy sampler with the same law,
+which steps it accepts and how accurate they are.
+"""
 
 from __future__ import annotations
 
@@ -100,7 +104,7 @@ class NumbaConditionalSampler(_Compiled):
 
 @lru_cache(maxsize=64)
 def _as_quadrant(box: wf.Box) -> wf.Quadrant | None:
-    """The quadrant that a planar box with one corner is, unless that corner is very far away."""
+    """A planar box with one corner as a quadrant; None for other boxes or a very far corner."""
     walls = [side for side in box.sides if side.finite]
     if box.dimension != 2 or len(walls) != 2:
         return None
@@ -126,14 +130,14 @@ class NumbaHalvingSampler(_Compiled):
 
 @attrs.frozen(eq=False)
 class _Passing(wf.Sampler):
-    """The compiled halving sampler, for paths that each go through the sides they have ``met``."""
+    """The compiled halving sampler, letting each path through the sides that it has ``met``."""
 
     met: NDArray[np.bool_]
 
     any_dimension: ClassVar[bool] = True
 
     def objection(self, step: wf.Step) -> str | None:
-        return None  # the sampler that this stands for has been asked
+        return None  # the sampler that made this one has already checked the step
 
     def move(self, step: wf.Step, rng: np.random.Generator) -> wf.Samples:
         from wedgeflow_numba._kernels import halving
@@ -181,10 +185,11 @@ _TWINS: dict[type[wf.Sampler], wf.Sampler] = {
 @final
 @attrs.frozen
 class NumbaSampler(wf.Sampler):
-    """The compiled twin of whichever sampler a simulation would have chosen: ``sampler="numba"``.
+    """The compiled version of the sampler that a simulation would choose: ``sampler="numba"``.
 
-    A sampler without a twin, such as the one that reflects in a polygon, is used as it is, with a
-    warning. Given a step directly, this hands it to the first compiled sampler that can take it.
+    If that sampler has no compiled version, as for reflection in a polygon, the NumPy sampler runs
+    and a warning says so. A step that is passed directly to this sampler goes to the first compiled
+    sampler that accepts it.
 
     Examples
     --------
@@ -206,8 +211,8 @@ class NumbaSampler(wf.Sampler):
         if isinstance(chosen, _Compiled):
             return None
         return (
-            f'sampler="numba" has no compiled twin of {chosen!r}, so that sampler runs as it is, '
-            "no faster. Leave sampler= out."
+            f'sampler="numba" has no compiled version of {chosen!r}, so that sampler runs in '
+            "NumPy at its usual speed. Leave out sampler= to avoid this warning."
         )
 
     def objection(self, step: wf.Step) -> str | None:

@@ -1,4 +1,4 @@
-"""The solver. What it accepts is what the closed forms do; only a wedge's likelihood is its own."""
+"""The compiled solver. It computes a wedge's likelihood, and leaves the rest to `ClosedForms`."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _TWIN = wf.ClosedForms()
 class NumbaSolver(wf.Solver):
     """`wedgeflow.ClosedForms`, with a wedge's exit-time density, survival and score compiled.
 
-    Everything else, such as an interval's likelihood, is computed by that twin itself.
+    Everything else, such as an interval's likelihood, is computed by `wedgeflow.ClosedForms`.
 
     Examples
     --------

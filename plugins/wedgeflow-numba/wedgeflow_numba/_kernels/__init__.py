@@ -1,6 +1,7 @@
 """Everything that Numba compiles.
 
-All of it is imported at once, so the code in memory is the code that `jit` took its digest of.
+The samplers' kernels are all imported at once, so that the code in memory matches the digest of
+the source files by which `jit` names the cache.
 """
 
 from wedgeflow_numba._kernels import (

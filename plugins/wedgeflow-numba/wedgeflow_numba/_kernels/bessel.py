@@ -20,7 +20,7 @@ every_node: Callable[[], range] = lanes(NODES)
 
 LARGE_ORDER = 15.0
 LARGEST_Z = 100.0
-"""Below that order, z must be below this."""
+"""For orders below `LARGE_ORDER`, z must be less than this."""
 
 BESSEL = np.dtype(
     [
@@ -56,7 +56,7 @@ def decay(order: float, z: float) -> float:
 
 @stage
 def log_ive(bessel: Record, order: float, slopes: bool) -> None:
-    """The arguments ``bessel.z`` must increase."""
+    """Find log(exp(−z)·I_ν(z)) at ``bessel.z``, which must increase, and its slopes if asked."""
     is_large = order >= LARGE_ORDER
     largest = bessel.z[NODES - 1]
     count = (
@@ -96,7 +96,7 @@ def _debye(coefficients: Array, order: float) -> int:
 
 @stage
 def _power(coefficients: Array, order: float, largest: float) -> int:
-    """The same for the power series in (z/largest)², with derivatives in log z and in ν."""
+    """As `_debye`, for the power series in (z/largest)² and its derivatives in log z and in ν."""
     count, term, harmonic = int(largest / 2 + 4.5 * math.sqrt(largest) + 7), 1.0, 0.0
     for k in range(count):
         coefficients[0, k], coefficients[1, k], coefficients[2, k] = (
@@ -151,7 +151,7 @@ def _finish_power(bessel: Record, order: float, log_gamma: float, digamma: float
 
 @stage
 def _digamma(x: float) -> float:
-    """By its recurrence up to 20, and Stirling's series from there."""
+    """The digamma function, by its recurrence up to 20 and Stirling's series from there."""
     total = 0.0
     while x < 20:
         total, x = total - 1 / x, x + 1

@@ -34,7 +34,7 @@ from wedgeflow_numba._kernels.weighted_sum import weighted_sum
 ROW = np.dtype((float, WIDTH))
 
 TRACK = layout("x pending")
-"""One coordinate on one grid: its value, and its free displacement since."""
+"""One coordinate on one grid: its value, and its free displacement since the grid's last step."""
 
 AXIS = layout("drift variance free sign draw pushed further")
 """One coordinate in a step: its drift, and its variance and noise in a finest step; +1 if its low
@@ -43,7 +43,7 @@ the uniform for the further wall."""
 
 
 class Pushing(NamedTuple):
-    """The room that a step needs. Its rows of lanes are for each wall, and one is spare."""
+    """The workspace of a step. Its arrays of lanes have a row for each wall, and a spare row."""
 
     axes: Array
     depths: Array
@@ -119,7 +119,7 @@ def _find_nearer(axis: Record, track: Record, middle: float) -> None:
 
 @stage
 def _share(axis: Record, partner: Record, signs: tuple[float, float], wait: Array) -> None:
-    """Where two partners are the nearer walls, they have one exponential unless ``wait`` passes."""
+    """If both partners are nearer walls and the draw is below ``wait``, copy the partner's."""
     for i in every_lane():
         own, other, rest = axis.draw[i], partner.draw[i], axis.draw[i] - wait[i]
         tied = (axis.sign[i] == signs[0]) & (partner.sign[i] == signs[1])

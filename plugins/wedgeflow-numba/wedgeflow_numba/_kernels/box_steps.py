@@ -36,7 +36,7 @@ _WORK = group(streams=STREAMS, block=layout("duration root spare"))
 
 
 class _Grids(NamedTuple):
-    """For each grid: the finest steps in one of its own, its lanes, and its results."""
+    """For each grid: its step as a number of finest steps, its lanes, and its results."""
 
     lengths: Array
     tracks: Array

@@ -1,10 +1,11 @@
 """The conditional sampler in a box, compiled: a weight whose mean is the chance of meeting no wall.
 
-A piece of a bridge is weighted by S, the exact chance of missing its two likeliest walls. The other
-walls take from that the chance of meeting one of them and neither of the two, which is the event
-that a proposal stands (see `search`). For a bound L below S, a wall is proposed with its own chance
-over L, and the weight is S − L if the proposal stands. So the weight has the right mean, and is
-never negative. A piece whose other walls are too likely for that is halved.
+Let S be the exact chance that a piece of a bridge misses its two likeliest walls, and let B ≤ S be
+a cheap bound. The piece survives with chance S minus the chance of meeting only other walls. So
+each other wall is proposed with its own chance divided by B, and the proposal is accepted if the
+piece exits there and misses the two (see `search`). The weight is then S − B, and otherwise S. It
+has the right mean and is never negative. If the other chances add up to more than B, the piece is
+halved.
 """
 
 from __future__ import annotations
@@ -59,16 +60,17 @@ from wedgeflow_numba._kernels.walls import (
 )
 
 _WORK = group(heat=HEAT, queue=layout("deduction", path=np.uint64))
-"""The pieces that wait for the chance of a quadrant, what to take from it, and their paths."""
+"""The pieces that wait for the heat kernel, what to subtract from each chance, and their paths."""
 
 _SMALLEST = 1e-5  # a smaller chance would lose digits in the heat kernel
-_STRONGEST = 0.96  # a quadrant with a correlation beyond minus this is too thin to be cheap
+_STRONGEST = 0.96  # below a correlation of −0.96, a whitened quadrant is too thin to be cheap
 _IMAGES = 6  # on each side of an interval; the next is below exp(−36) if width² ≥ span/2
 
 
 def move(step: wf.Step, rng: np.random.Generator, twin: wf.Sampler) -> wf.Samples:
     n, paths, (walls, _) = len(step), paths_of(step), walls_of(tuple(step.domain.sides))
-    # Only a simulation's noise is given just once. Runs that share it are to share all their draws.
+    # Noise from a simulation can be taken only once, so a second request tells whether it is
+    # shared. Runs that share their noise derive their keys from it, and so share all their draws.
     is_shared = paths.noise.size and step.take_noise() is None
     keys = paths.noise[0].view(np.uint64).copy() if is_shared else new_keys(n, rng)
     ends, chances, bridge = np.empty((len(paths.start), n)), np.empty(n), bridge_for(walls)
@@ -115,7 +117,7 @@ def _weigh(
             bound = _bound(search, top, nearest, second)
             facing = _face_each_other(search, nearest, second)
             # A quadrant's small chance may come back from the heat kernel as NaN. The NumPy twin
-            # then weighs the whole path, so that is allowed only if no draw has had a say in it.
+            # then weighs the whole path, which is unbiased only if nothing has been drawn yet.
             is_plain = others == 0 and (facing or search.pieces[top].span == duration)
             if math.isnan(bound) or not (is_plain or max(others, _SMALLEST) <= bound):
                 top = halve(search, top)

@@ -1,8 +1,8 @@
 """The box sampler, put together from the compiled reflected step and the compiled search for exits.
 
-A step that is exact is cut into windows of time, so short that a path sees one of two opposite
-walls at most. If some walls absorb, each window's bridge to its pushed end point is searched for an
-exit, and a path that exits is pushed again, only as far as that.
+A step that is exact is cut into windows of time, so short that a path meets at most one of two
+opposite walls. If some walls absorb, each window's bridge to its pushed end point is searched for
+an exit. For a path that exits, the pushes are drawn again up to the time of that exit.
 """
 
 from __future__ import annotations

@@ -183,7 +183,7 @@ def _seat(work: Record, i: np.uint64, lane: np.uint64, first: int, differ: bool)
 
 @stage
 def _dismiss(desk: Record, paths: Record, corner: Corner, ends: _Ends) -> int:
-    """Write out the paths that are done, back on the bridge's clock. Returns their lanes."""
+    """Write out the finished paths, with times converted to the bridge's. Returns their lanes."""
     done = changed = exited = 0
     one, other = corner.first_direction, corner.second_direction
     for i in every_lane():

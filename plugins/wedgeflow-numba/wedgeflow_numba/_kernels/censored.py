@@ -1,8 +1,8 @@
-"""Trials that have not ended: 1 less the integral of the exit density, by Gauss's rule.
+"""The survival probability of censored trials, as 1 minus the integral of the exit density.
 
-The rule runs in the log of the time, from when the motion first comes within reach of a side.
-Where it is too coarse, or where so few paths last that the difference loses digits, the result is
-NaN, for the NumPy twin.
+The integral uses Gauss's rule in the log of the time, from when the motion first comes within reach
+of a side. Where the rule is too coarse, or so few paths survive that the difference loses digits,
+the result is NaN, and the NumPy twin then computes that trial.
 """
 
 from __future__ import annotations
@@ -46,7 +46,7 @@ def log_survival(corners: list[Corner], motion: list[Array], t: Array, slopes: b
 def _integrate(
     corners: list[Corner], motion: list[Array], t: Array, slopes: bool, count: int
 ) -> tuple[Array, Array]:
-    """The table from some number of nodes, and whether each trial needs more."""
+    """The table from a rule with ``count`` nodes, and whether each trial needs more nodes."""
     roots, weights, to_last_coefficients = _rule(count)
     sums, (error, ending) = np.zeros((SCORE_ROWS if slopes else 1, len(t))), np.zeros((2, len(t)))
     at_nodes = [np.repeat(each.T, count, axis=-1).T for each in motion]
@@ -76,7 +76,7 @@ def _rule(count: int) -> tuple[Array, Array, Array]:
 
 
 def _earliest(corner: Corner, motion: list[Array], t: Array) -> Array:
-    """Before this, the chance of having met side 0's line is exp(−32) of what it is by ``t``."""
+    """The time by which the chance of meeting side 0's line is exp(−32) of that by ``t``."""
     (start, drift, diffusion), normal = motion, [corner.first_normal.real, corner.first_normal.imag]
     deviation = np.linalg.norm(normal @ diffusion, axis=-1)
     gap = (start - [corner.apex.real, corner.apex.imag]) @ normal / deviation

@@ -1,9 +1,9 @@
 """The conditional sampler, compiled. wedgeflow's manual derives the method.
 
-Where one side's line is out of reach, the other gives the chance. The remaining paths queue until
-they fill the heat kernel's lanes. It works for as long as any lane needs, which is longest near the
-apex, so paths that need about as much share a queue. The few that it leaves go to the NumPy twin,
-whose series keeps the digits of very small chances.
+Where one side's line is out of reach, the other line alone gives the chance of survival. The
+remaining paths queue until they fill the heat kernel's lanes. That kernel runs until its slowest
+lane is done, and paths near the apex are slowest, so paths of similar cost share a queue. The few
+chances that it leaves as NaN go to the NumPy twin, whose series is accurate for very small ones.
 """
 
 from __future__ import annotations
@@ -114,7 +114,7 @@ def _weigh(
 
 @stage
 def _by_lines(fresh: Record, block: Record, frame: Record, corner: Corner) -> int:
-    """Returns the lanes in which both lines are within reach."""
+    """Find the chance from the likelier line. Returns the lanes with both lines in reach."""
     for i in every_lane():
         start = complex(block.x[i], block.y[i])
         end = start + complex(block.dx[i], block.dy[i])
@@ -139,14 +139,14 @@ def _by_lines(fresh: Record, block: Record, frame: Record, corner: Corner) -> in
 
 @formula
 def _queue_for(start: complex, end: complex, rate: float) -> float:
-    """The diffraction integral is of the size exp(−faintness), and the queues part at 3, 6, 9, …"""
+    """Pick a queue by the size exp(−faintness) of the diffraction integral, in bands of 3."""
     faintness = rate * (math.sqrt(dot(start, start) * dot(end, end)) + dot(start, end))
     return min(faintness * (1 / 3), _QUEUES - 1.0) if faintness > 0 else 0.0
 
 
 @formula
 def _enqueue(queue: Record, work: Record, lane: np.uint64, first: int) -> int:
-    """Returns the queue's new length."""
+    """Copy a lane's bridge to a queue. Returns the queue's new length."""
     bridges, fresh, i = queue.bridges, work.fresh, queue.length[0]
     bridges.start_u[i], bridges.start_v[i] = fresh.start_u[lane], fresh.start_v[lane]
     bridges.u[i], bridges.v[i] = fresh.u[lane], fresh.v[lane]

@@ -97,7 +97,7 @@ def _find_needs(rule: Record, lead: Record, exits: Record) -> None:
 
 @stage
 def _share_rule(rule: Record, kept: Record) -> None:
-    """Give all lanes a rule that serves each. There are few, so it is often the last block's."""
+    """Give all lanes one rule that suits each. It is rounded so that blocks often share it."""
     knee, spacing = 3.0, _SPACING
     for i in every_lane():
         while knee < rule.knee[i] < 1e3:
@@ -139,7 +139,7 @@ def _place_poles(poles: Record, exits: Record) -> None:
 
 @stage
 def _weigh_node(term: Record, nodes: Record, rule: Record, poles: Record, lead: Record) -> int:
-    """Returns how many lanes want this node. ``term.lit`` gets its weight but for the factor."""
+    """Return how many lanes need this node. ``term.lit`` is its weight without the factor."""
     wanting = 0
     for i in every_lane():
         width = rule.spacing[i] * nodes.cosh[i]

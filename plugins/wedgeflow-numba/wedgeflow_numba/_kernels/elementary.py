@@ -64,7 +64,7 @@ def log(x: float) -> float:
 
 @formula
 def below_log(x: float) -> float:
-    """A cheap bound on `log`, less than log 2 below it: that of the power of 2 under x."""
+    """A cheap lower bound on `log`, within log 2 of it: the log of the power of 2 below x."""
     return (from_bits(bits_of(x) >> MANTISSA | _WHOLE_BITS) - _WHOLE) * _LN2
 
 

@@ -1,8 +1,8 @@
 """The scaled error function M(−x) = erfcx(x/√2), and its slope, as one polynomial.
 
 For x ≥ 0 and u = 1/(x + κ), M is √(2/π)·u·(1 + κu + u²·Q), where Q is close to a polynomial in
-(x − κ)/(x + κ). The slope √(2/π) − x·M would cancel for large x, but in this form it does so on
-paper.
+(x − κ)/(x + κ). The slope √(2/π) − x·M would lose digits for large x, but in this form its
+leading terms cancel algebraically.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ _KAPPA = 5.0
 
 
 def _remainder(y: Array) -> Array:
-    """Q, from the R for which M = √(2/π)/(x + R). Laplace's fraction gives R its digits."""
+    """Q, from the R for which M = √(2/π)/(x + R). Laplace's continued fraction gives R."""
     x = _KAPPA * (1 + y) / (1 - y)
     fraction = np.zeros_like(x)
     for k in range(2000, 0, -1):

@@ -34,7 +34,7 @@ half turns, has this cosine and sine. A whitened length of 1 on side 1 is ``seco
 
 
 def wedge_of(domain: wf.Domain) -> wf.Domain:
-    """The same sides as a hashable value that knows its apex and angle, as a user's may not."""
+    """The domain as a hashable wedge with an apex and an angle, which a user's class may lack."""
     return wf.Frame.of(domain, _IDENTITY).domain
 
 

@@ -45,12 +45,12 @@ def iterate(local: Array, depths: Array, coupling: Array, inverses: Array) -> in
         for wall in range(k):
             projected_sum(local[k], depths[wall], coupling[wall], local)
             unsettled |= _update(local[wall], local[k], depths[wall])
-        if bit_count(unsettled) <= min(turn, 1):  # one lane alone costs no more than another turn
+        if bit_count(unsettled) <= min(turn, 1):  # Lemke's method is cheap for one lane
             break
         if len(inverses):
             _solve(local, depths, inverses, unsettled)
             continue
-        for _ in range(min(turn, _SWEEPS)):  # a sweep costs less if nobody looks for its changes
+        for _ in range(min(turn, _SWEEPS)):  # these sweeps skip the test for convergence
             for wall in range(k):
                 projected_sum(local[wall], depths[wall], coupling[wall], local)
     return unsettled
@@ -58,7 +58,7 @@ def iterate(local: Array, depths: Array, coupling: Array, inverses: Array) -> in
 
 @stage
 def _update(local: Array, new: Array, depth: Array) -> int:
-    """Returns the lanes in which a wall's local time has changed by more than rounding."""
+    """Store a wall's new local time. Returns the lanes where it changed by more than rounding."""
     changed = 0
     for i in every_lane():
         changed |= (abs(new[i] - local[i]) > _TOLERANCE * (new[i] + abs(depth[i]))) << i
@@ -85,7 +85,7 @@ def _solve(local: Array, depths: Array, inverses: Array, lanes: int) -> None:
 
 @stage
 def solve_in_rectangle(local: Array, depths: Array, coupling: Array) -> int:
-    """As `iterate`, for the four walls of a planar box. A lane has one corner, and so a formula.
+    """As `iterate`, for the four walls of a planar box. Each lane solves one corner by formula.
 
     Walls 0 and 2 face each other, as do 1 and 3. The formula is checked, since it fails in a corner
     whose pushes are parallel.

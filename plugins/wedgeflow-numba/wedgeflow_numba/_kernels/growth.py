@@ -6,12 +6,12 @@ from wedgeflow_numba._kernels.elementary import expm1
 from wedgeflow_numba._kernels.jit import Record, formula, layout
 
 GROWTH = layout("sinh cosh step_sinh step_cosh")
-"""Their values at the next node, and at the distance between nodes."""
+"""sinh and cosh of the next node, and of the distance between nodes."""
 
 
 @formula
 def begin_growth(growth: Record, i: int, first: float) -> None:
-    """The nodes are 1, 3, 5 and so on times the first."""
+    """Start at the node ``first``. The later nodes are 3, 5, 7 and so on times that."""
     excess = expm1(first)
     sinh = 0.5 * excess * (excess + 2) / (excess + 1)
     cosh = excess + 1 - sinh
@@ -21,7 +21,7 @@ def begin_growth(growth: Record, i: int, first: float) -> None:
 
 @formula
 def grow(growth: Record, i: int) -> float:
-    """The sinh at this node; then on to the next."""
+    """Return the sinh at the current node, and advance to the next node."""
     sinh: float = growth.sinh[i]
     cosh, step_sinh, step_cosh = growth.cosh[i], growth.step_sinh[i], growth.step_cosh[i]
     growth.sinh[i] = sinh * step_cosh + cosh * step_sinh

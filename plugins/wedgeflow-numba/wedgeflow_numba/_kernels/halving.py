@@ -40,7 +40,7 @@ class _Ends(NamedTuple):
 
 
 def move(step: wf.Step, rng: np.random.Generator, passed: Array | None = None) -> wf.Samples:
-    """Stop the paths at the sides, but for those that ``passed`` marks, with a row a path."""
+    """Stop each path at its first exit, ignoring the sides marked in its row of ``passed``."""
     n, sides = len(step), tuple(step.domain.sides)
     walls, line = walls_of(sides)
     m, d = walls.normals.shape
@@ -69,7 +69,7 @@ def move(step: wf.Step, rng: np.random.Generator, passed: Array | None = None) -
 
 
 def paths_at_once(walls: Walls) -> int:
-    """How many paths take some hundredths of a second."""
+    """How many paths to move between checks for Ctrl-C: a few hundredths of a second's work."""
     return 1 + 2**17 // (1 + walls.normals.size)
 
 

@@ -5,7 +5,7 @@ on for as long as a lane needs it, and images fade by the logistic factor that m
 rule's error at their poles. The absolute error is that of rounding. A chance so small that this
 would show, or a wedge so thin that images do not die out, is left as NaN.
 
-A faint integral needs few digits, so each lane has its own spacing h. Moving the contour by y ≤ π/2
+A small integral needs few digits, so each lane has its own spacing h. Moving the contour by y ≤ π/2
 shows that the rule errs by exp(dimming + z·y²/2 − 2πy/h), apart from the poles that were passed.
 `_choose_rule` makes that exp(−37), and only the images of those poles fade.
 """
@@ -133,7 +133,7 @@ def _find_image(image: Record, bridges: Record, arrows: Record, sign: float, onw
 
 @stage
 def _sum_images(heat: Record, sign: float) -> None:
-    """Add that image and those beyond it."""
+    """Add the image that `_find_image` found, and those beyond it."""
     bridges, image = heat.bridges, heat.image
     for _ in range(_MOST_TURNS):
         if not _add_image(bridges, heat.rule, image, sign):
@@ -156,7 +156,7 @@ def _keep_image(image: Record, i: int, apart: float, p: complex, q: complex) -> 
 
 @stage
 def _add_image(bridges: Record, rule: Record, image: Record, sign: float) -> int:
-    """Returns how many lanes want another."""
+    """Add the current image. Returns how many lanes need another."""
     fading = wanting = 0
     for i in every_lane():
         image.value[i] = exp2(-2 * LOG2_E * image.p_imag[i] * image.q_imag[i])
@@ -177,7 +177,7 @@ def _add_image(bridges: Record, rule: Record, image: Record, sign: float) -> int
 
 @stage
 def _begin_integral(heat: Record) -> int:
-    """Returns how many lanes need it."""
+    """Prepare the diffraction integral. Returns how many lanes need it."""
     bridges, rule, wanting = heat.bridges, heat.rule, 0
     for i in every_lane():
         nu = 1 / bridges.opening[i]
@@ -197,7 +197,7 @@ def _begin_integral(heat: Record) -> int:
 
 @stage
 def _place_poles(poles: Record, bridges: Record, rule: Record, sign: float) -> None:
-    """These have a = ν(π ± (θ − sign·θ₀)), and count with that sign."""
+    """Set up the two terms with a = ν(π ± (θ − sign·θ₀)), which are multiplied by ``sign``."""
     for i in every_lane():
         apart, scale = bridges.angle[i] - sign * bridges.start_angle[i], 0.5 / bridges.opening[i]
         one, other = _half_angle(scale * (1 + apart)), _half_angle(scale * (1 - apart))
@@ -218,7 +218,7 @@ def _half_angle(angle: float) -> complex:
 
 @stage
 def _add_node(heat: Record) -> int:
-    """Returns how many lanes want another."""
+    """Add the next node of the integral. Returns how many lanes need another."""
     bridges, rule, node, wanting = heat.bridges, heat.rule, heat.node, 0
     for i in every_lane():
         rise = min(_next(heat.rise_nu, i), _FLAT)
@@ -235,7 +235,7 @@ def _add_node(heat: Record) -> int:
 
 @formula
 def _begin_rise(rise: Record, i: int, first: float) -> None:
-    """The nodes are 1, 3, 5 and so on times the first."""
+    """Start at the node ``first``. The later nodes are 3, 5, 7 and so on times that."""
     excess = expm1(first)
     value = rise.value[i] = 0.5 * excess * excess / (excess + 1)
     rise.gain[i], rise.bend[i] = 0.0, 4 * value * (value + 2)
@@ -243,7 +243,7 @@ def _begin_rise(rise: Record, i: int, first: float) -> None:
 
 @formula
 def _next(rise: Record, i: int) -> float:
-    """The value at this node; then on to the next. Only positive numbers are added."""
+    """Return the value at the current node, and advance. Only positive numbers are added."""
     value: float = rise.value[i]
     gain = rise.gain[i] = rise.gain[i] + rise.bend[i] * (value + 1)
     rise.value[i] = value + gain

@@ -1,9 +1,9 @@
 """The first exit from an interval, without a horizon, by rejection.
 
 Propose a wall in proportion to the chance of ever meeting it, and the time of that meeting as if
-the other wall were not there. The proposal stands with the chance that the other wall was not met
+the other wall were not there. Accept the proposal with the chance that the other wall was not met
 first, which does not depend on the drift. The two walls' chances add up to at most 2, so at least
-half of the proposals stand.
+half of the proposals are accepted.
 """
 
 from __future__ import annotations
@@ -42,7 +42,7 @@ def _leave(
     times: Array,
     walls: Array,
 ) -> int:
-    """A tick is one path. Lengths are in widths, and times in what the noise needs to cover one."""
+    """A tick is one path. The unit of length is the width, and that of time is (width/σ)²."""
     per_width = 1 / (places[1] - places[0])
     for path in range(first, stop):
         start, deviation = value(paths.start, 0, path), value(paths.diffusion, 0, path) * per_width

@@ -26,7 +26,7 @@ Record: TypeAlias = Any
 """A NumPy record with a field for each quantity, and in each field a value for each lane."""
 
 WIDTH = 64
-"""The number of lanes. A set of them fits in a word, and a kernel's records in the L1 cache."""
+"""The number of lanes. With 64, a set of lanes fits in one integer and the records in L1 cache."""
 
 FEW = 16
 """The number of lanes into which rare work is gathered."""
@@ -45,7 +45,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
     raise RuntimeError(
         "The compiled kernels cannot run with NUMBA_DISABLE_JIT set. Unset it, or leave out "
-        "sampler= and solver= to get their NumPy twins, which have the same law."
+        "sampler= and solver= to use the NumPy versions, which give the same law."
     )
 
 
@@ -109,7 +109,7 @@ def scratch(dtype: np.dtype[Any], count: int = 1) -> Array:
 
 
 def _instruction(signature: Any, emit: Callable[..., Any]) -> Any:
-    """A function of one number that is the LLVM code ``emit(builder, number)``."""
+    """Make a function of one number from the LLVM code that ``emit(builder, number)`` writes."""
 
     def typer(typing: Any, value: Any) -> Any:
         return signature, lambda context, builder, _, values: emit(builder, *values)

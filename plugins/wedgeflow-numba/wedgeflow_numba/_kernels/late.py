@@ -1,8 +1,8 @@
-"""The exit-time density where the short sum cancels: a few terms of the Bessel series.
+"""The exit-time density from a few Bessel terms, where the short sum loses its digits.
 
 As in the NumPy twin, each trial gets Gauss's nodes in the cube root of the exit radius, around the
-peak of the first term. The peaks are found for all lanes at once. Few trials need the rest, so
-there the lanes hold one trial's nodes.
+peak of the first term. The peaks are found for all lanes at once. Few trials need the series
+itself, so while it is summed the lanes hold the nodes of a single trial.
 """
 
 from __future__ import annotations
@@ -94,7 +94,7 @@ def _newton_step(window: Record, i: int, rho: float, s: float) -> float:
 
 @stage
 def sum_series(work: Record, exits: Record, lane: int, slopes: bool) -> None:
-    """Give a lane its value and derivatives, if this method serves; or else leave it alone."""
+    """Set a lane's value and derivatives if the series is accurate; otherwise change nothing."""
     window, nodes, bessel = work.window, work.nodes, work.bessel
     order, versine, centre = window.order[lane], window.versine[lane], window.centre[lane]
     angle, opening, rho = exits.angle[lane], exits.opening[lane], exits.rho[lane]
@@ -157,7 +157,7 @@ def _place_nodes(
     rho: float,
     level: float,
 ) -> None:
-    """``low`` and ``high`` are cube roots."""
+    """Place Gauss's nodes between ``low`` and ``high``, which are cube roots of radii."""
     span = 0.5 * (high - low)
     for i in every_node():
         root = low + span * (1 + _ROOTS[i])

@@ -1,7 +1,8 @@
 """The log density of an exit from a wedge through its side 0, and the score, compiled.
 
-Each block of trials is whitened and given the short sum. Where that cancels, the Bessel series
-takes over. The rare trial that neither serves is left as NaN, for the NumPy twin.
+Each block of trials is whitened, and its density is found by `short_sum`. Where that sum loses
+digits to cancellation, the Bessel series in `late` takes over. If neither is accurate, the result
+is NaN, and the NumPy twin then computes that trial.
 """
 
 from __future__ import annotations
@@ -120,7 +121,7 @@ def _evaluate(
 def _standardise(
     exits: Record, whitened: Record, block: Record, frame: Record, corner: Corner, limited: bool
 ) -> bool:
-    """Returns whether any lane has a greatest distance."""
+    """Whiten the trials into ``exits``. Returns whether any has a finite greatest distance."""
     bounded = 0
     for i in every_lane():
         start = whiten(frame, i, corner, complex(block.x[i], block.y[i]) - corner.apex)
@@ -143,7 +144,7 @@ def _standardise(
 
 @stage
 def _gather(within: Record, sums: Record, exits: Record, beyond_far: bool) -> None:
-    """Keep the sum beyond the least distance, or take from it that beyond the greatest."""
+    """Store the sum for exits beyond the least distance, or subtract that beyond the greatest."""
     if not beyond_far:
         for i in every_lane():
             within.scale[i], within.total[i] = sums.scale[i], sums.total[i]

@@ -1,4 +1,4 @@
-"""Brownian motion and one straight line: when it gets there, and how far beyond."""
+"""When a Brownian motion reaches a straight line, and how far beyond it a bridge goes."""
 
 from __future__ import annotations
 

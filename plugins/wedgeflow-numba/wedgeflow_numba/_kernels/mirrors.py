@@ -1,4 +1,4 @@
-"""The reflecting walls of a box, and how a step's σ spreads the heights above them.
+"""The reflecting walls of a box, here called mirrors, and the variances of a step beside them.
 
 Local times are in units in which a wall's push moves its own coordinate by 1.
 """
@@ -35,8 +35,8 @@ class Mirrors(NamedTuple):
     pushes: Array
     gains: Array
     coupling: Array
-    """The pushes, as columns; R, which is the normals times the pushes; and what each wall has to
-    push for a unit of each other's local time. That is −R, but for walls of one coordinate."""
+    """The pushes, as columns; R, which is the normals times the pushes; and how much each wall
+    must push per unit of another's local time. That is −R, with 0 between walls of one axis."""
     inverses: Array
 
 
@@ -66,7 +66,7 @@ class Spreads(NamedTuple):
     partners: Array
     """Pairs of a wall and the earlier one that is most correlated with it."""
     waits: Array
-    """A pair has one exponential unless the later wall's own is above this, so with chance ρ²."""
+    """A pair shares an exponential if the later wall's draw is below this, which has chance ρ²."""
 
 
 def spreads_of(step: wf.Step) -> Spreads:

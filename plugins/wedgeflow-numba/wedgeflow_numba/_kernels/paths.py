@@ -35,18 +35,18 @@ class Paths(NamedTuple):
     diffusion: Array
     duration: Array
     noise: Array
-    """Without columns if none is given."""
+    """The given standard normals. The array is empty if the kernel is to draw its own."""
 
 
 BLOCK = layout("x y drift_x drift_y xx yx xy yy duration noise_x noise_y root rate dx dy")
-"""Those rows for consecutive paths; √duration and 1/duration; and the free displacement."""
+"""The rows of `Paths` for one block of paths, then √duration, 1/duration and the free move."""
 
 EVERY = -1
 """All lanes. A set of lanes is an integer with a bit for each."""
 
 
 def paths_of(step: wf.Step, parts: int = 1) -> Paths:
-    """Those of one of a step's equal parts."""
+    """The arrays of a step, with its duration divided into ``parts`` equal parts."""
     noise, d = step.take_noise(), step.position.shape[1]
     paths = Paths(
         as_rows(step.start, d),
@@ -57,8 +57,8 @@ def paths_of(step: wf.Step, parts: int = 1) -> Paths:
     )
     if not {rows.shape[1] for rows in paths} <= {0, 1, len(step)}:
         raise ValueError(
-            "A step's drift, diffusion, duration and noise must each be for all of its "
-            f"{len(step)} paths, or have that many rows."
+            "A step's drift, diffusion, duration and noise must each be shared by all paths, or "
+            f"have one row for each of the {len(step)} paths."
         )
     return paths
 
@@ -122,7 +122,7 @@ def load(block: Record, paths: Paths, first: int) -> None:
 
 @stage
 def fill(lanes: Array, column: Array, first: int) -> None:
-    """Spare lanes repeat the last value."""
+    """Copy a column's values from ``first`` on into the lanes. Spare lanes repeat the last one."""
     if first + WIDTH <= len(column):
         copy_lanes(_address(lanes, 0), _address(column, first))
         _fetch_ahead(column, first)

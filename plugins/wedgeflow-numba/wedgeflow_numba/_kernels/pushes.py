@@ -1,4 +1,4 @@
-"""One Skorokhod step between two mirrors, and what it shares with a step beside one."""
+"""One Skorokhod step between two reflecting sides, and the parts that `mixed_sides` shares."""
 
 from __future__ import annotations
 
@@ -41,14 +41,14 @@ class Pushes(NamedTuple):
     c: float
     d: float
     determinant: float
-    """That of R; 0 unless it is clearly positive."""
+    """The determinant of R, or 0 unless that is clearly positive."""
     first_claim: float
     second_claim: float
-    """If it is 0, only one side pushes: that with the greater claim times depth."""
+    """If the determinant is 0, only the side with the greater claim times depth pushes."""
 
 
 def pushes_of(domain: wf.Domain, reflection: wf.Reflection) -> Pushes:
-    """With mixed sides, the mirror comes first."""
+    """The sides and their pushes. If only one side reflects, it comes first."""
     columns = tuple(complex(*column) for column in reflection.directions.T.tolist())
     return _pushes(wedge_of(domain), columns, bool(reflection.reflects[0]))
 

@@ -5,6 +5,9 @@ bridge is searched in order of time, so the first exit that is found is the one 
 
 The pieces that wait form a stack, with the earliest on top. Piece i runs from ``points[i + 1]`` to
 ``points[i]``, so two neighbours share a point.
+
+A piece's nearest wall is the one with the least sum of heights at its two ends. A rival is another
+wall that it may meet first. A wall is shadowed if the piece cannot meet it before the nearest.
 """
 
 from __future__ import annotations
@@ -24,7 +27,7 @@ NEGLIGIBLE = 38.0
 """exp(−38) is below 2⁻⁵⁴, so no uniform can tell such a chance from 0."""
 
 NONE = -1
-"""In place of the number of a wall."""
+"""The wall number that means no wall."""
 
 _SLIGHT = 0.1  # the most that the rivals' chances may add up to, if they are to be proposed
 _FINEST = 1e-30  # a share of the time so far, in which a path moves by less than rounding
@@ -52,7 +55,7 @@ class Search(NamedTuple):
 
 
 def search_for(bridge: Bridge, normals: Array, diffusion: Array) -> Search:
-    """Room for a search. Walls shadow each other only if their heights are strongly correlated."""
+    """Allocate a search. Walls shadow each other only if their heights are strongly correlated."""
     (m, d), shadows = bridge.loadings.shape, True
     if diffusion.ndim == 2:
         rows = normals @ diffusion
@@ -234,10 +237,10 @@ def _land(search: Search, top: int, wall: int) -> float:
 
 @formula
 def _failed_proposal(search: Search, bottom: int, top: int, wall: int, time: float) -> int:
-    """The highest piece whose proposal this exit fails to bear out, or else ``bottom - 1``.
+    """The highest piece whose proposal this exit rejects, or ``bottom - 1`` if there is none.
 
-    A proposal stands if the exit is through its rival, and the rest of the true bridge misses the
-    nearest wall. If it fails, its piece has no exit.
+    A proposal is accepted if the exit is through its rival, and the rest of the true bridge misses
+    the nearest wall. If it is rejected, its piece has no exit.
     """
     for below in range(top - 1, bottom - 1, -1):
         piece = search.pieces[below]

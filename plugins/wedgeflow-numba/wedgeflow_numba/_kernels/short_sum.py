@@ -98,7 +98,7 @@ def _begin(sums: Record, lead: Record, exits: Record, beyond_far: bool) -> int:
 def _place_image(
     term: Record, exits: Record, rule: Record, turn: int, diffracts: bool
 ) -> tuple[int, int]:
-    """Returns in how many lanes it is in sight, and in how many near the shadow line."""
+    """Place an image. Count the lanes where it is visible, and where it is near the shadow line."""
     lit = fading = 0
     for i in every_lane():
         psi = term.psi[i] = exits.angle[i] + 2 * turn * exits.opening[i]
@@ -110,7 +110,7 @@ def _place_image(
 
 @stage
 def _fade_image(term: Record, rule: Record) -> None:
-    """Give it the logistic weight that makes up for the rule's error at its pole."""
+    """Give an image the logistic weight that makes up for the rule's error at its pole."""
     for i in every_lane():
         shade, scale = math.pi * (abs(term.psi[i]) - 1), rule.scale[i]
         depth = min(abs(shade), rule.reach[i])
@@ -139,7 +139,7 @@ def _weigh_image(term: Record, exits: Record, lead: Record, turn: int) -> None:
 
 @stage
 def _want_images(sums: Record, term: Record, is_last: bool) -> int:
-    """In how many lanes this image counted. The next ones are smaller."""
+    """Count the lanes in which this image is not negligible. Later images are smaller."""
     wanting = 0
     for i in every_lane():
         counts = term.lit[i] * term.value[i] * abs(term.psi[i]) > 1e-17 * sums.size[i]

@@ -41,7 +41,7 @@ class Bridge(NamedTuple):
     loadings: Array
     """A unit row for each wall: how the height above it moves with W."""
     per_deviation: Array
-    """For each wall, what turns a distance into a height."""
+    """For each wall, 1 over the standard deviation that turns a distance into a height."""
 
 
 @lru_cache(maxsize=64)
@@ -65,7 +65,7 @@ def walls_of(sides: tuple[wf.Side, ...]) -> tuple[Walls, Array]:
 
 
 def bridge_for(walls: Walls) -> Bridge:
-    """Room for one path's bridge among some walls."""
+    """Allocate the arrays for one path's bridge among some walls."""
     m, d = walls.normals.shape
     return Bridge(np.empty(d), np.empty(d), np.empty((d, d)), np.empty((m, d)), np.empty(m))
 
@@ -115,7 +115,7 @@ def draw_free_end(bridge: Bridge, paths: Paths, path: int, key: Key, end: Array)
 
 @formula
 def place(row: Array, position: Array, walls: Walls, bridge: Bridge) -> None:
-    """Make a row the point of the search for a position on the path's straight line."""
+    """Fill ``row`` with a position's heights above the walls, and with W = 0."""
     m, d = walls.normals.shape
     for wall in range(m):
         distance = -walls.levels[wall]
@@ -137,7 +137,7 @@ def correlation(loadings: Array, wall: int, other: int) -> float:
 
 @formula
 def gap_variance(loadings: Array, wall: int, other: int) -> float:
-    """The variance of the difference of two heights. It is 2·(1 − ρ), with all its digits."""
+    """The variance of the difference of two heights. It is 2·(1 − ρ), without cancellation."""
     total = 0.0
     for k in range(loadings.shape[1]):
         gap = loadings[wall, k] - loadings[other, k]

@@ -1,7 +1,7 @@
 """The winding sampler, compiled. wedgeflow's manual derives the method.
 
-Most paths stay within a right angle of their start, and a few mirrors fold them. The others queue
-until they fill a second set of lanes, and there go through polar coordinates.
+Most paths stay within a right angle of their start, and a few reflections fold them into the wedge.
+The others queue until they fill a second set of lanes, and there go through polar coordinates.
 """
 
 from __future__ import annotations
