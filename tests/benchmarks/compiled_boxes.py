@@ -78,8 +78,8 @@ def compiled_boxes():
 def compiled_box_threads():
     for what, simulation, n, steps, _ in _cases():
         if any(each in what for each in ("path", "box", "drift 1", "5 stations with")):
-            runs = (_run(simulation, n if steps > 1 else 3 * n, workers=w) for w in (1, 2))
-            yield f"compiled {what}, on two threads", ratio(*runs, repeats=3), ">=", 1.8
+            runs = (_run(simulation, 2 * n if steps > 1 else 8 * n, workers=w) for w in (1, 2))
+            yield f"compiled {what}, on two threads", ratio(*runs, repeats=5), ">=", 1.8
 
 
 def convertible_loop(steps, n, seed, block=1024):

@@ -12,6 +12,7 @@ import numpy as np
 
 from wedgeflow._base.arrays import Array
 from wedgeflow._base.values import planar_unless_declared
+from wedgeflow._special.normal import normal_quantiles
 from wedgeflow.domains.corner import as_corner
 from wedgeflow.samplers._kernels.box_survival import box_survival
 from wedgeflow.samplers._kernels.survival import line_survival
@@ -79,6 +80,13 @@ class Sampler(ABC):
         ones. Times count from the start of the step, and local times and iterations are totals.
         """
         return None
+
+    def normal_quantiles(self, uniforms: Array) -> Array:
+        """The finite normal quantiles of some uniforms, to 1e-10, which make Sobol points noise.
+
+        A number just beyond 0 or 1 is first folded back. A compiled sampler may do this faster.
+        """
+        return normal_quantiles(uniforms)
 
     def stands_for(self, usual: Sequence[Sampler]) -> Sequence[Sampler]:
         """The samplers to try, in place of the ``usual`` ones, when a user names this one."""

@@ -116,6 +116,17 @@ def test_proposals_take_just_the_third_walls_share_from_the_weight(start):
         assert_mean(survival, pair * -math.expm1(-2 * start[0] ** 2))
 
 
+@pytest.mark.parametrize("faint", [1e-90, 1e-170])
+def test_a_sigma_that_has_all_but_vanished(faint):
+    start, rng = np.tile((1.0, 0.7, 1.0), (20_000, 1)), np.random.default_rng(0)
+    step = wf.Step(orthant(3), start, 1.0, np.array([0, -1.0, 0]), np.diag([1, faint, 1]))
+    ends = NumbaHalvingSampler().advance(step, rng)
+    np.testing.assert_allclose(ends.time[ends.side == 1], 0.7)
+    assert_mean(ends.side == 1, (1 - passage_cdf(0.7, 1, 0)) ** 2)
+    shorter = NumbaConditionalSampler().advance(attrs.evolve(step, duration=0.6), rng)
+    assert_mean(shorter.survival, (1 - passage_cdf(0.6, 1, 0)) ** 2)
+
+
 def test_a_tiny_chance_of_survival_keeps_its_digits():
     simulation = wf.Simulation(orthant(3), PLAIN, (1e-9, 1, 1), wf.Killed(1))
     estimate = attrs.evolve(simulation, sampler="numba-conditional").estimate(alive, 50_000, rng=0)

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 from support.oracle import P_VALUE
 
+import wedgeflow as wf
 from wedgeflow_numba._kernels import random
 from wedgeflow_numba._kernels.jit import WIDTH, every_lane, group
 
@@ -120,3 +121,13 @@ def tie_two_lanes(values):
 )
 def test_those_tests_reject_wrong_draws(spoil, check):
     assert p_values(stats.norm, 4e6, spoil)[check] < P_VALUE
+
+
+def test_normal_quantiles_agree_with_scipy_into_the_tails():
+    small = np.geomspace(2.0**-53, 0.5, 20_000)
+    uniforms = np.concatenate([small, 1 - small, np.linspace(0, 1, 20_001)[1:-1]])
+    sampler = wf.registry.samplers["numba-bridge"]()
+    assert np.abs(sampler.normal_quantiles(uniforms) - stats.norm.ppf(uniforms)).max() < 1e-10
+    strays = np.array([-0.7, -1e-9, 1.25, 0.0, 1.0])
+    expected = sampler.twin.normal_quantiles(strays)
+    np.testing.assert_allclose(sampler.normal_quantiles(strays), expected, rtol=1e-10)

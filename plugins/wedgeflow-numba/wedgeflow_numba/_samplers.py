@@ -31,6 +31,11 @@ class _Compiled(wf.Sampler):
     def order(self, step: wf.Step) -> float:
         return self.twin.order(step)
 
+    def normal_quantiles(self, uniforms: NDArray[np.float64]) -> NDArray[np.float64]:
+        from wedgeflow_numba._kernels import quantiles
+
+        return quantiles.normal_quantiles(uniforms)
+
     def move_on_grids(
         self, step: wf.Step, counts: Sequence[int], rng: np.random.Generator
     ) -> Sequence[wf.Samples] | None:

@@ -58,7 +58,10 @@ class Summarise:
             # The Sobol points go to the grid that matters most to the estimate.
             plans = [each.plans()[-1] if self.extrapolate else each.plan for each in self.families]
             dimension = max(plan.dimension for plan in plans)
-            scramble = Scramble([plan.grid for plan in plans], dimension, n // cycle, rng)
+            quantiles = plans[0].pieces[0].sampler.normal_quantiles
+            scramble = Scramble(
+                [plan.grid for plan in plans], dimension, n // cycle, rng, quantiles
+            )
             parts = Chunks(n, self.block, self.block, cycle)
             blocks = [parts.span(index) for index in parts.numbers]
         summaries = (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -27,9 +27,15 @@ class Scramble:
     """
 
     def __init__(
-        self, grids: Sequence[Grid], dimension: int, size: int, rng: np.random.Generator
+        self,
+        grids: Sequence[Grid],
+        dimension: int,
+        size: int,
+        rng: np.random.Generator,
+        quantiles: Callable[[Array], Array] = normal_quantiles,
     ) -> None:
         self.dimension, self.size, self.rng = dimension, size, rng
+        self._quantiles = quantiles
         self.knots = _knots(grids, min(_KNOTS, max(1, _COORDINATES // dimension)))
         self._points = SobolPoints(dimension * max(1, len(self.knots)), rng)
 
@@ -44,10 +50,9 @@ class Scramble:
         normals, moves = np.empty(points.shape), self._dither(n + len(points))
         # The coordinates of one point need independent moves, but different points may share them.
         for k, coordinate in enumerate(points):
-            uniforms = coordinate.astype(float)
-            uniforms *= 2.0**-BITS
+            uniforms = coordinate * 2.0**-BITS
             uniforms += moves[k : k + n]
-            normals[k] = normal_quantiles(uniforms)
+            normals[k] = self._quantiles(uniforms)
         rises = _rises(self.knots, normals.reshape(-1, self.dimension, n))
         return KnottedNoise(self.knots, rises, self.rng)
 

@@ -11,6 +11,7 @@ from wedgeflow_numba._kernels import (
     bridge,
     conditional,
     halving,
+    quantiles,
     skorokhod,
     winding,
 )
@@ -22,6 +23,7 @@ __all__ = [
     "bridge",
     "conditional",
     "halving",
+    "quantiles",
     "skorokhod",
     "winding",
 ]

@@ -230,6 +230,10 @@ def _enqueue(work: Record, i: int, search: Search, top: int, wall: int, other: i
 
 @stage
 def _serve(work: Record, queued: int, chances: Array) -> None:
+    bridges = work.heat.bridges
+    for i in range(queued, WIDTH):  # an empty lane would be the slowest to finish
+        bridges.start_u[i] = bridges.start_v[i] = bridges.u[i] = bridges.v[i] = 1.0
+        bridges.rate[i], bridges.opening[i] = 1.0, 0.5
     if queued:
         survive(work.heat)
     for i in range(queued):

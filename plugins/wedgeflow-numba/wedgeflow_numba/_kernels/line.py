@@ -16,7 +16,9 @@ def hit_time(height: float, climb: float, normal: float, uniform: float) -> floa
     pull, square = 2 * height * abs(climb), normal * normal + 1e-100
     root = pull + square + math.sqrt(square * (square + 2 * pull))
     early = uniform * (root + pull) <= root
-    return 2 * height * height * (1.0 if early else root) / (root if early else pull * pull)
+    # Where σ has all but vanished, the square of the pull would overflow.
+    ratio = height / (root if early else pull)
+    return 2 * ratio * (height if early else ratio * root)
 
 
 @formula

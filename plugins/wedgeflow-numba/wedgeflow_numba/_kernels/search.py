@@ -81,6 +81,9 @@ def first_exit(search: Search, bottom: int) -> tuple[int, float]:
     top, points = bottom, search.points
     while top >= bottom:
         piece = search.pieces[top]
+        if piece.rival != NONE:  # its mirrored bridge found no exit, which only rounding allows
+            top -= 1
+            continue
         nearest, most, others = look(search, top)
         drawn = uniform(piece.key, CHOICE)
         if others > 0 and others > min(_SLIGHT, 1 - most):

@@ -78,14 +78,15 @@ def load_diffusion(bridge: Bridge, walls: Walls, paths: Paths, path: int) -> Non
         for k in range(d):
             bridge.diffusion[j, k] = value(paths.diffusion, k * d + j, path)
     for wall in range(m):
-        variance = 0.0
+        largest = variance = 0.0
         for k in range(d):
             loading = 0.0
             for j in range(d):
                 loading += walls.normals[wall, j] * bridge.diffusion[j, k]
-            bridge.loadings[wall, k] = loading
-            variance += loading * loading
-        scale = bridge.per_deviation[wall] = 1 / math.sqrt(variance)
+            bridge.loadings[wall, k], largest = loading, max(largest, abs(loading))
+        for k in range(d):  # the square of a σ that has all but vanished would underflow
+            variance += (bridge.loadings[wall, k] / largest) ** 2
+        scale = bridge.per_deviation[wall] = 1 / (largest * math.sqrt(variance))
         for k in range(d):
             bridge.loadings[wall, k] *= scale
 
@@ -99,7 +100,7 @@ def draw_free_end(bridge: Bridge, paths: Paths, path: int, key: Key, end: Array)
     d, duration = len(end), value(paths.duration, 0, path)
     root = math.sqrt(duration)
     for k in range(d):
-        end[k] = paths.noise[k, path] if paths.noise.size else normal(key, k)
+        end[k] = value(paths.noise, k, path) if paths.noise.size else normal(key, k)
     for j in range(d):
         noise = 0.0
         for k in range(d):
