@@ -78,6 +78,10 @@ def compiled_steps():
 
 @installed
 def compiled_threads():
+    for name, process, n in (("reflected", REFLECTED, 4e7), ("stopped", PLAIN, 1.5e7)):
+        simulation = setting_a(process, sampler="numba")
+        gain = ratio(*(run(simulation, n, workers=w) for w in (1, 2)))
+        yield f"compiled {name}, speed-up on two threads", gain, ">=", 1.8
     gain = ratio(*(run(tandem(sampler="numba"), 32 * STEPPED, workers=w) for w in (1, 2)))
     yield "compiled tandem queue, speed-up on two threads", gain, ">=", 1.8
     slow = attrs.evolve(tandem(sampler="numba"), scheme=wf.Euler(1e6))
