@@ -27,7 +27,7 @@ def _ratio(w: Array) -> Array:
     return np.asarray(-ndtri(np.exp(-w) / (2 + 2 * size)) / size)
 
 
-def _fitted(function: Callable[[Any], Array], degree: int) -> tuple[float, ...]:
+def _fitted(function: Callable[[Any], Any], degree: int) -> tuple[float, ...]:
     """The coefficients, highest first, of a function's Chebyshev interpolant on [−1, 1]."""
     return tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(function, degree))[::-1].tolist())
 
