@@ -22,6 +22,7 @@ FAR = 1e150
 """The height above a wall that is to be ignored."""
 
 _PARALLEL = 1e-9
+_FAINTEST = 1e-130  # a smaller deviation is taken to be this, or products of heights would overflow
 
 
 class Walls(NamedTuple):
@@ -86,7 +87,8 @@ def load_diffusion(bridge: Bridge, walls: Walls, paths: Paths, path: int) -> Non
             bridge.loadings[wall, k], largest = loading, max(largest, abs(loading))
         for k in range(d):  # the square of a σ that has all but vanished would underflow
             variance += (bridge.loadings[wall, k] / largest) ** 2
-        scale = bridge.per_deviation[wall] = 1 / (largest * math.sqrt(variance))
+        scale = 1 / (largest * math.sqrt(variance))
+        bridge.per_deviation[wall] = min(scale, 1 / _FAINTEST)
         for k in range(d):
             bridge.loadings[wall, k] *= scale
 
