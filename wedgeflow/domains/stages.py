@@ -39,9 +39,9 @@ class Stages(Domain):
         The increasing dates of the changes. Give a date twice for a stage that lasts an instant,
         such as a barrier that is observed on that date alone. Dates after the horizon are ignored.
     domains : sequence of Domain
-        There is one more domain than there are times, and ``domains[i]`` applies from ``times[i -
-        1]`` to ``times[i]``. All have the same dimension and number of sides; for a wall that is
-        absent, use a `Box` with an infinite level.
+        There is one more domain than there are times, and ``domains[i]`` applies from
+        ``times[i - 1]`` to ``times[i]``. All have the same dimension and number of sides; for a
+        wall that is absent, use a `Box` with an infinite level.
 
     Notes
     -----

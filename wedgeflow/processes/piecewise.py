@@ -40,8 +40,8 @@ class Piecewise(Process):
     times : array_like
         The increasing times of the changes.
     processes : sequence of Process
-        There is one more process than there are times, and ``processes[i]`` applies from ``times[i
-        - 1]`` to ``times[i]``.
+        There is one more process than there are times, and ``processes[i]`` applies from
+        ``times[i - 1]`` to ``times[i]``.
 
     Examples
     --------
