@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import warnings
 
 import attrs
@@ -312,3 +313,11 @@ def test_a_payoff_without_noise_gets_a_sensible_residual():
         assert 0.9 < abs(estimate.residual_bias / (estimate.value - 1 / math.e)) < 30
     with pytest.warns(wf.AccuracyWarning, match="has a bias"):
         slope(8)
+
+
+@pytest.mark.slow
+def test_noise_does_not_drive_automatic_steps_to_needless_grids():
+    """64 steps are enough here. On a finer grid, the measured order is nearly all noise."""
+    simulation, f, _ = tandem(wf.Euler("auto"), sampler="numba")
+    runs = [simulation.estimate(f, 1e9, rng=seed, tolerance=0.005) for seed in range(6)]
+    assert max(int(re.search(r"steps=(\d+)", str(each))[1]) for each in runs) <= 256

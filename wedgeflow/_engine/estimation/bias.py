@@ -64,7 +64,7 @@ class Bias:
             stretch = found.stretch(order)
             slow = (stretch - 1) * fine.value
             missed = found.missed(_order_to_allow_for(found, order, doubt))
-            further, widening = np.zeros_like(slow), np.ones_like(slow)
+            further, hinted, widening = np.zeros_like(slow), np.zeros_like(slow), np.ones_like(slow)
             if not extrapolated:
                 left, noise = found.removable.value + slow, found.removable.error * stretch
                 # The few paths that measure the bias can be far noisier than the whole run.
@@ -78,8 +78,14 @@ class Bias:
                 left, noise, least = _after_extrapolation(found, payoff, slow - further / 2)
                 most, unsure = missed.value - further, np.maximum(noise, missed.error)
                 likely = found.missed(found.lowest_order(0.0))
-                least = np.maximum(least, (np.abs(likely.value - further) - likely.error) / 2)
-            size = np.maximum(np.hypot(np.maximum(np.abs(left), np.abs(most)), unsure), least)
+                unremoved = np.abs(likely.value - further)
+                hinted = (unremoved - likely.error) / 2
+                # "auto" looks at `least` after every chunk, and would give up many a good grid if
+                # noise could raise it. But where σ varies, a low order is too likely to wait for.
+                margin = 1.0 if family.diffusion_varies else alarm
+                least = np.maximum(least, (unremoved - margin * likely.error) / 2)
+            size = np.hypot(np.maximum(np.abs(left), np.abs(most)), unsure)
+            size = np.maximum(size, np.maximum(least, hinted))
             # Where all grids agree but for rounding, the noise is 0 and must not make that sure.
             sure = np.abs(left) > alarm * noise + found.rounding
             seen = 2.0**declared * found.coarse.value / fine.value  # the ratio for half the step
