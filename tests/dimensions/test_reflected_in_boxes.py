@@ -7,8 +7,15 @@ import numpy as np
 import pytest
 from scipy import stats
 from support.boxes import equicorrelated, from_the_corner, martingales, orthant, symmetric_pushes
-from support.oracle import P_VALUE, reflected_cdf
-from support.problems import PLAIN, assert_law, assert_mean, assert_near, fitted_order
+from support.oracle import reflected_cdf
+from support.problems import (
+    PLAIN,
+    assert_law,
+    assert_mean,
+    assert_near,
+    assert_same_columns,
+    fitted_order,
+)
 
 import wedgeflow as wf
 
@@ -55,7 +62,7 @@ def test_a_race_with_floors_is_a_folded_one_without():
     assert ours.exact
     first, second = (each.sample(20_000, rng=seed) for seed, each in enumerate((ours, free)))
     tables = (np.column_stack([abs(s.position), s.time, s.side % 3]) for s in (first, second))
-    assert stats.ks_2samp(*tables, method="asymp").pvalue.min() > P_VALUE
+    assert_same_columns(*tables)
 
 
 @pytest.mark.slow_except("0.7")
@@ -124,7 +131,7 @@ def test_two_walls_and_a_far_one_take_the_planar_step(pushes, rho):
     assert ours._plan.order() == pytest.approx(theirs._plan.order())
     ends = (each.sample(8000, rng=seed).position[:, :2] for seed, each in enumerate((ours, theirs)))
     ends = (each @ [[1, 0, 1], [0, 1, -1]] for each in ends)  # a difference shows the joint law
-    assert stats.ks_2samp(*ends, method="asymp").pvalue.min() > P_VALUE
+    assert_same_columns(*ends)
 
 
 @pytest.mark.slow

@@ -48,6 +48,12 @@ def assert_law(values, cdf):
     assert stats.kstest(values, cdf).pvalue > P_VALUE
 
 
+def assert_same_columns(first, second):
+    """Each column of one table has the law of that column of the other."""
+    for one, other in zip(first.T, second.T, strict=True):
+        assert stats.ks_2samp(one, other, method="asymp").pvalue > P_VALUE
+
+
 def simulate(case, matrix=((1, 0), (0, 1)), shift=(0, 0), **method):
     """The simulation of a standard case, seen through x → matrix·x + shift."""
     matrix = np.array(matrix, dtype=float)

@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
@@ -148,6 +149,8 @@ def test_loading_the_plugin_does_not_load_scikit_fem():
 @pytest.mark.parametrize(("depth", "most"), [(44, 1e-2), (50, 1e-1), (70, np.inf), (120, np.inf)])
 def test_a_deep_double_well_blames_rounding_and_its_error_covers(depth, most):
     well = wf.Reflected(wf.ItoProcess(lambda t, x: -depth * x * (x * x - 1)))
-    with pytest.warns(wf.AccuracyWarning, match="Rounding"):
+    with warnings.catch_warnings(record=True, action="always") as caught:
         found = wf.StationaryLaw(wf.Box(-2, 2), well, solver="fem").expect(lambda x: x[:, 0] > 0)
     assert abs(found.value - 0.5) <= found.error <= most
+    # Now and then rounding happens to spare the answer, and then there is nothing to warn of.
+    assert any("Rounding" in str(each.message) for each in caught) == (found.error > 1e-6)

@@ -23,7 +23,7 @@ from support.boxes import (
     walkers,
 )
 from support.oracle import P_VALUE, interval_survival, passage_cdf
-from support.problems import PLAIN, assert_law, assert_mean, assert_near
+from support.problems import PLAIN, assert_law, assert_mean, assert_near, assert_same_columns
 
 import wedgeflow as wf
 from wedgeflow_numba import NumbaBoxSampler, NumbaConditionalSampler, NumbaHalvingSampler
@@ -54,7 +54,7 @@ def assert_same_law(first, second):
         np.column_stack([s.position, s.x - s.y, s.time, s.side, s.local_time]).round(10)
         for s in (first, second)
     ]
-    assert stats.ks_2samp(*tables, method="asymp").pvalue.min() > P_VALUE
+    assert_same_columns(*tables)
 
 
 def test_a_keys_normals_are_normal_into_the_tails():
