@@ -146,7 +146,9 @@ def test_loading_the_plugin_does_not_load_scikit_fem():
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
-@pytest.mark.parametrize(("depth", "most"), [(44, 1e-2), (50, 1e-1), (70, np.inf), (120, np.inf)])
+@pytest.mark.parametrize(
+    ("depth", "most"), [(44, 1e-2), (50, 1e-1), (70, np.inf), (100, np.inf), (120, np.inf)]
+)
 def test_a_deep_double_well_blames_rounding_and_its_error_covers(depth, most):
     well = wf.Reflected(wf.ItoProcess(lambda t, x: -depth * x * (x * x - 1)))
     with warnings.catch_warnings(record=True, action="always") as caught:

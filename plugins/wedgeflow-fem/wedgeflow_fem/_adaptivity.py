@@ -85,7 +85,8 @@ def _within_cut(
         best = min(rounds, key=lambda each: each.relative_error)
         stalled = len(errors) > 2 and errors[-1] > errors[-3] / 2
         slow = len(errors) > 1 and errors[-1] > errors[-2] / 2
-        if len(rounds) > 2 and min(each.fine.leak for each in rounds) > 0.5:
+        # A coarse mesh can miss a whole well, and so look the best while the finer ones are lost.
+        if len(rounds) > 2 and min(each.fine.leak for each in rounds[-2:]) > 0.5:
             return attrs.evolve(best, mesh_error=best.mesh_error + math.inf, cause=_LOST)
         # The leak grows as cells shrink, so once it is this large no finer mesh can do better.
         if stalled and answer.fine.leak > 3 * best.relative_error:
