@@ -14,9 +14,8 @@ import wedgeflow as wf
 from wedgeflow_numba._kernels.gauss_seidel import inverses_of
 from wedgeflow_numba._kernels.jit import WIDTH, Array
 from wedgeflow_numba._kernels.paths import as_rows
+from wedgeflow_numba._kernels.pushes import RIGHT
 from wedgeflow_numba._kernels.walls import FAR
-
-_RIGHT = 1e-12  # a correlation below this is the rounding of a right angle
 
 
 class Mirrors(NamedTuple):
@@ -90,7 +89,7 @@ def _spreads(diffusions: Array, mirrors: Mirrors) -> Spreads:
     few = diffusions[:: 1 + len(diffusions) // WIDTH, axes]
     loadings = few * signs[:, None] / np.linalg.norm(few, axis=2, keepdims=True)
     typical = np.tril(np.einsum("nij,nkj->ik", loadings, loadings), -1) / len(few)
-    later = np.flatnonzero(typical.max(axis=1, initial=0) > _RIGHT)
+    later = np.flatnonzero(typical.max(axis=1, initial=0) > RIGHT)
     earlier = typical[later].argmax(axis=1) if later.size else later
     one, other = axes[later], axes[earlier]
     rho = np.einsum("nij,nij->in", diffusions[:, one], diffusions[:, other])

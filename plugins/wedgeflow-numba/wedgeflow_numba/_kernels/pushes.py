@@ -15,7 +15,7 @@ from wedgeflow_numba._kernels.jit import Record, every_lane, formula, layout, st
 from wedgeflow_numba._kernels.line import bridge_depth
 from wedgeflow_numba._kernels.random import exponential
 
-_RIGHT = 1e-12  # a correlation below this is the rounding of a right angle
+RIGHT = 1e-12  # a correlation below this is the rounding of a right angle
 
 GRID = layout("x y dx dy first_local second_local exit")
 """Paths on one grid: where they are, the free displacement since, their local times, and after
@@ -73,7 +73,7 @@ def find_spreads(spreads: Record, block: Record, pushes: Pushes) -> None:
     correlated = 0
     for i in every_lane():
         a, b = loading(block, i, pushes.first_normal), loading(block, i, pushes.second_normal)
-        obtuse = dot(a, b) > _RIGHT * math.sqrt(dot(a, a) * dot(b, b))
+        obtuse = dot(a, b) > RIGHT * math.sqrt(dot(a, a) * dot(b, b))
         time, lean = block.duration[i], dot(a, b) / dot(a, a) if obtuse else 0.0
         level = complex(b.real - lean * a.real, b.imag - lean * a.imag)
         spreads.first_variance[i], spreads.second_variance[i] = dot(a, a) * time, dot(b, b) * time

@@ -1,4 +1,8 @@
-"""Settings for the tests of the package and of its plugins."""
+"""Settings for the tests of the package and of its plugins.
+
+pyproject.toml loads this as a pytest plugin, since a conftest.py here would not reach the tests
+under plugins/.
+"""
 
 import gc
 import os
